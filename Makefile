@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs validate benchmark
+.PHONY: demo test lint docs findings validate benchmark
 
 demo: $(VENV)/.core
 	$(BIN)/opriskest demo
@@ -15,9 +15,13 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m tools.boundaries
 
 docs: $(VENV)/.dev
 	$(BIN)/sphinx-build -W --keep-going -q -b html docs docs/_build
+
+findings: $(VENV)/.dev
+	$(BIN)/python -m tools.findings_page
 
 validate: $(VENV)/.dev
 	$(BIN)/python -m validation

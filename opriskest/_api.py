@@ -6,11 +6,13 @@ import opriskest.copulas as copulas
 import opriskest.datasets as datasets
 import opriskest.distributions as distributions
 from opriskest._errors import DataError, FitConvergenceWarning, FitWarning
+from opriskest._findings import Finding
 from opriskest.base import *
 from opriskest.capital import *
-from opriskest.data import *
 from opriskest.dependence import *
 from opriskest.diagnostics import *
 from opriskest.frequency import *
 from opriskest.lda import *
+from opriskest.losses import *
+from opriskest.reading import *
 from opriskest.severity import *

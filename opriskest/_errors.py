@@ -1,13 +1,15 @@
-"""The package's error and warnings."""
+"""The package's error, its warnings, and a failure as a value."""
 
-import sys
 import warnings
-from collections.abc import Iterable
-from types import FrameType
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
 
 # Importing statsmodels' warnings installs "always" filters over the user's own.
 with warnings.catch_warnings():
     from statsmodels.tools.sm_exceptions import ConvergenceWarning, ModelWarning
+
+T = TypeVar("T")
 
 
 class DataError(ValueError):
@@ -22,11 +24,19 @@ class FitConvergenceWarning(FitWarning, ConvergenceWarning):
     """A fit that found no interior maximum, or a sampler that did not mix."""
 
 
-def warn(messages: Iterable[str], converged: bool = True) -> None:
-    """Issue each message, attributed to the first caller outside the package."""
-    level = 1
-    frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("opriskest"):
-        frame, level = frame.f_back, level + 1
-    for message in messages:
-        warnings.warn(message, FitWarning if converged else FitConvergenceWarning, stacklevel=level)
+@dataclass(frozen=True)
+class Failure:
+    """Why one of many calculations has no result, where the others go on."""
+
+    reason: str
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+def attempt(compute: Callable[[], T]) -> T | Failure:
+    """Return a result, or the `Failure` for input that allows none. Any other error is a bug."""
+    try:
+        return compute()
+    except DataError as error:
+        return Failure(str(error))

@@ -113,7 +113,7 @@ def _capital(file: Path, threshold: float, **options: Any) -> None:
 
 
 def _basis(options: dict[str, Any]) -> dict[str, Any]:
-    from opriskest.lda._basis import Basis
+    from opriskest.lda import Basis
 
     horizon = options["horizon"]
     years = horizon if horizon.isalpha() else as_number(horizon, "--horizon")
@@ -141,7 +141,7 @@ def _name_or_rate(text: str) -> Any:
 def _compare(file: Path, threshold: float, **options: Any) -> None:
     """Compare severity families on the losses in FILE, cell by cell. Dates are not needed."""
     from opriskest import report
-    from opriskest.report._json import input_content, write_json
+    from opriskest.report import input_content, write_json
 
     _prepare(file, options)
     if not options["date"] and not options["window"]:
@@ -205,7 +205,7 @@ def _demo(**options: Any) -> None:
 
 def _run(model: Any, options: dict[str, Any], **capital_options: Any) -> None:
     from opriskest import report
-    from opriskest.report._json import capital_content, write_json
+    from opriskest.report import capital_content, write_json
 
     nrep = options["bootstrap"]
     nrep = (_REPORT_REFITS if options["report"] else 0) if nrep is None else nrep

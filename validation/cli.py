@@ -14,10 +14,8 @@ import click
 import opriskest as ore
 from opriskest._files import write_atomically
 from validation._markdown import Section, literal, paragraphs, table
-from validation.calibration import report as calibration
-from validation.calibration import settings
-from validation.parity import recordings
-from validation.parity import report as parity
+from validation.calibration import report as calibration, settings
+from validation.parity import recordings, report as parity
 from validation.parity.case import PACKAGES
 from validation.parity.session import RError, connect
 from validation.replication import report as replication

@@ -1,8 +1,27 @@
 """What every estimator shares."""
 
-from opriskest.base._bootstrap import BootstrapResults
-from opriskest.base._model import Model
-from opriskest.base._results import Results
-from opriskest.base._saving import load
+from opriskest.base._bootstrap import (
+    BootstrapResults,
+    percentile_interval as percentile_interval,
+    refit as refit,
+)
+from opriskest.base._estimate import Estimate as Estimate
+from opriskest.base._inputs import Sample as Sample, as_sample as as_sample
+from opriskest.base._model import Model, invert_information as invert_information
+from opriskest.base._optimiser import (
+    Curvature as Curvature,
+    Optimum as Optimum,
+    maximise as maximise,
+)
+from opriskest.base._profile import Contour as Contour, Profile as Profile, gradient as gradient
+from opriskest.base._results import (
+    Results,
+    critical_value as critical_value,
+    error_along as error_along,
+)
+from opriskest.base._saving import Stored as Stored, encode as encode, load
+from opriskest.base._space import Parameter as Parameter, Space as Space, positive as positive
+from opriskest.base._summary import Summarised as Summarised, Summary as Summary, Table as Table
+from opriskest.base._text import latex_text as latex_text, percent as percent, show as show
 
 __all__ = ["BootstrapResults", "Model", "Results", "load"]

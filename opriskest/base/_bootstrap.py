@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from opriskest._checks import choice, number, whole
-from opriskest._errors import DataError, warn
+from opriskest._errors import DataError
+from opriskest._findings import warn
 from opriskest._typing import Floats, Seed
 from opriskest.base._estimate import Estimate
 from opriskest.base._summary import Summarised, Summary, Table
-from opriskest.numerics._parallel import seeded_map
+from opriskest.numerics import seeded_map
 
 if TYPE_CHECKING:
     from opriskest.base._model import Model
@@ -24,8 +25,8 @@ def refit(
 ) -> Estimate | str:
     """Return the estimate on one resample, or the reason that there is none."""
     try:
-        drawn = model._simulate(estimate, rng) if kind == "parametric" else model._resample(rng)
-        return drawn._estimate(method, drawn._warm_start(estimate))
+        drawn = model.simulated(estimate, rng) if kind == "parametric" else model.resampled(rng)
+        return drawn.estimate(method, drawn.warm_start(estimate))
     except DataError as error:
         return str(error)
 
@@ -72,7 +73,7 @@ class BootstrapResults(Summarised):
     @property
     def dists(self) -> list[Any]:
         """Each refit's law of the data as recorded; on an edge, the limit law."""
-        return [self._model._fitted_law(estimate) for estimate in self._estimates]
+        return [self._model.fitted_law(estimate) for estimate in self._estimates]
 
     @property
     def bse(self) -> pd.Series:
@@ -89,7 +90,7 @@ class BootstrapResults(Summarised):
         median = self.draws.quantile(0.5, interpolation="lower")
         table = pd.concat([median.rename("median"), self.bse.rename("std err"), ends], axis=1)
         facts = {"Refits": len(self.draws), "On an edge": self.n_boundary, "Failed": self.n_failed}
-        title = f"{self._model._title}: {self._kind} bootstrap"
+        title = f"{self._model.title}: {self._kind} bootstrap"
         return Summary(title, [Table.of_facts(facts), Table.of_frame(table)], self.warnings)
 
     def _covariance(self) -> Floats:

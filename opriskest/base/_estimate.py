@@ -4,6 +4,7 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
+from opriskest._findings import Finding, uncoded
 from opriskest._typing import Floats
 
 
@@ -19,9 +20,7 @@ class Estimate:
     # False when no interior maximum was found.
     converged: bool = True
     iterations: int = 0
-    # Doubts, which `Model.fit` issues as warnings, and remarks; both stand in the summary.
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     # On the edge of the family: the law or copula that the data's fitted law tends to.
     limit: Any = None
     # Positions of parameters on an edge. They get no error; the others' errors hold them fixed.
@@ -34,10 +33,14 @@ class Estimate:
         """Whether the fit is no interior maximum."""
         return not self.converged or self.limit is not None
 
-    def noting(self, *notes: str) -> "Estimate":
-        """Return a copy with more remarks."""
-        return dataclasses.replace(self, notes=(*self.notes, *notes))
+    def adding(self, *findings: Finding) -> "Estimate":
+        """Return a copy with more findings."""
+        return dataclasses.replace(self, findings=(*self.findings, *findings))
 
-    def doubting(self, *warnings: str) -> "Estimate":
-        """Return a copy with more doubts."""
-        return dataclasses.replace(self, warnings=(*self.warnings, *warnings))
+    def noting(self, *notes: Finding | str) -> "Estimate":
+        """Return a copy with remarks that have no cause declared yet."""
+        return self.adding(*uncoded(notes, "note"))
+
+    def doubting(self, *warnings: Finding | str) -> "Estimate":
+        """Return a copy with doubts that have no cause declared yet."""
+        return self.adding(*uncoded(warnings))

@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from opriskest._checks import choice, floats, whole
-from opriskest._errors import DataError, warn
+from opriskest._errors import DataError
+from opriskest._findings import Finding, doubts, uncoded, warn
+from opriskest._later import later
+from opriskest._saveable import Saveable
 from opriskest._typing import Floats, Seed
 from opriskest.base._bootstrap import bootstrap_covariance
 from opriskest.base._estimate import Estimate
 from opriskest.base._optimiser import Curvature, Optimum, maximise
-from opriskest.base._saving import Saveable
 from opriskest.base._space import Space
+from opriskest.distributions import Prior
 
 if TYPE_CHECKING:
     from opriskest.base._results import Results
@@ -40,16 +43,16 @@ class Model(Saveable, ABC, Generic[R]):
     nobs: int
 
     # The first of each is the default.
-    _methods: ClassVar[tuple[str, ...]] = ("mle",)
+    methods: ClassVar[tuple[str, ...]] = ("mle",)
     _cov_types: ClassVar[tuple[str, ...]] = ("nonrobust", "sandwich", "bootstrap")
     # The methods that maximise `loglike`, for which its curvature gives errors and profiles.
-    _likelihood_methods: ClassVar[tuple[str, ...]] = ("mle", "em")
+    likelihood_methods: ClassVar[tuple[str, ...]] = ("mle", "em")
     # Whether the optimiser updates the curvature by BFGS rather than computing it every step.
     _secant: ClassVar[bool] = False
     _results_class: type[R]
-    _space: Space
+    space: Space
     # Remarks on the data, such as rows dropped, for the summary.
-    _data_notes: tuple[str, ...] = ()
+    data_notes: tuple[Finding | str, ...] = ()
 
     @abstractmethod
     def _loglikeobs(self, params: Floats) -> Floats:
@@ -60,28 +63,37 @@ class Model(Saveable, ABC, Generic[R]):
         """Return each observation's gradient, a row each."""
 
     @abstractmethod
-    def _start(self) -> Floats:
-        """Return parameters of finite likelihood to start from."""
+    def initial_params(self) -> Floats:
+        """Return parameters of finite likelihood to start from.
+
+        :meta private:
+        """
 
     @abstractmethod
     def _law(self, params: Floats) -> Any:
         """Return the law or copula that the parameters define."""
 
     @abstractmethod
-    def _resample(self, rng: np.random.Generator) -> Self:
-        """Return this model on its observations drawn with replacement."""
+    def resampled(self, rng: np.random.Generator) -> Self:
+        """Return this model on its observations drawn with replacement.
+
+        :meta private:
+        """
 
     @abstractmethod
-    def _simulate(self, estimate: Estimate, rng: np.random.Generator) -> Self:
-        """Return this model on as many observations drawn from the fitted law."""
+    def simulated(self, estimate: Estimate, rng: np.random.Generator) -> Self:
+        """Return this model on as many observations drawn from the fitted law.
+
+        :meta private:
+        """
 
     @property
     def param_names(self) -> list[str]:
         """The names of the parameters."""
-        return list(self._space.names)
+        return list(self.space.names)
 
     def __repr__(self) -> str:
-        return f"<{self._title}, {self.nobs:,} observations>"
+        return f"<{self.title}, {self.nobs:,} observations>"
 
     def loglike(self, params: Any) -> float:
         """Return the log-likelihood; it is ``-inf`` outside the parameters' range."""
@@ -90,7 +102,7 @@ class Model(Saveable, ABC, Generic[R]):
     def loglikeobs(self, params: Any) -> Floats:
         """Return each observation's log-likelihood."""
         vector = self._vector(params)
-        if not self._admits(vector):
+        if not self.admits(vector):
             return np.full(self.nobs, -np.inf)
         with np.errstate(divide="ignore", over="ignore"):
             return self._loglikeobs(vector)
@@ -142,8 +154,8 @@ class Model(Saveable, ABC, Generic[R]):
         FitWarning
             For each doubt about the fit; the summary repeats them.
         """
-        results = self._fit(start_params, maxiter, cov_type, method, rng)
-        warn(results.warnings, results.converged)
+        results = self.fit_quietly(start_params, maxiter, cov_type, method, rng)
+        warn(results.findings, results.converged)
         return results
 
     def fit_bayes(
@@ -156,17 +168,27 @@ class Model(Saveable, ABC, Generic[R]):
         **options: Any,
     ) -> Any:
         """Sample the posterior with PyMC's NUTS; see `opriskest.bayes.fit_bayes`."""
-        from opriskest.bayes import fit_bayes
-
-        return fit_bayes(self, priors, draws, tune, chains, rng, **options)
+        return later("bayes").fit_bayes(self, priors, draws, tune, chains, rng, **options)
 
     def pymc_model(self, priors: Mapping[str, Any] | None = None) -> Any:
         """Return the PyMC model that `fit_bayes` samples; see `opriskest.bayes.pymc_model`."""
-        from opriskest.bayes import pymc_model
+        return later("bayes").pymc_model(self, priors)
 
-        return pymc_model(self, priors)
+    def default_priors(self) -> list[Prior]:
+        """Return each parameter's default prior.
 
-    def _fit(
+        :meta private:
+        """
+        raise NotImplementedError
+
+    def pooled_priors(self) -> dict[str, Prior]:
+        """Return the default priors of the parameters that cells can share: a tail's shape.
+
+        :meta private:
+        """
+        return {}
+
+    def fit_quietly(
         self,
         start_params: Any = None,
         maxiter: int | None = None,
@@ -174,8 +196,11 @@ class Model(Saveable, ABC, Generic[R]):
         method: str | None = None,
         rng: Seed = 0,
     ) -> R:
-        """`fit` without issuing the warnings."""
-        method = self._methods[0] if method is None else choice(method, "method", self._methods)
+        """`fit` without issuing the warnings.
+
+        :meta private:
+        """
+        method = self.methods[0] if method is None else choice(method, "method", self.methods)
         kinds = self._cov_types_for(method)
         cov_type = "sandwich" if cov_type in ("robust", "HC0") else cov_type
         cov_type = choice(cov_type or kinds[0], f"cov_type for method {method!r}", kinds)
@@ -183,37 +208,43 @@ class Model(Saveable, ABC, Generic[R]):
         if start is not None and not np.isfinite(self.loglike(start)):
             raise DataError(f"start_params {start.tolist()} give the data zero likelihood")
         limit = 200 if maxiter is None else whole(maxiter, "maxiter")
-        estimate = self._estimate(method, start, limit)
+        estimate = self.estimate(method, start, limit)
         if cov_type == "bootstrap":
             cov, doubts = bootstrap_covariance(self, method, estimate, rng)
             estimate = estimate.doubting(*doubts)
         else:
             cov = self._covariance(estimate, method, cov_type)
-        estimate = self._review(estimate, cov).noting(*self._data_notes)
+        estimate = self._review(estimate, cov).noting(*self.data_notes)
         return self._results_class(self, method, cov_type, estimate, cov)
 
     @property
-    def _title(self) -> str:
+    def title(self) -> str:
         return type(self).__name__
 
-    def _estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
-        """Return the point estimate, without errors or warnings: what a bootstrap repeats."""
-        return self._from_optimum(self._maximise(start, maxiter))
+    def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
+        """Return the point estimate, without errors or warnings: what a bootstrap repeats.
 
-    def _warm_start(self, estimate: Estimate) -> Floats | None:
-        """Return a start for this model from the estimate on similar data, if it gives one."""
+        :meta private:
+        """
+        return self._from_optimum(self.optimum(start, maxiter))
+
+    def warm_start(self, estimate: Estimate) -> Floats | None:
+        """Return a start for this model from the estimate on similar data, if it gives one.
+
+        :meta private:
+        """
         usable = not estimate.on_edge and np.isfinite(self.loglike(estimate.params))
         return estimate.params if usable else None
 
-    def _maximise(self, start: Floats | None, maxiter: int) -> Optimum:
-        free = self._space.to_free(self._start() if start is None else start)
-        bounds = self._space.bounds
-        return maximise(self._objective, free, bounds, self._curvature(), maxiter, self._secant)
+    def optimum(self, start: Floats | None, maxiter: int) -> Optimum:
+        free = self.space.to_free(self.initial_params() if start is None else start)
+        bounds = self.space.bounds
+        return maximise(self.objective, free, bounds, self._curvature(), maxiter, self._secant)
 
     def _from_optimum(self, optimum: Optimum) -> Estimate:
-        params = self._space.from_free(optimum.free)
+        params = self.space.from_free(optimum.free)
         doubts = [
-            f"{self._space.names[i]} ran to the edge of its range ({params[i]:.4g}), so it has no "
+            f"{self.space.names[i]} ran to the edge of its range ({params[i]:.4g}), so it has no "
             "standard error."
             for i in optimum.at_bound
         ]
@@ -222,16 +253,19 @@ class Model(Saveable, ABC, Generic[R]):
                 f"The search stopped after {optimum.iterations} iterations, short of a maximum. "
                 "Raise maxiter or give start_params."
             )
-        estimate = Estimate(params, optimum.value, not doubts, optimum.iterations, tuple(doubts))
+        estimate = Estimate(params, optimum.value, not doubts, optimum.iterations, uncoded(doubts))
         return dataclasses.replace(estimate, at_edge=optimum.at_bound)
 
-    def _objective(self, free: Floats) -> tuple[float, Floats]:
-        """Return the log-likelihood and its gradient in the free coordinates."""
-        value, score = self._loglike_and_score(self._space.from_free(free))
-        return value, score @ self._space.jacobian(free)
+    def objective(self, free: Floats) -> tuple[float, Floats]:
+        """Return the log-likelihood and its gradient in the free coordinates.
+
+        :meta private:
+        """
+        value, score = self._loglike_and_score(self.space.from_free(free))
+        return value, score @ self.space.jacobian(free)
 
     def _curvature(self) -> Curvature | None:
-        """Return a cheap approximation to minus the Hessian of `_objective`, if there is one."""
+        """Return a cheap approximation to minus the Hessian of `objective`, if there is one."""
         return None
 
     def _loglike_and_score(self, params: Floats) -> tuple[float, Floats]:
@@ -239,12 +273,12 @@ class Model(Saveable, ABC, Generic[R]):
 
     def _hessian(self, params: Floats) -> Floats:
         """Difference the score along the free coordinates, where one step suits every unit."""
-        free = self._space.to_free(params)
+        free = self.space.to_free(params)
         moves, changes = [], []
         with np.errstate(all="ignore"):
             for step in 1e-5 * np.eye(len(free)):
-                ends = np.clip([free + step, free - step], *self._space.bounds)
-                after, before = map(self._space.from_free, ends)
+                ends = np.clip([free + step, free - step], *self.space.bounds)
+                after, before = map(self.space.from_free, ends)
                 moves.append(after - before)
                 changes.append(
                     self._loglike_and_score(after)[1] - self._loglike_and_score(before)[1]
@@ -254,7 +288,7 @@ class Model(Saveable, ABC, Generic[R]):
 
     def _cov_types_for(self, method: str) -> tuple[str, ...]:
         """Return the kinds of covariance on offer; a method with a formula overrides this."""
-        return self._cov_types if method in self._likelihood_methods else ("bootstrap",)
+        return self._cov_types if method in self.likelihood_methods else ("bootstrap",)
 
     def _covariance(self, estimate: Estimate, method: str, cov_type: str) -> Floats:
         """Return the covariance of the estimates, with NaN where there is none."""
@@ -278,24 +312,33 @@ class Model(Saveable, ABC, Generic[R]):
     def _review(self, estimate: Estimate, cov: Floats) -> Estimate:
         """Add the doubts that only the standard errors reveal."""
         unexplained = np.isnan(np.delete(np.diag(cov), estimate.at_edge)).any()
-        if estimate.converged and not estimate.warnings and unexplained:
+        if estimate.converged and not doubts(estimate.findings) and unexplained:
             return dataclasses.replace(estimate, converged=False).doubting(
                 "The likelihood is flat in some direction, so the data do not determine every "
                 "parameter and there are no standard errors."
             )
         return estimate
 
-    def _fitted_law(self, estimate: Estimate) -> Any:
-        """Return the fitted law of the data as recorded, which on an edge is the limit law."""
+    def fitted_law(self, estimate: Estimate) -> Any:
+        """Return the fitted law of the data as recorded, which on an edge is the limit law.
+
+        :meta private:
+        """
         return estimate.limit or self._law(estimate.params)
 
-    def _replace(self, **changes: Any) -> Self:
-        """Return the same model with some of the constructor's arguments changed."""
-        return self._from_state({**self._state(), **changes})
+    def replaced(self, **changes: Any) -> Self:
+        """Return the same model with some of the constructor's arguments changed.
 
-    def _admits(self, params: Floats) -> bool:
-        """Return whether the parameters define a law."""
-        space = self._space
+        :meta private:
+        """
+        return self.from_saved_state({**self.saved_state(), **changes})
+
+    def admits(self, params: Floats) -> bool:
+        """Return whether the parameters define a law.
+
+        :meta private:
+        """
+        space = self.space
         above = np.where(
             [p.log for p in space.parameters], params > space.lower, params >= space.lower
         )
@@ -303,13 +346,13 @@ class Model(Saveable, ABC, Generic[R]):
 
     def _admitted(self, params: Any, role: str) -> Floats:
         vector = self._vector(params, role)
-        if not self._admits(vector):
-            shown = dict(zip(self._space.names, vector.tolist(), strict=True))
-            raise DataError(f"{role} {shown} lie outside the range of {self._title}")
+        if not self.admits(vector):
+            shown = dict(zip(self.space.names, vector.tolist(), strict=True))
+            raise DataError(f"{role} {shown} lie outside the range of {self.title}")
         return vector
 
     def _vector(self, params: Any, role: str = "params") -> Floats:
-        names = self._space.names
+        names = self.space.names
         if isinstance(params, str):
             raise DataError(f"{role} must be numbers; to choose a method write method={params!r}")
         if isinstance(params, pd.Series) and not isinstance(params.index, pd.RangeIndex):

@@ -122,8 +122,8 @@ class Profile(_Tracer):
     """The profile of a function of the free coordinates, whose standard error is ``step``."""
 
     def __init__(self, model: "Model", quantity: Quantity, free: Floats, step: float) -> None:
-        top, bounds = model._objective(free)[0], model._space.bounds
-        super().__init__(model._objective, bounds, quantity, free, step, top, model._secant)
+        top, bounds = model.objective(free)[0], model.space.bounds
+        super().__init__(model.objective, bounds, quantity, free, step, top, model._secant)
 
 
 class Contour:

@@ -12,6 +12,9 @@ from scipy import special
 
 from opriskest._checks import choice, number
 from opriskest._errors import DataError
+from opriskest._findings import Assessed, saved_findings
+from opriskest._later import later
+from opriskest._saveable import State
 from opriskest._typing import Floats, Seed
 from opriskest.base import _contrasts
 from opriskest.base._bootstrap import BootstrapResults, bootstrap
@@ -27,7 +30,7 @@ M = TypeVar("M", bound="Model")
 _INTERVALS = ("wald", "profile", "bootstrap")
 
 
-class Results(Stored, Summarised, Generic[M]):
+class Results(Stored, Summarised, Assessed, Generic[M]):
     """A fitted model.
 
     Attributes
@@ -40,8 +43,10 @@ class Results(Stored, Summarised, Generic[M]):
         The log-likelihood; where there is no maximum, its least upper bound.
     converged : bool
         Whether an interior maximum was found.
+    findings : tuple of Finding
+        Doubts about the fit and remarks on it, the most serious first.
     warnings, notes : tuple of str
-        Doubts about the fit, and remarks on it.
+        The same as text.
     """
 
     def __init__(
@@ -53,15 +58,14 @@ class Results(Stored, Summarised, Generic[M]):
         self.nobs = model.nobs
         self.llf = float(estimate.llf)
         self.converged = bool(estimate.converged)
-        self.warnings = estimate.warnings
-        self.notes = estimate.notes
-        self._estimate = estimate
-        self._cov = cov
+        self._assess(estimate.findings)
+        self.estimate = estimate
+        self.cov_matrix = cov
 
     @property
     def params(self) -> pd.Series:
         """The estimates."""
-        return self._labelled(self._estimate.params)
+        return self._labelled(self.estimate.params)
 
     @property
     def bse(self) -> pd.Series:
@@ -73,7 +77,7 @@ class Results(Stored, Summarised, Generic[M]):
         """The estimates' distances from their null values, or else zero, in standard errors."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._labelled(
-                (self._estimate.params - np.nan_to_num(self._nulls)) / self._errors
+                (self.estimate.params - np.nan_to_num(self._nulls)) / self._errors
             )
 
     @property
@@ -84,21 +88,21 @@ class Results(Stored, Summarised, Generic[M]):
     @property
     def aic(self) -> float:
         """Akaike's criterion, -2 llf + 2 k."""
-        return -2 * self.llf + 2 * self._n_params
+        return -2 * self.llf + 2 * self.n_params
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, -2 llf + k log(nobs)."""
-        return -2 * self.llf + math.log(self.nobs) * self._n_params
+        return -2 * self.llf + math.log(self.nobs) * self.n_params
 
     @cached_property
     def dist(self) -> Any:
         """The fitted law or copula."""
-        return self.model._fitted_law(self._estimate)
+        return self.model.fitted_law(self.estimate)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of the estimates."""
-        return pd.DataFrame(self._cov, self._index, self._index, copy=True)
+        return pd.DataFrame(self.cov_matrix, self._index, self._index, copy=True)
 
     def conf_int(
         self,
@@ -126,13 +130,13 @@ class Results(Stored, Summarised, Generic[M]):
         method = choice(method or self._default_interval, "method", _INTERVALS)
         if method == "bootstrap":
             return self.bootstrap(nrep, rng=rng, n_jobs=n_jobs).conf_int(alpha)
-        z = _critical_value(alpha)
+        z = critical_value(alpha)
         if method == "wald":
             with np.errstate(invalid="ignore"):
-                ends = self._estimate.params[:, None] + np.outer(self._errors, [-z, z])
+                ends = self.estimate.params[:, None] + np.outer(self._errors, [-z, z])
         else:
             ends = np.array([self._profile_parameter(i, alpha) for i in range(len(self._index))])
-        space = self.model._space
+        space = self.model.space
         return pd.DataFrame(np.clip(ends, space.lower[:, None], space.upper[:, None]), self._index)
 
     def t_test(self, r_matrix: Any) -> Any:
@@ -141,11 +145,11 @@ class Results(Stored, Summarised, Generic[M]):
         ``r_matrix`` is a string with commas between restrictions, a matrix R for R b = 0, or a
         pair (R, q). The result is a statsmodels ``ContrastResults``.
         """
-        return _contrasts.t_test(self.params, self._cov, r_matrix)
+        return _contrasts.t_test(self.params, self.cov_matrix, r_matrix)
 
     def wald_test(self, r_matrix: Any, scalar: bool = True) -> Any:
         """Test linear restrictions jointly against the chi-squared law; see `t_test`."""
-        return _contrasts.wald_test(self.params, self._cov, r_matrix, scalar)
+        return _contrasts.wald_test(self.params, self.cov_matrix, r_matrix, scalar)
 
     def bootstrap(
         self,
@@ -167,7 +171,7 @@ class Results(Stored, Summarised, Generic[M]):
         n_jobs : int, optional
             Workers; -1 is every core. It does not change the answer.
         """
-        return bootstrap(self.model, self.method, self._estimate, nrep, kind, rng, n_jobs)
+        return bootstrap(self.model, self.method, self.estimate, nrep, kind, rng, n_jobs)
 
     def gof(self, nrep: int | None = None, *, rng: Seed = None, n_jobs: int | None = None) -> Any:
         """Test the fit, with p-values from a parametric bootstrap that refits every replicate.
@@ -179,41 +183,37 @@ class Results(Stored, Summarised, Generic[M]):
         rng : int or Generator, optional
         n_jobs : int, optional
         """
-        from opriskest.diagnostics._gof import gof
-
-        return gof(self, nrep, rng, n_jobs)
+        return later("diagnostics").gof(self, nrep, rng, n_jobs)
 
     def plot(self, *, rng: Seed = 0) -> Any:
         """Draw the fit against the data, and return the matplotlib figure."""
-        from opriskest.plots._fit import plot_fit
-
-        return plot_fit(self, rng)
+        return later("plots").plot_fit(self, rng)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the estimates, errors, intervals and notes, as text, HTML or LaTeX."""
         tables = [Table.of_facts(self._facts()), self._parameter_table(alpha), *self._tables(alpha)]
         nulls = [
             f"The p-value of {p.name} tests {p.name} = {p.null:g}."
-            for p in self.model._space.parameters
+            for p in self.model.space.parameters
             if p.null
         ]
-        return Summary(self.model._title, tables, self.warnings, (*self.notes, *nulls))
+        return Summary(self.model.title, tables, self.warnings, (*self.notes, *nulls))
 
     @property
     def _default_interval(self) -> str:
         return "wald"
 
     @property
-    def _n_params(self) -> int:
-        return len(self._estimate.params)
+    def n_params(self) -> int:
+        return len(self.estimate.params)
 
     @property
     def _errors(self) -> Floats:
-        return np.sqrt(np.diag(self._cov))
+        return np.sqrt(np.diag(self.cov_matrix))
 
     @property
     def _nulls(self) -> Floats:
-        return np.array([p.null for p in self.model._space.parameters], dtype=float)
+        return np.array([p.null for p in self.model.space.parameters], dtype=float)
 
     @cached_property
     def _index(self) -> pd.Index:
@@ -251,12 +251,12 @@ class Results(Stored, Summarised, Generic[M]):
     @property
     def _free(self) -> Floats:
         """The estimate in free coordinates; a model whose limit has none overrides this."""
-        space = self.model._space
+        space = self.model.space
         with np.errstate(all="ignore"):
-            return np.clip(space.to_free(self._estimate.params), *space.bounds)
+            return np.clip(space.to_free(self.estimate.params), *space.bounds)
 
     def _profile_parameter(self, position: int, alpha: float) -> Floats:
-        parameter = self.model._space.parameters[position]
+        parameter = self.model.space.parameters[position]
         origin = parameter.lower if parameter.log else 0.0
         return origin + self._interval(
             lambda params: params[position] - origin, alpha, "profile", log=parameter.log
@@ -270,8 +270,8 @@ class Results(Stored, Summarised, Generic[M]):
         With ``log`` the function is positive and is handled through its logarithm. An end that
         the data do not limit is infinite, or zero; without an answer both ends are NaN.
         """
-        space, free, z = self.model._space, self._free, _critical_value(alpha)
-        if method == "profile" and self.method not in self.model._likelihood_methods:
+        space, free, z = self.model.space, self._free, critical_value(alpha)
+        if method == "profile" and self.method not in self.model.likelihood_methods:
             raise DataError(
                 f"method {self.method!r} does not maximise the likelihood, so it has no profile "
                 "interval; use 'wald' or 'bootstrap'"
@@ -286,12 +286,12 @@ class Results(Stored, Summarised, Generic[M]):
                 return np.full(2, np.nan)
             free_slope = gradient(of_free, free, space.bounds)
             slope = np.linalg.solve(space.jacobian(free).T, free_slope)
-            error = _error_along(slope, self._cov)
+            error = error_along(slope, self.cov_matrix)
             if method == "wald":
                 ends = of_free(free) + np.array([-z, z]) * error
             else:
                 # A robust covariance widens the likelihood-ratio test by the ratio of variances.
-                plain = _error_along(slope, self._plain_cov)
+                plain = error_along(slope, self._plain_cov)
                 drop = (z * error / plain if error > 0 and plain > 0 else z) ** 2 / 2
                 reach = float(np.linalg.norm(free_slope))
                 step = min(plain, reach) if plain > 0 else 0.1 * reach
@@ -302,22 +302,28 @@ class Results(Stored, Summarised, Generic[M]):
     @cached_property
     def _plain_cov(self) -> Floats:
         if self.cov_type == "nonrobust":
-            return self._cov
-        return self.model._covariance(self._estimate, self.method, "nonrobust")
+            return self.cov_matrix
+        return self.model._covariance(self.estimate, self.method, "nonrobust")
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         fields = dataclasses.fields(Estimate)
         return {
             "model": self.model,
             "method": self.method,
             "cov_type": self.cov_type,
-            "estimate": {field.name: getattr(self._estimate, field.name) for field in fields},
-            "cov": self._cov,
+            "estimate": {field.name: getattr(self.estimate, field.name) for field in fields},
+            "cov": self.cov_matrix,
         }
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
+    def from_saved_state(cls, state: State) -> Self:
         return cls(**{**state, "estimate": Estimate(**state["estimate"])})
+
+    @classmethod
+    def upgraded_state(cls, state: State, version: int) -> State:
+        estimate = dict(state["estimate"])
+        findings = saved_findings(estimate.pop("warnings"), estimate.pop("notes"))
+        return {**state, "estimate": {**estimate, "findings": findings}}
 
 
 @lru_cache(maxsize=64)
@@ -326,11 +332,11 @@ def _index_of(*names: str) -> pd.Index:
     return pd.Index(names)
 
 
-def _critical_value(alpha: float) -> float:
+def critical_value(alpha: float) -> float:
     return float(-special.ndtri(number(alpha, "alpha", 0, 1) / 2))
 
 
-def _error_along(slope: Floats, cov: Floats) -> float:
+def error_along(slope: Floats, cov: Floats) -> float:
     """Return the delta-method error, from the parameters that the function depends on."""
     used = slope != 0
     return float(np.sqrt(slope[used] @ cov[np.ix_(used, used)] @ slope[used]))

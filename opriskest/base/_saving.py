@@ -6,35 +6,21 @@ own classes by name, so moving a class between modules does not change the forma
 
 import json
 import math
-from collections.abc import Callable, Iterator
-from importlib import import_module
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._files import write_atomically
+from opriskest._later import later
+from opriskest._saveable import Saveable, saved_kinds, saved_name
 from opriskest._typing import FilePath
 from opriskest._version import __version__
-from opriskest.copulas import Copula
-from opriskest.data import LossData
-from opriskest.distributions._law import Parametrised
 
-FORMAT_VERSION = 1
-
-
-class Saveable:
-    """An object that can stand in a saved file; its class name and state are the format."""
-
-    def _state(self) -> dict[str, Any]:
-        """Return the constructor's arguments."""
-        raise NotImplementedError
-
-    @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
-        return cls(**state)
+FORMAT_VERSION = 2
 
 
 class Stored(Saveable):
@@ -47,7 +33,7 @@ class Stored(Saveable):
             "format_version": FORMAT_VERSION,
             "written_by": __version__,
         }
-        document = {**header, "content": _encode(self)}
+        document = {**header, "content": encode(self)}
         write_atomically(path, json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n")
 
 
@@ -74,28 +60,20 @@ def load(path: FilePath) -> Any:
         raise DataError(f"{path} is not a saved result: it is not JSON ({error})") from None
     if not isinstance(document, dict) or document.get("format") != "opriskest":
         raise DataError(f"{path} is not a result written by save()")
-    if document.get("format_version") != FORMAT_VERSION:
+    version = document.get("format_version")
+    if not isinstance(version, int) or not 1 <= version <= FORMAT_VERSION:
         raise DataError(
-            f"{path} has format_version {document.get('format_version')!r}, and opriskest "
-            f"{__version__} reads version {FORMAT_VERSION}; upgrade opriskest"
+            f"{path} has format_version {version!r}, and opriskest "
+            f"{__version__} reads versions 1 to {FORMAT_VERSION}; upgrade opriskest"
         )
     try:
-        return _decode(document["content"], _builders())
+        return _decode(document["content"], _builders(version))
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise DataError(f"{path} is damaged: {type(error).__name__}: {error}") from error
 
 
-def _tag(kind: type) -> str:
-    if issubclass(kind, Parametrised):
-        return f"{'copulas' if issubclass(kind, Copula) else 'distributions'}.{kind.__name__}"
-    return kind.__name__
-
-
-def _is_ours(kind: type) -> bool:
-    return kind.__module__.startswith("opriskest.")
-
-
-def _encode(value: Any) -> Any:
+def encode(value: Any) -> Any:
+    """Return a value in its saved form, which JSON can hold."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -103,15 +81,15 @@ def _encode(value: Any) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, list):
-        return [_encode(item) for item in value]
+        return [encode(item) for item in value]
     if isinstance(value, dict) and all(isinstance(k, str) and k != "$type" for k in value):
-        return {key: _encode(item) for key, item in value.items()}
+        return {key: encode(item) for key, item in value.items()}
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
         flat = value.ravel().tolist()
-        values = flat if np.isfinite(value).all() else _encode(flat)
+        values = flat if np.isfinite(value).all() else encode(flat)
         return {"$type": "array", "dtype": value.dtype.name, "shape": value.shape, "values": values}
     tag, state = _decompose(value)
-    return {"$type": tag, **{key: _encode(item) for key, item in state.items()}}
+    return {"$type": tag, **{key: encode(item) for key, item in state.items()}}
 
 
 def _decompose(value: Any) -> tuple[str, dict[str, Any]]:
@@ -130,9 +108,8 @@ def _decompose(value: Any) -> tuple[str, dict[str, Any]]:
         return "frame", {"values": values, "index": value.index, "columns": value.columns}
     if hasattr(value, "kwds") and _scipy_family(value.dist.name):
         return "scipy", {"name": value.dist.name, "args": value.args, "kwds": value.kwds}
-    if _is_ours(type(value)):
-        state = value._arguments() if isinstance(value, Parametrised) else value._state()
-        return _tag(type(value)), state
+    if isinstance(value, Saveable) and (name := saved_name(value)):
+        return name, value.saved_state()
     raise DataError(f"cannot save a {type(value).__name__}: only opriskest's own types can be")
 
 
@@ -171,23 +148,16 @@ def _index(labels: list[Any], names: list[Any]) -> pd.Index:
     return pd.Index(labels, name=names[0])
 
 
-def _subclasses(base: type) -> Iterator[Any]:
-    kinds: list[type] = base.__subclasses__()
-    for kind in kinds:
-        yield kind
-        yield from _subclasses(kind)
+def _builders(version: int = FORMAT_VERSION) -> dict[str, Callable[..., Any]]:
+    later("_api")  # A class enters the table only once it is defined.
 
+    def restoring(kind: type[Saveable]) -> Callable[..., Saveable]:
+        if version == FORMAT_VERSION:
+            return lambda **state: kind.from_saved_state(state)
+        return lambda **state: kind.from_saved_state(kind.upgraded_state(state, version))
 
-def _builders() -> dict[str, Callable[..., Any]]:
-    import_module("opriskest._api")  # Every class that a file can name must have been defined.
-
-    def restoring(kind: Any) -> Callable[..., Any]:
-        return lambda **state: kind._from_state(state)
-
-    saveable = [LossData, *_subclasses(Saveable)]
     return {
-        **{_tag(kind): kind for kind in _subclasses(Parametrised) if _is_ours(kind)},
-        **{_tag(kind): restoring(kind) for kind in saveable if _is_ours(kind)},
+        **{name: restoring(kind) for name, kind in saved_kinds().items()},
         "float": lambda value: float(value),
         "array": _array,
         "tuple": lambda items: tuple(items),

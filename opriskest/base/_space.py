@@ -49,23 +49,23 @@ class Space:
         self.names = [p.name for p in parameters]
         self.lower = np.array([p.lower for p in parameters])
         self.upper = np.array([p.upper for p in parameters])
-        self._log = np.array([p.log for p in parameters], dtype=bool)
+        self.is_log = np.array([p.log for p in parameters], dtype=bool)
         self._scale = np.array([p.scale for p in parameters])
         self._origin = np.array([p.lower if p.log else p.centre for p in parameters])
         ends = np.array([p.search or (p.lower, p.upper) for p in parameters]).reshape(-1, 2).T
-        reach = np.where(self._log, self._LOG_REACH, np.inf)
+        reach = np.where(self.is_log, self._LOG_REACH, np.inf)
         self.bounds: Floats = np.clip(Space.to_free(self, ends), -reach, reach)  # rows: low, high
 
     def to_free(self, params: Floats) -> Floats:
         """Return the free coordinates of parameters."""
         free = (params - self._origin) / self._scale
         with np.errstate(divide="ignore"):
-            return np.log(free, out=free, where=self._log)
+            return np.log(free, out=free, where=self.is_log)
 
     def from_free(self, free: Floats) -> Floats:
         """Return the parameters at free coordinates."""
-        return self._origin + self._scale * np.exp(free, out=free.copy(), where=self._log)
+        return self._origin + self._scale * np.exp(free, out=free.copy(), where=self.is_log)
 
     def jacobian(self, free: Floats) -> Floats:
         """Return the matrix of d params[i] / d free[j]."""
-        return np.diag(self._scale * np.exp(free, out=np.ones_like(free), where=self._log))
+        return np.diag(self._scale * np.exp(free, out=np.ones_like(free), where=self.is_log))

@@ -1,18 +1,16 @@
 """Capital under a posterior."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base._saving import Stored
-from opriskest.base._summary import Summarised, Summary, Table
-from opriskest.base._text import percent
+from opriskest.base import Stored, Summarised, Summary, Table, percent
 from opriskest.bayes._mixture import Mixture
-from opriskest.capital import ParameterUncertainty
-from opriskest.capital._summary import _interval_labels, _two_digits
+from opriskest.capital import ParameterUncertainty, interval_labels, two_digits
 
 # A predictive VaR whose Monte Carlo error exceeds this share of it gets a warning.
 _ROUGH = 0.1
@@ -70,10 +68,10 @@ class PosteriorCapital(Stored, Summarised):
         self.posterior, self.seed, self.warnings, self.notes = posterior, seed, warnings, notes
         # By cell (the total last), level, and VaR, its error, ES, its error.
         self._predictive = predictive
-        total = (pd.Series(column, posterior._levels, copy=True) for column in predictive[-1].T)
+        total = (pd.Series(column, posterior.levels, copy=True) for column in predictive[-1].T)
         self.value_at_risk, self.mc_error, self.expected_shortfall, self.es_mc_error = total
         own = predictive[:-1, :, 0]
-        self.standalone = pd.DataFrame(own, posterior._cells, posterior._levels, copy=True)
+        self.standalone = pd.DataFrame(own, posterior.cells, posterior.levels, copy=True)
 
     @classmethod
     def _of(
@@ -92,7 +90,7 @@ class PosteriorCapital(Stored, Summarised):
         predictive = np.array([[each.measures(1 - level) for level in wanted] for each in mixtures])
         predictive[infinite > 0, :, 2:] = np.inf, np.nan
         at_wanted = values[..., np.searchsorted(grid, wanted)]
-        posterior = ParameterUncertainty._of_draws(wanted, cells, at_wanted)
+        posterior = ParameterUncertainty.of_draws(wanted, cells, at_wanted)
         warnings += _doubts(predictive[-1], at_wanted[:, 0, -1])
         notes += (*_EXPLANATION, _shortfall_note(cells, infinite))
         return cls(posterior, predictive, seed, warnings, notes)
@@ -103,16 +101,16 @@ class PosteriorCapital(Stored, Summarised):
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return both kinds of capital, for the total and each cell, and how they differ."""
-        posterior, ends = self.posterior, _interval_labels(alpha)
+        posterior, ends = self.posterior, interval_labels(alpha)
         facts = {"Cells": len(self.standalone), "Draws": posterior.nrep, "Seed": str(self.seed)}
         spread = pd.DataFrame({"median VaR": posterior.draws().median()})
         spread[ends] = self.conf_int(alpha)
         spread["median ES"] = posterior.draws("expected_shortfall").median()
         total = pd.DataFrame({"VaR": self.value_at_risk})
-        total["Monte Carlo error"] = self.mc_error.map(_two_digits)
+        total["Monte Carlo error"] = self.mc_error.map(two_digits)
         total["ES"] = self.expected_shortfall
         if self.es_mc_error.notna().any():
-            total["ES Monte Carlo error"] = self.es_mc_error.map(_two_digits)
+            total["ES Monte Carlo error"] = self.es_mc_error.map(two_digits)
         tables = [
             Table.of_facts(facts),
             Table.of_frame(spread.rename(index=percent), "Posterior of capital"),
@@ -126,12 +124,12 @@ class PosteriorCapital(Stored, Summarised):
         cells, level = self.standalone.index, self.standalone.columns[-1]
         medians = [self.posterior.draws(cell=cell)[level].median() for cell in cells]
         table = pd.DataFrame({"median VaR": medians}, cells)
-        table[_interval_labels(alpha)] = self.posterior.standalone_conf_int(alpha).loc[level]
+        table[interval_labels(alpha)] = self.posterior.standalone_conf_int(alpha).loc[level]
         table["predictive VaR"] = self.standalone[level]
-        table["Monte Carlo error"] = list(map(_two_digits, self._predictive[:-1, -1, 1]))
+        table["Monte Carlo error"] = list(map(two_digits, self._predictive[:-1, -1, 1]))
         return Table.of_frame(table, f"Each cell alone, at {percent(level)}")
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         state = {name: getattr(self, name) for name in ("posterior", "seed", "warnings", "notes")}
         return {**state, "predictive": self._predictive}
 

@@ -13,10 +13,9 @@ from scipy import special
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base._space import Space
-from opriskest.dependence._space import CorrelationSpace, Full
-from opriskest.severity._gpd_family import GPDFamily
-from opriskest.severity._spliced import _Joined
+from opriskest.base import Space
+from opriskest.dependence import CorrelationSpace, Full
+from opriskest.severity import GPDFamily, Joined
 
 
 class Place(NamedTuple):
@@ -55,7 +54,7 @@ class _Separate(Chart):
 
     def at(self, point: Floats, steps: Floats) -> Place:
         jacobian = self.space.jacobian(point)
-        volume, slope = np.log(jacobian.diagonal()).sum(), self.space._log * 1.0
+        volume, slope = np.log(jacobian.diagonal()).sum(), self.space.is_log * 1.0
         return Place(point, self._eye, self.space.from_free(point), jacobian, volume, slope)
 
 
@@ -64,7 +63,7 @@ class _Correlations(Chart):
 
     def at(self, point: Floats, steps: Floats) -> Place:
         space = self.space
-        jacobian, rows = space.jacobian(point), space.pattern._second
+        jacobian, rows = space.jacobian(point), space.pattern.second
         stretched, slope = point[: space.skew.stop], np.zeros(len(point))
         volume = np.log(np.cosh(stretched)).sum()
         slope[: len(stretched)] = np.tanh(stretched)
@@ -173,7 +172,7 @@ def chart_of(space: Any, supports: Floats, start: Floats, reach: float) -> Chart
     ``reach`` is an amount that the law must be able to exceed.
     """
     ranges = np.array([np.maximum(supports[0], space.lower), np.minimum(supports[1], space.upper)])
-    if isinstance(space, _Joined):
+    if isinstance(space, Joined):
         body, tail, _ = spans([len(space.body.names), 2, 1])
         charts = [
             chart_of(space.body, ranges[:, body], start[body], 0.0),

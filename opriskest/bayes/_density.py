@@ -10,14 +10,10 @@ from opriskest._errors import DataError
 from opriskest._typing import Floats
 from opriskest.base import Results
 from opriskest.bayes._charts import Place, chart_of
-from opriskest.bayes._defaults import default_priors
 from opriskest.bayes._priors import LKJ, Scenario, describe, read_priors
 from opriskest.bayes._skew_chart import CentredSkew
-from opriskest.dependence import SkewTCopula
-from opriskest.dependence._space import CorrelationSpace
-from opriskest.severity import GPDTail
-from opriskest.severity._model import SeverityModel
-from opriskest.severity._spliced import _Joined
+from opriskest.dependence import CorrelationSpace, SkewTCopula
+from opriskest.severity import GPDTail, Joined, SeverityModel
 
 
 class Evaluation(NamedTuple):
@@ -44,48 +40,48 @@ class Density:
 
     def __init__(self, fit: Results, priors: Any) -> None:
         self.model = model = fit.model
-        self.names, self._estimate = model.param_names, fit._estimate.params
+        self.names, self.estimate = model.param_names, fit.estimate.params
         self.given = read_priors(priors, self.names, isinstance(model, SeverityModel))
-        self.laws = dict(zip(self.names, default_priors(model), strict=True))
+        self.laws = dict(zip(self.names, model.default_priors(), strict=True))
         self._scenarios = self.given.get("scenario", [])
         self._log_tails = [_log_tail_meant(model, scenario) for scenario in self._scenarios]
         corr = self.given.get("corr")
         self._lkj = corr if isinstance(corr, LKJ) else LKJ()
-        supports = np.array([model._space.lower, model._space.upper])
+        supports = np.array([model.space.lower, model.space.upper])
         for i, name in enumerate(self.names):
             if name in self.given and self.given[name] is not self._lkj:
                 self.laws[name] = self.given[name]
                 supports[:, i] = _checked_support(name, self.given[name], supports[:, i])
         reach = max((scenario.amount for scenario in self._scenarios), default=0.0)
         with np.errstate(all="ignore"):
-            self.chart = chart_of(model._space, supports, self._plain_start(), reach)
+            self.chart = chart_of(model.space, supports, self._plain_start(), reach)
         if isinstance(model, SkewTCopula) and model.structure == "full":
-            space = model._space
+            space = model.space
             # A prior that cuts the matrix or the skewness needs the chart whose faces it follows.
             if (supports == [space.lower, space.upper])[:, : space.skew.stop].all():
                 self.chart = CentredSkew(space, self.chart.bounds)
 
     def _plain_start(self) -> Floats:
-        space = self.model._space
+        space = self.model.space
         # A count of zero starts its rate at zero, which has no coordinate.
-        return space.from_free(np.clip(space.to_free(self.model._start()), *space.bounds))
+        return space.from_free(np.clip(space.to_free(self.model.initial_params()), *space.bounds))
 
     def starts(self) -> list[Floats]:
         """Return coordinates from which to look for the mode; some may be NaN."""
-        guesses = [self._plain_start(), self._estimate]
+        guesses = [self._plain_start(), self.estimate]
         medians = guesses[0].copy()
         for i, name in enumerate(self.names):
             if self.laws.get(name) is self.given.get(name, False):
                 medians[i] = self.laws[name].ppf(0.5)
         if (medians != guesses[0]).any():
             guesses.append(medians)
-        usable = [g for g in guesses if np.isfinite(g).all() and self.model._admits(g)]
+        usable = [g for g in guesses if np.isfinite(g).all() and self.model.admits(g)]
         return [self.chart.locate(guess) for guess in usable]
 
     def descriptions(self) -> dict[str, str]:
         """Return each prior in words."""
         texts = {name: describe(law) for name, law in self.laws.items()}
-        if isinstance(self.model._space, CorrelationSpace):
+        if isinstance(self.model.space, CorrelationSpace):
             plain = [n for n in texts if n.startswith("corr") and self.laws[n] is None]
             texts.update(dict.fromkeys(plain, describe(self._lkj)))
         if self._scenarios:
@@ -94,11 +90,11 @@ class Density:
 
     def __call__(self, point: Floats, steps: Floats) -> Evaluation:
         place = self.chart.at(point, steps)
-        loglike, score = self.model._objective(place.free)
+        loglike, score = self.model.objective(place.free)
         value, by_params = self._parameter_priors(place, steps)
         slope = place.volume_slope + by_params @ place.jacobian
         for scenario, meant in zip(self._scenarios, self._log_tails, strict=True):
-            log_tail, by_free = _log_tail(self.model._space, place.free, scenario.amount)
+            log_tail, by_free = _log_tail(self.model.space, place.free, scenario.amount)
             z = (log_tail - meant) / scenario._error
             value -= z * z / 2
             slope -= z / scenario._error * (by_free @ place.free_slopes)
@@ -112,10 +108,10 @@ class Density:
         stencils = place.params[:, None] + moves[:, None] * (0.0, 1.0, -1.0)
         for i, name in enumerate(self.names):
             if (law := self.laws.get(name)) is not None:
-                here, after, before = law._logpdf(stencils[i])
+                here, after, before = law.logpdf(stencils[i])
                 value, slope[i] = value + here, (after - before) / (2 * moves[i])
         if self._lkj.eta != 1:
-            space, power = self.model._space, self._lkj.eta - 1
+            space, power = self.model.space, self._lkj.eta - 1
             matrix = space.pattern.matrix(place.params[space.corr])
             value += power * np.linalg.slogdet(matrix)[1]
             slope[space.corr] += 2 * power * space.pattern.total(np.linalg.inv(matrix))
@@ -123,7 +119,7 @@ class Density:
 
     def _longest_moves(self, params: Floats) -> Floats:
         # On a ridge a scale can change by orders of magnitude over a short way.
-        return 1e-3 * (params - self.model._space.lower)
+        return 1e-3 * (params - self.model.space.lower)
 
 
 def _checked_support(name: str, law: Any, allowed: Floats) -> tuple[float, float]:
@@ -141,12 +137,14 @@ def _log_tail_meant(model: Any, scenario: Scenario) -> float:
     """Return the log probability, for one loss of the model, that a scenario states."""
     if scenario.rate is None:
         raise DataError("a scenario for a severity needs rate=, the recorded losses a year")
-    if scenario.amount <= model._lowest:
+    if scenario.amount <= model.lowest_threshold:
         raise DataError(
-            f"a scenario's amount must exceed the threshold {model._lowest:.12g}, got "
+            f"a scenario's amount must exceed the threshold {model.lowest_threshold:.12g}, got "
             f"{scenario.amount:.12g}"
         )
-    rate = scenario.rate * (model.nobs / len(model._amounts) if isinstance(model, GPDTail) else 1)
+    rate = scenario.rate * (
+        model.nobs / len(model.all_amounts) if isinstance(model, GPDTail) else 1
+    )
     if rate * scenario.years <= 1:
         raise DataError(
             f"the scenario has a loss above {scenario.amount:.12g} once in {scenario.years:g} "
@@ -157,9 +155,9 @@ def _log_tail_meant(model: Any, scenario: Scenario) -> float:
 
 def _log_tail(space: Any, free: Floats, amount: float) -> tuple[float, Floats]:
     """Return the log probability that a recorded loss exceeds an amount, and its gradient."""
-    if not isinstance(space, _Joined):
+    if not isinstance(space, Joined):
         lowest = space.losses.lowest
-        logs, slopes = space._mass(free, np.array([max(amount, lowest), lowest]))
+        logs, slopes = space.log_mass(free, np.array([max(amount, lowest), lowest]))
         return logs[0] - logs[1], slopes[:, 0] - slopes[:, 1]
     body, tail, odds = space.parts(free)
     weight = special.expit(odds)

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from opriskest._errors import DataError, warn
+from opriskest._errors import DataError
+from opriskest._findings import warn
 from opriskest._typing import Seed
 from opriskest.base import Model
 from opriskest.bayes._density import Density
@@ -89,4 +90,4 @@ def _maximum(model: Model) -> Any:
     if not isinstance(model, Model):
         hint = "; pass the fit's .model" if hasattr(model, "model") else ""
         raise DataError(f"model must be one of the estimators, got {type(model).__name__}{hint}")
-    return model._fit()
+    return model.fit_quietly()

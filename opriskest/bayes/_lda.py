@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from opriskest._errors import DataError, warn
+from opriskest._errors import DataError
+from opriskest._findings import warn
 from opriskest._typing import Seed
-from opriskest.bayes._defaults import shape_priors
 from opriskest.bayes._density import Density
 from opriskest.bayes._lda_results import BayesLDAResults, Piece, pieces
 from opriskest.bayes._pooling import Pool
@@ -16,11 +16,8 @@ from opriskest.bayes._posterior import model_notes
 from opriskest.bayes._priors import Scenario, as_mapping
 from opriskest.bayes._sampling import Settings, sample
 from opriskest.bayes._target import Target
-from opriskest.lda import LDA, LDAResults
-from opriskest.lda._model import _naming
-from opriskest.lda._severity import is_thin
-from opriskest.lda._summary import by_text
-from opriskest.severity import _catalogue
+from opriskest.lda import LDA, LDAResults, by_text, is_thin, naming
+from opriskest.severity import catalogue
 
 # It has a maximum or a plain limit for any sample, and one parameter sets its tail.
 _POOLED_FAMILY = "shifted-gpd"
@@ -63,7 +60,7 @@ def fit_lda(
     if not isinstance(pool, bool | np.bool_):
         raise DataError(f"pool must be True or False, got {pool!r}")
     settings = Settings.of(draws, tune, chains, rng, target_accept, n_jobs)
-    fit = _fit_for_pooling(lda, n_jobs) if pool else lda._fit(n_jobs)
+    fit = _fit_for_pooling(lda, n_jobs) if pool else lda.fit_quietly(n_jobs)
     parts = pieces(fit)
     if not parts:
         raise DataError("every law of this LDA was given, so it has no parameter to sample")
@@ -84,18 +81,20 @@ def fit_lda(
 
 def _fit_for_pooling(lda: LDA, n_jobs: int | None) -> LDAResults:
     """Fit the LDA with one family for the cells on "auto", and with thin cells let in."""
-    losses, notes = lda.losses, list(lda._notes)
+    losses, notes = lda.losses, list(lda.setup_notes)
     named = {cell: spec for cell, spec in lda.severity.items() if isinstance(spec, str)}
     if "auto" in named.values():
         notes.append("For pooling, cells on severity='auto' take the GPD over the threshold.")
     families = {cell: _POOLED_FAMILY if spec == "auto" else spec for cell, spec in named.items()}
     fits = {
-        cell: _naming(cell, _catalogue.build, family, losses.amounts(cell), losses.threshold)._fit()
+        cell: naming(
+            cell, catalogue.build, family, losses.amounts(cell), losses.threshold
+        ).fit_quietly()
         for cell, family in families.items()
     }
-    model = lda._replace(severity={**lda.severity, **fits})
-    model._notes = notes
-    fit = model._fit(n_jobs)
+    model = lda.replaced(severity={**lda.severity, **fits})
+    model.setup_notes = notes
+    fit = model.fit_quietly(n_jobs)
     pooled = {part.cell for group in _groups(pieces(fit)) if len(group) > 1 for part in group}
     if not pooled:
         raise DataError(
@@ -114,15 +113,15 @@ def _groups(parts: list[Piece]) -> list[list[Piece]]:
     """Return the parts to sample together: the severities of one family, and each other alone."""
     groups = defaultdict(list)
     for part in parts:
-        shares = part.role == "severity" and shape_priors(part.fit.model)
-        groups[part.fit.model._space.name if shares else part].append(part)
+        shares = part.role == "severity" and part.fit.model.pooled_priors()
+        groups[part.fit.model.space.name if shares else part].append(part)
     return list(groups.values())
 
 
 def _target(group: list[Piece], densities: dict[Piece, Density], texts: dict[str, str]) -> Target:
     """Return a group's posterior; its pools take over from the priors, and from their ``texts``."""
     names, pools = [name for part in group for name in part.names], []
-    for name, alone in shape_priors(group[0].fit.model).items() if len(group) > 1 else ():
+    for name, alone in group[0].fit.model.pooled_priors().items() if len(group) > 1 else ():
         members = [part for part in group if name not in densities[part].given]
         if len(members) > 1:
             pools.append(Pool([names.index(part.label(name)) for part in members], alone))
@@ -135,7 +134,7 @@ def _target(group: list[Piece], densities: dict[Piece, Density], texts: dict[str
 def _density(part: Piece, priors: dict[str, Any]) -> Density:
     if part.cell is None:
         return Density(part.fit, priors)
-    return _naming(part.cell, Density, part.fit, priors)
+    return naming(part.cell, Density, part.fit, priors)
 
 
 def _priors_by_piece(
@@ -154,7 +153,7 @@ def _priors_by_piece(
                     given[part][name] = priors[key]
                     unused.pop(key, None)
         if part.cell is not None and "scenario" in given[part]:
-            rate = fit.cells[part.cell]._counts(1.0).rate
+            rate = fit.cells[part.cell].count_law(1.0).rate
             given[part]["scenario"] = _with_rate(given[part]["scenario"], rate)
     if unused:
         names = [name for part in parts for name in part.names]

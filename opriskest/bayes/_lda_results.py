@@ -9,22 +9,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._checks import whole
-from opriskest._errors import warn
+from opriskest._findings import warn
+from opriskest._later import later
+from opriskest._saveable import State
 from opriskest._typing import Floats, Seed
-from opriskest.base import Model, Results
-from opriskest.base._summary import Summary, Table
+from opriskest.base import Model, Results, Summary, Table
 from opriskest.bayes._capital import PosteriorCapital, quantile_levels
 from opriskest.bayes._charts import spans
 from opriskest.bayes._posterior import Posterior, data_doubts, infinite_means
 from opriskest.bayes._predictive import estimate_at, predictive_check
 from opriskest.bayes._sampling import Chains
-from opriskest.capital._inputs import DEFAULT_LEVELS, level_index
+from opriskest.capital import DEFAULT_LEVELS, level_index
 from opriskest.distributions import Law
-from opriskest.lda import LDAResults
-from opriskest.lda._basis import Basis
-from opriskest.lda._bootstrap import capital_replicate
-from opriskest.lda._cell import CellResults, part_name
-from opriskest.numerics._parallel import fixed_seed, parallel_map
+from opriskest.lda import Basis, CellResults, LDAResults, capital_replicate, part_name
+from opriskest.numerics import fixed_seed, parallel_map
 
 # Draws per task. It is fixed, so the random streams do not depend on the workers.
 _BATCH = 10
@@ -141,14 +139,14 @@ class BayesLDAResults(Posterior):
 
     def plot(self, *, rng: Seed = 0) -> Any:
         """Draw each severity's posterior predictive check, and return the matplotlib figure."""
-        from opriskest.plots._bayes import plot_posterior
-
         draws, parts = self._chains.flat[self._chains.spaced(200)], self._severities.values()
         checks = {
             part.title: predictive_check(part.fit.model, draws[:, part.span], 0.05, rng)
             for part in parts or self._pieces
         }
-        return plot_posterior("Posterior predictive checks", checks, pd.DataFrame(), pd.Series())
+        return later("plots").plot_posterior(
+            "Posterior predictive checks", checks, pd.DataFrame(), pd.Series()
+        )
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the cells, the posterior beside the ML fit, the diagnostics and the priors."""
@@ -185,7 +183,7 @@ class BayesLDAResults(Posterior):
     def _observed(self) -> list[tuple[Model, slice]]:
         return [(part.fit.model, part.span) for part in self._severities.values()]
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         state = {"chains": self._chains, "priors": self._priors, "notes": self.notes}
         return {"mle": self.mle, **state}
 
@@ -204,6 +202,6 @@ def _replicates(
         ]
         copula = fit.copula
         if isinstance(copula, Results):
-            copula = copula.model._fitted_law(drawn["copula", None])
+            copula = copula.model.fitted_law(drawn["copula", None])
         values.append(capital_replicate(cells, pairs, copula, basis, levels, rng))
     return np.array(values)

@@ -8,13 +8,11 @@ import pandas as pd
 
 from opriskest._checks import number
 from opriskest._typing import Floats
-from opriskest.base import Model
-from opriskest.base._saving import Stored
-from opriskest.base._summary import Summarised, Table
+from opriskest.base import Model, Stored, Summarised, Table
 from opriskest.bayes._extra import inference_data, variable_name
 from opriskest.bayes._sampling import Chains
-from opriskest.dependence._model import CopulaModel
-from opriskest.severity._spliced import _Joined
+from opriskest.dependence import CopulaModel
+from opriskest.severity import Joined
 
 # The pointwise log-likelihood keeps to about this many numbers (160 MB), by thinning the draws.
 _MOST_POINTWISE = 2 * 10**7
@@ -164,15 +162,15 @@ def _grouped(priors: dict[str, str]) -> pd.DataFrame:
 
 def infinite_means(model: Any, draws: Floats) -> Any:
     """Return whether each draw of a severity has an infinite mean."""
-    if isinstance(model._space, _Joined):
-        return infinite_means(model._tail, model._space.parts(draws.T)[1].T)
-    return np.array([model._space.law(params).tail_index <= 1 for params in draws])
+    if isinstance(model.space, Joined):
+        return infinite_means(model.tail_model, model.space.parts(draws.T)[1].T)
+    return np.array([model.space.law(params).tail_index <= 1 for params in draws])
 
 
 def model_notes(fit: Any) -> tuple[str, ...]:
     """Return what a reader of this model's posterior should know."""
-    model, notes = fit.model, list(fit.model._data_notes)
-    if isinstance(model, CopulaModel) and model._ranked:
+    model, notes = fit.model, list(fit.model.data_notes)
+    if isinstance(model, CopulaModel) and model.ranked:
         notes.append(
             "The copula's posterior treats the ranks as exact uniform data. It ignores the "
             "uncertainty of the margins, so its intervals can be too narrow."
@@ -189,5 +187,5 @@ def model_notes(fit: Any) -> tuple[str, ...]:
 
 def data_doubts(model: Model) -> tuple[str, ...]:
     """Return the doubts about the likelihood that no prior removes."""
-    tied = isinstance(model, CopulaModel) and model._many_ties.any()
-    return (model._doubt_on_ties(),) if tied else ()  # type: ignore[attr-defined]
+    tied = isinstance(model, CopulaModel) and model.many_ties.any()
+    return (model.doubt_on_ties(),) if tied else ()  # type: ignore[attr-defined]

@@ -8,12 +8,11 @@ import pandas as pd
 
 from opriskest._checks import number
 from opriskest._typing import Floats, Seed
-from opriskest.base._bootstrap import percentile_interval
-from opriskest.base._estimate import Estimate
-from opriskest.dependence._model import CopulaModel
+from opriskest.base import Estimate, percentile_interval
+from opriskest.dependence import CopulaModel
 from opriskest.frequency import Frequency
-from opriskest.numerics._parallel import generator
-from opriskest.severity._model import SeverityModel
+from opriskest.numerics import generator
+from opriskest.severity import SeverityModel
 
 _POINTS = 100
 
@@ -27,7 +26,7 @@ def predictive_check(model: Any, draws: Floats, alpha: float, rng: Seed) -> pd.D
     """Return a curve of the data, and its median and band over one replicate for each draw."""
     source, (index, name, curve) = generator(rng), _curve(model)
     alpha = number(alpha, "alpha", 0, 1)
-    curves = np.array([curve(model._simulate(estimate_at(params), source)) for params in draws])
+    curves = np.array([curve(model.simulated(estimate_at(params), source)) for params in draws])
     lower, upper = percentile_interval(curves, alpha)
     columns = {"observed": curve(model), "median": np.median(curves, axis=0)}
     frame = pd.DataFrame({**columns, "lower": lower, "upper": upper}, index)
@@ -46,8 +45,12 @@ def _curve(model: Any) -> tuple[pd.Index, str, Callable[[Any], Any]]:
     if isinstance(model, CopulaModel):
         levels = np.arange(1, 50) / 50
         index = pd.Index(levels, name="level")
-        return index, "chance that a pair is beyond it together", lambda m: _together(m._u, levels)
-    times = np.linspace(0, model._length, _POINTS + 1)[1:]
+        return (
+            index,
+            "chance that a pair is beyond it together",
+            lambda m: _together(m.uniforms, levels),
+        )
+    times = np.linspace(0, model.length, _POINTS + 1)[1:]
     index = pd.Index(times, name="time from the window's start")
     return index, "losses so far", lambda m: np.searchsorted(np.sort(m.endog), times, "right")
 

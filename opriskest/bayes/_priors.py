@@ -10,9 +10,9 @@ from scipy import special
 
 from opriskest._checks import number
 from opriskest._errors import DataError
-from opriskest.base._saving import Saveable
-from opriskest.base._text import show
-from opriskest.distributions._scipy import ScipyLaw, as_law
+from opriskest._saveable import Saveable, State
+from opriskest.base import show
+from opriskest.distributions import ScipyLaw, as_law
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class LKJ(Saveable):
     def __post_init__(self) -> None:
         object.__setattr__(self, "eta", number(self.eta, "LKJ's eta", lower=0))
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         return dataclasses.asdict(self)
 
 
@@ -88,7 +88,7 @@ class Scenario(Saveable):
         """The standard deviation of the log return period."""
         return math.log(self.factor) / float(special.ndtri(0.95))
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         return dataclasses.asdict(self)
 
 

@@ -9,13 +9,14 @@ import pandas as pd
 
 from opriskest._checks import whole
 from opriskest._errors import DataError
+from opriskest._later import later
+from opriskest._saveable import State
 from opriskest._typing import Seed
-from opriskest.base import Model, Results
-from opriskest.base._summary import Summary
+from opriskest.base import Model, Results, Summary
 from opriskest.bayes._posterior import Posterior, data_doubts, infinite_means
 from opriskest.bayes._predictive import estimate_at, predictive_check
 from opriskest.bayes._sampling import Chains
-from opriskest.severity._model import SeverityModel
+from opriskest.severity import SeverityModel
 
 
 class BayesResults(Posterior):
@@ -46,8 +47,8 @@ class BayesResults(Posterior):
         Medians stay on a curved ridge, where means do not. One law ignores the uncertainty of
         the parameters; `apply` keeps it.
         """
-        if isinstance(self.model, SeverityModel) and not self.model._space.tail_only:
-            if (law := self.model._ground_up(self._middle)) is None:
+        if isinstance(self.model, SeverityModel) and not self.model.space.tail_only:
+            if (law := self.model.ground_up_law(self._middle)) is None:
                 raise DataError("this posterior has no law below the threshold; use observed_dist")
             return law
         return self.observed_dist
@@ -55,7 +56,7 @@ class BayesResults(Posterior):
     @cached_property
     def observed_dist(self) -> Any:
         """Like `dist`, but a severity's is the law of a recorded loss."""
-        return self.model._fitted_law(self._middle)
+        return self.model.fitted_law(self._middle)
 
     @cached_property
     def prob_infinite_mean(self) -> float:
@@ -71,7 +72,7 @@ class BayesResults(Posterior):
         or a DataFrame if the function returns several numbers.
         """
         rows = self._chains.spaced(whole(ndraws, "ndraws"))
-        laws = (self.model._fitted_law(estimate_at(params)) for params in self._chains.flat[rows])
+        laws = (self.model.fitted_law(estimate_at(params)) for params in self._chains.flat[rows])
         values = [function(law) for law in laws]
         return (pd.DataFrame if np.ndim(values[0]) else pd.Series)(values, self.draws.index[rows])
 
@@ -92,10 +93,8 @@ class BayesResults(Posterior):
 
     def plot(self, *, rng: Seed = 0) -> Any:
         """Draw `predictive_check` and the parameters' posteriors; return the matplotlib figure."""
-        from opriskest.plots._bayes import plot_posterior
-
         checks = {"Posterior predictive check": self.predictive_check(rng=rng)}
-        return plot_posterior(self.model._title, checks, self.draws, self.mle.params)
+        return later("plots").plot_posterior(self.model.title, checks, self.draws, self.mle.params)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the posterior beside the ML fit, the sampler's diagnostics and the priors."""
@@ -103,7 +102,7 @@ class BayesResults(Posterior):
         if isinstance(self.model, SeverityModel):
             facts["P(infinite mean)"] = f"{self.prob_infinite_mean:.3g}"
         tables = self._summary_tables(facts, alpha)
-        return Summary(f"{self.model._title}: posterior", tables, self.warnings, self.notes)
+        return Summary(f"{self.model.title}: posterior", tables, self.warnings, self.notes)
 
     @property
     def _middle(self) -> Any:
@@ -115,6 +114,6 @@ class BayesResults(Posterior):
     def _observed(self) -> list[tuple[Model, slice]]:
         return [(self.model, slice(None))]
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         state = {"chains": self._chains, "priors": self._priors, "notes": self.notes}
         return {"mle": self.mle, **state}

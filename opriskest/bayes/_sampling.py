@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from opriskest._checks import number, whole
+from opriskest._saveable import Saveable, State
 from opriskest._typing import Floats, Seed
-from opriskest.base._saving import Saveable
 from opriskest.bayes._extra import inference_data, require
 from opriskest.bayes._target import Target
-from opriskest.numerics._parallel import fixed_seed, parallel_map
+from opriskest.numerics import fixed_seed, parallel_map
 
 # The limits of Vehtari, Gelman, Simpson, Carpenter and Burkner (2021).
 _LARGEST_R_HAT, _SMALLEST_ESS = 1.01, 400
@@ -105,7 +105,7 @@ class Chains(Saveable):
             )
         return tuple(doubts)
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from opriskest._typing import Floats
 from opriskest.bayes._charts import Chart, Place
-from opriskest.numerics._correlation import to_correlation
+from opriskest.numerics import to_correlation
 
 # The squared mean of a half-normal variable.
 _K = 2 / math.pi
@@ -48,7 +48,7 @@ class CentredSkew(Chart):
     def _map(self, points: Any) -> tuple[Any, Any]:
         """Return the parameters and the log volume element, for a row of coordinates each."""
         space, pattern, dim = self.space, self.space.pattern, self.space.pattern.dim
-        first, second, v = pattern._first, pattern._second, points[:, space.skew]
+        first, second, v = pattern.first, pattern.second, points[:, space.skew]
         rows = np.tile(np.eye(dim, dtype=complex), (len(points), 1, 1))
         rows[:, second, first] = np.sinh(points[:, space.corr])
         lengths = (rows * rows).sum(axis=2)

@@ -3,11 +3,21 @@
 from opriskest.capital._additivity import Additivity, historical_additivity
 from opriskest.capital._compound import Compound
 from opriskest.capital._historical import historical_capital
+from opriskest.capital._inputs import (
+    DEFAULT_LEVELS as DEFAULT_LEVELS,
+    as_count_law as as_count_law,
+    level_index as level_index,
+)
 from opriskest.capital._panjer import panjer
-from opriskest.capital._portfolio import Portfolio
+from opriskest.capital._portfolio import Portfolio, copula_order as copula_order
 from opriskest.capital._regulatory import basel_standardised, solvency_standard_formula
 from opriskest.capital._results import CapitalResults
-from opriskest.capital._uncertainty import ParameterUncertainty
+from opriskest.capital._summary import interval_labels as interval_labels, two_digits as two_digits
+from opriskest.capital._uncertainty import (
+    REPLICATE_RTOL as REPLICATE_RTOL,
+    ParameterUncertainty,
+    replicate_measures as replicate_measures,
+)
 
 __all__ = [
     "Additivity",

@@ -7,8 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from opriskest._later import later
 from opriskest._typing import Floats, Seed
-from opriskest.base._summary import Summarised, Summary, Table
+from opriskest.base import Summarised, Summary, Table
 from opriskest.capital._historical import past_totals, sample_quantile
 from opriskest.capital._inputs import level_index
 
@@ -36,7 +37,7 @@ class Additivity(Summarised):
     def __init__(
         self, title: str, levels: Floats, total: Floats, summed: Floats, error: Floats
     ) -> None:
-        self._title = title
+        self.title = title
         gap = total - summed
         columns = {"portfolio": total, "sum_of_cells": summed, "difference": gap, "mc_error": error}
         self.table = pd.DataFrame(columns, pd.Index(levels, name="level"))
@@ -51,13 +52,11 @@ class Additivity(Summarised):
         where = ", ".join(f"{level:.2%}" for level in self.crossings)
         note = f"The sign changes near {where}." if where else "The sign does not change."
         table = self.table.rename(index="{:.2%}".format)
-        return Summary(self._title, [Table.of_frame(table)], notes=[note])
+        return Summary(self.title, [Table.of_frame(table)], notes=[note])
 
     def plot(self) -> Any:
         """Draw the difference against the level, and return the matplotlib figure."""
-        from opriskest.plots._capital import plot_additivity
-
-        return plot_additivity(self)
+        return later("plots").plot_additivity(self)
 
 
 def _levels(given: ArrayLike | None, highest: float) -> Floats:

@@ -44,8 +44,8 @@ class Band:
 
 def single_loss_probability(frequency: CountLaw) -> float:
     """Return P(N = 1)."""
-    no_loss = math.exp(frequency._log_pgf(1.0))
-    return no_loss * frequency.rate / (1 + frequency._dispersion * frequency.rate)
+    no_loss = math.exp(frequency.log_pgf(1.0))
+    return no_loss * frequency.rate / (1 + frequency.overdispersion * frequency.rate)
 
 
 def solve_band(frequency: CountLaw, discretiser: Discretiser, top: float, rtol: float) -> Band:
@@ -78,7 +78,7 @@ def _attempt(
 
     centres = step * (np.arange(size) + 0.5)
     exact_single = single > 1e-12
-    x = _nodes(centres, top, discretiser.severity._kinks() if exact_single else ())
+    x = _nodes(centres, top, discretiser.severity.kinks() if exact_single else ())
     fine = np.interp(x, centres, several)
     change = np.abs(fine - np.interp(x, (centres[::2] + centres[1::2]) / 2, coarse))
     if exact_single:

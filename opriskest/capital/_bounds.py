@@ -24,8 +24,8 @@ def _bounds(
 ) -> list[float]:
     # The outer end of each grid moves half a step in, since its quantile can be infinite.
     grid = np.append(0.5, np.arange(1, points + 1)) / points
-    tail = np.array([law._quantile(np.log((1 - level) * grid)) for law in margins])
-    body = np.array([law._quantile(np.log1p(-level * grid)) for law in margins])
+    tail = np.array([law.quantile_at(np.log((1 - level) * grid)) for law in margins])
+    body = np.array([law.quantile_at(np.log1p(-level * grid)) for law in margins])
     worst = [_largest_minimum(tail[:, 1:], rng), _largest_minimum(tail[:, :-1], rng)]
     best = [-_largest_minimum(-body[:, :-1], rng), -_largest_minimum(-body[:, 1:], rng)]
     # No copula beats one cell's VaR plus the least of the others. With heavy tails that is sharp.

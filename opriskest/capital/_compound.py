@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._checks import confidence_levels, floats
-from opriskest._errors import warn
+from opriskest._findings import warn
 from opriskest._typing import Floats, Seed, Values
 from opriskest.capital._cross_check import cross_check
 from opriskest.capital._inputs import as_count_law, as_severity
@@ -55,7 +55,7 @@ class Compound(Law):
         self._check("rtol", 1e-8, 0.1, closed="[]")
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._arguments()  # The lattices are large, and are rebuilt on demand.
+        return self.saved_state()  # The lattices are large, and are rebuilt on demand.
 
     @cached_property
     def _ladder(self) -> Ladder:
@@ -137,7 +137,7 @@ class Compound(Law):
         return self._ladder.quantile(logq) if self.frequency.rate else np.zeros_like(logq)
 
     def _mean_excess(self, x: float) -> float:
-        survival, mean = math.exp(self._log_survival(x)), self.mean()
+        survival, mean = math.exp(self.log_survival(x)), self.mean()
         if x <= max(self.severity.support()[0], 0):
             return mean / survival - x
         # The lattice gives the mean less what lies below x, a difference good to 1e-12 of the mean.

@@ -14,7 +14,7 @@ from opriskest.capital._inputs import level_index
 from opriskest.capital._lattice import Discretiser, any_loss_probability
 from opriskest.capital._panjer import panjer
 from opriskest.distributions import CountLaw, Law
-from opriskest.numerics._parallel import generator
+from opriskest.numerics import generator
 
 if TYPE_CHECKING:
     from opriskest.capital._compound import Compound
@@ -98,5 +98,5 @@ def _by_single_loss(frequency: CountLaw, severity: Law, level: float) -> Route:
         typical *= -special.gamma(2 - index) * special.gamma(1 - index) / 2
         # rgamma(1 - 2 a) / a has no limit at a = 0, where no correction is known.
         typical *= special.rgamma(1 - 2 * index) / index if index else 0.0
-    others = frequency.rate * (1 + frequency._dispersion)
+    others = frequency.rate * (1 + frequency.overdispersion)
     return largest + others * typical, math.nan, "asymptotic, for heavy tails only"

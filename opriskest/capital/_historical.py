@@ -7,10 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._checks import number
-from opriskest._errors import warn
+from opriskest._findings import warn
 from opriskest._typing import Floats
-from opriskest.base._inputs import as_sample
-from opriskest.base._text import percent
+from opriskest.base import as_sample, percent
 from opriskest.capital._inputs import level_index
 
 

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from opriskest._checks import confidence_levels
 from opriskest._errors import DataError
-from opriskest.distributions import CountLaw, Law, NegativeBinomial, Poisson
-from opriskest.distributions._scipy import as_law
+from opriskest.distributions import CountLaw, Law, NegativeBinomial, Poisson, as_law
 
 DEFAULT_LEVELS = (0.995, 0.999)
 

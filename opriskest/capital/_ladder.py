@@ -45,11 +45,11 @@ class FarTail:
 
     def quantile(self, logq: Floats) -> Floats:
         """Invert `log_survival`."""
-        jump = self.others + self.severity._quantile(logq - self.log_weight)
+        jump = self.others + self.severity.quantile_at(logq - self.log_weight)
         return np.maximum(jump, self.x + (self.logsf - logq) / self.hazard)
 
     def _log_parts(self, x: Floats) -> tuple[Floats, Floats]:
-        jump = self.log_weight + self.severity._log_survival(x - self.others)
+        jump = self.log_weight + self.severity.log_survival(x - self.others)
         return jump, self.logsf - self.hazard * (x - self.x)
 
 
@@ -99,7 +99,7 @@ class Ladder:
         """Return E[max(S - x, 0)] for x above the smallest loss; NaN past the last band."""
 
         def on_band(band: Band, at: Floats) -> Floats:
-            beyond = self._frequency.rate * self._severity._stop_loss(band.reach)
+            beyond = self._frequency.rate * self._severity.stop_loss(band.reach)
             return band.at(at, band.stop_loss) + beyond
 
         return float(self._by_amount(np.array([x]), 0.0, on_band, lambda far, at: at * np.nan)[0])
@@ -180,8 +180,8 @@ class Ladder:
         earlier = min(int(np.searchsorted(-band.logsf, -logsf - 1)), len(band.x) - 2)
         hazard = max((band.logsf[earlier] - logsf) / (x - band.x[earlier]), 1 / x)
         mean = severity.mean() if severity.tail_index > 1 else 0.0
-        others = min(frequency.rate * (1 + frequency._dispersion) * mean, x)
-        gap = logsf - math.log(frequency.rate) - float(severity._log_survival(x - others))
+        others = min(frequency.rate * (1 + frequency.overdispersion) * mean, x)
+        gap = logsf - math.log(frequency.rate) - float(severity.log_survival(x - others))
         error = min(abs(gap) / (x * hazard) + float(band.error[-1]), 1.0)
         log_weight = math.log(frequency.rate) + min(gap, 0.0)
         bounded = math.isfinite(severity.support()[1])
@@ -191,10 +191,10 @@ class Ladder:
 def rough_quantile(frequency: CountLaw, discretiser: Discretiser, tail: float) -> float:
     """Return a quantile of the total within some tens of percent, to size a lattice by."""
     severity, rate = discretiser.severity, frequency.rate
-    positive = math.exp(severity._log_survival(0.0))
-    largest = float(severity._quantile(math.log(min(tail / rate, 0.1 * positive))))
+    positive = math.exp(severity.log_survival(0.0))
+    largest = float(severity.quantile_at(math.log(min(tail / rate, 0.1 * positive))))
     if not largest * max(rate, 1) < _LARGEST_AMOUNT:
         raise DataError(f"{severity!r} is so heavy that its quantiles overflow; set a cap")
     first, second = discretiser.limited_moments(largest)
-    spread = math.sqrt(rate * second + frequency._dispersion * (rate * first) ** 2)
+    spread = math.sqrt(rate * second + frequency.overdispersion * (rate * first) ** 2)
     return largest * (rate * first + max(1.0, math.sqrt(-2 * math.log(tail)) * spread))

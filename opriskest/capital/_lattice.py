@@ -9,7 +9,7 @@ from scipy import fft, special
 
 from opriskest._typing import Floats
 from opriskest.distributions import CountLaw, Law
-from opriskest.numerics._quadrature import gauss_panels
+from opriskest.numerics import gauss_panels
 
 # Tilting by exp(-24) over the whole transform cuts aliasing to 4e-11 of the tail probability.
 # Only the first quarter is used, where undoing the tilt magnifies rounding by 400 at most.
@@ -31,7 +31,7 @@ class Discretiser:
     def _knots(self) -> Floats:
         """Points between which the survival function is smooth and changes little."""
         depths = np.append(_FIRST_DEPTHS, np.arange(12, 48 + math.log1p(self.rate)))
-        knots = np.append(self.severity._quantile(-depths), self.severity._kinks())
+        knots = np.append(self.severity.quantile_at(-depths), self.severity.kinks())
         return knots[(knots > 0) & np.isfinite(knots)]
 
     def tail(self, step: float, size: int) -> Floats:
@@ -57,12 +57,12 @@ class Discretiser:
 
     def survival(self, x: Floats) -> Floats:
         """Return the severity's survival function."""
-        return np.exp(self.severity._log_survival(x))
+        return np.exp(self.severity.log_survival(x))
 
 
 def any_loss_probability(frequency: CountLaw, severity: Law) -> float:
     """Return P(total > 0); a loss can itself be zero."""
-    return -math.expm1(frequency._log_pgf(math.exp(severity._log_survival(0.0))))
+    return -math.expm1(frequency.log_pgf(math.exp(severity.log_survival(0.0))))
 
 
 def compound_tail(frequency: CountLaw, severity_tail: Floats) -> tuple[Floats, Floats]:
@@ -75,7 +75,7 @@ def compound_tail(frequency: CountLaw, severity_tail: Floats) -> tuple[Floats, F
     size = len(severity_tail)
     length = _PADDING * size
     untilt, one_less_z = (_kept_constants if size <= _KEPT_SIZE else _constants)(size)
-    log_pgf = frequency._log_pgf(one_less_z * fft.rfft(severity_tail / untilt, length))
+    log_pgf = frequency.log_pgf(one_less_z * fft.rfft(severity_tail / untilt, length))
     transform = np.full_like(log_pgf, -1.0)
     matters = log_pgf.real > -45
     transform[matters] = special.expm1(log_pgf[matters])

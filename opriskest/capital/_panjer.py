@@ -40,13 +40,13 @@ def panjer(frequency: Any, severity: Any, step: float, size: int) -> pd.Series:
     """
     counts, step, size = as_count_law(frequency), number(step, "step", 0), whole(size, "size", 16)
     tail = Discretiser(as_severity(severity), counts.rate).tail(step, size)
-    odds = counts._dispersion * counts.rate
+    odds = counts.overdispersion * counts.rate
     scale = 1 + odds * tail[0]
     # Reversed, so that each step is one product of contiguous slices.
     masses = -np.diff(tail)[::-1]
     a_terms = odds / scale * masses
     b_terms = (counts.rate - odds) / scale * masses * np.arange(size - 1, 0, -1)
-    values, log_scale = np.zeros(size), float(counts._log_pgf(tail[0]))
+    values, log_scale = np.zeros(size), float(counts.log_pgf(tail[0]))
     values[0] = 1.0
     for k in range(1, size):
         known = values[:k]

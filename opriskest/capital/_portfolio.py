@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, number, whole
-from opriskest._errors import DataError, warn
+from opriskest._errors import DataError
+from opriskest._findings import warn
+from opriskest._saveable import Saveable, State
 from opriskest._typing import Seed
-from opriskest.base._saving import Saveable
 from opriskest.capital._additivity import Additivity, model_additivity
 from opriskest.capital._bounds import rearrangement_bounds
 from opriskest.capital._inputs import DEFAULT_LEVELS, level_index
@@ -20,9 +21,8 @@ from opriskest.capital._results import CapitalResults
 from opriskest.capital._scenarios import SAMPLINGS
 from opriskest.capital._tables import copula_table, repeated_simulation
 from opriskest.copulas import Copula
-from opriskest.distributions import Law
-from opriskest.distributions._scipy import as_law
-from opriskest.numerics._parallel import fixed_seed, generator
+from opriskest.distributions import Law, as_law
+from opriskest.numerics import fixed_seed, generator
 
 
 class Portfolio(Saveable):
@@ -54,10 +54,10 @@ class Portfolio(Saveable):
         if copula.dim != len(margins):
             raise DataError(f"the copula joins {copula.dim} variables, not {len(margins)} margins")
         self._margins = {name: as_law(law, f"the margin {name!r}") for name, law in margins.items()}
-        order = copula_order(list(margins), copula._labels)
-        self._order, self._doubts = order or list(margins), []
+        order = copula_order(list(margins), copula.labels)
+        self.ordered_names, self._doubts = order or list(margins), []
         if order is None:
-            pairs = ", ".join(map("{} as {}".format, margins, copula._labels or ()))
+            pairs = ", ".join(map("{} as {}".format, margins, copula.labels or ()))
             self._doubts = [f"No label of the copula names a cell, so they pair in order: {pairs}."]
         self.copula = copula
 
@@ -99,16 +99,16 @@ class Portfolio(Saveable):
         n_jobs : int, optional
             Workers; -1 is every core. It does not change the answer.
         """
-        results = self._capital(levels, nsim, rng, rtol, sampling, n_jobs)
+        results = self.capital_quietly(levels, nsim, rng, rtol, sampling, n_jobs)
         warn(results.warnings)
         return results
 
     def rvs(self, size: int, rng: Seed = None) -> pd.DataFrame:
         """Draw ``size`` equally likely scenarios, with a column for each cell."""
-        latent = self.copula._draw(whole(size, "size"), generator(rng))
+        latent = self.copula.draw_latent(whole(size, "size"), generator(rng))
         losses = {
-            name: self._margins[name]._quantile(self.copula._latent_law(j)._log_survival(latent[j]))
-            for j, name in enumerate(self._order)
+            name: self._margins[name].quantile_at(self.copula.latent_law(j).log_survival(latent[j]))
+            for j, name in enumerate(self.ordered_names)
         }
         return pd.DataFrame(losses)[list(self._margins)]
 
@@ -186,10 +186,10 @@ class Portfolio(Saveable):
         Embrechts, Puccetti and Ruschendorf (2013), Model uncertainty and VaR aggregation.
         """
         return rearrangement_bounds(
-            self._laws, level_index(levels), whole(points, "points", 16), generator(rng)
+            self.ordered_laws, level_index(levels), whole(points, "points", 16), generator(rng)
         )
 
-    def _capital(
+    def capital_quietly(
         self,
         levels: ArrayLike,
         nsim: int | None,
@@ -198,7 +198,10 @@ class Portfolio(Saveable):
         sampling: str = "importance",
         n_jobs: int | None = None,
     ) -> CapitalResults:
-        """`capital` without issuing the warnings."""
+        """`capital` without issuing the warnings.
+
+        :meta private:
+        """
         default = 10**6 if rtol is None else MOST_SCENARIOS
         simulation = Simulation(
             nsim=default if nsim is None else whole(nsim, "nsim", 100),
@@ -209,14 +212,17 @@ class Portfolio(Saveable):
         return CapitalResults._compute(self, np.asarray(level_index(levels)), simulation, n_jobs)
 
     @property
-    def _laws(self) -> list[Law]:
-        """The margins in the copula's order."""
-        return [self._margins[name] for name in self._order]
+    def ordered_laws(self) -> list[Law]:
+        """The margins in the copula's order.
+
+        :meta private:
+        """
+        return [self._margins[name] for name in self.ordered_names]
 
     def _with(self, copula: Copula) -> "Portfolio":
         return Portfolio(self._margins, copula)
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         return {"margins": self._margins, "copula": self.copula}
 
 

@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 
 from opriskest._checks import number
-from opriskest._errors import DataError, warn
-from opriskest.base._inputs import as_sample
+from opriskest._errors import DataError
+from opriskest._findings import warn
+from opriskest.base import as_sample
 
 # Where each bucket of the business indicator starts, in euros, and its marginal coefficient.
 _BUCKETS = ((0.0, 0.12), (1e9, 0.15), (30e9, 0.18))

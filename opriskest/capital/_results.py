@@ -10,10 +10,9 @@ import pandas as pd
 
 from opriskest._checks import number
 from opriskest._errors import DataError
+from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base._saving import Stored
-from opriskest.base._summary import Summarised, Summary
-from opriskest.base._text import percent
+from opriskest.base import Stored, Summarised, Summary, percent
 from opriskest.capital._allocation import euler_contributions
 from opriskest.capital._compound import Compound
 from opriskest.capital._measures import Simulation, adds_up, standalone_measures
@@ -66,9 +65,9 @@ class CapitalResults(Stored, Summarised):
         self.portfolio, self.uncertainty, self.basis = portfolio, uncertainty, basis or {}
         self.standalone, self.standalone_es = standalone, standalone_es
         self.warnings, self.notes = warnings, notes
-        self._simulation, self._total = Simulation(**simulation), total
-        self.nsim = 0 if adds_up(portfolio.copula) else self._simulation.nsim
-        self.seed = self._simulation.seed
+        self.simulation, self.measures = Simulation(**simulation), total
+        self.nsim = 0 if adds_up(portfolio.copula) else self.simulation.nsim
+        self.seed = self.simulation.seed
         self.value_at_risk = total["value_at_risk"]
         self.expected_shortfall = total["expected_shortfall"]
         self.mc_error = total["mc_error"]
@@ -88,7 +87,7 @@ class CapitalResults(Stored, Summarised):
         if adds_up(portfolio.copula):
             measures = [own_var.sum(axis=0), 0 * tails, own_es.sum(axis=0), 0 * tails]
         else:
-            tally = simulation.run(portfolio._laws, portfolio.copula, tails, n_jobs)
+            tally = simulation.run(portfolio.ordered_laws, portfolio.copula, tails, n_jobs)
             measures = [tally.quantile(tails), tally.quantile_error(tails), *tally.shortfall(tails)]
             doubts += _simulation_doubts(tally, levels, simulation.rtol)
             simulation = dataclasses.replace(simulation, nsim=tally.nsim, rtol=None)
@@ -182,7 +181,7 @@ class CapitalResults(Stored, Summarised):
 
     def share_of(self, exposure: float) -> pd.DataFrame:
         """Return the measures and their errors as shares of an exposure, such as total assets."""
-        return self._total / number(exposure, "exposure", lower=0)
+        return self.measures / number(exposure, "exposure", lower=0)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the capital, its errors and the other dependence cases, as text, HTML or LaTeX."""
@@ -191,17 +190,19 @@ class CapitalResults(Stored, Summarised):
     def _under(self, copula: Copula) -> "CapitalResults":
         if copula.dim == 1 or type(copula) is type(self.portfolio.copula):
             return self
-        levels = self._total.index.to_numpy()
-        return self._compute(self.portfolio._with(copula), levels, self._simulation, self._n_jobs)
+        levels = self.measures.index.to_numpy()
+        return self._compute(self.portfolio._with(copula), levels, self.simulation, self._n_jobs)
 
     @cached_property
     def _allocation(self) -> pd.DataFrame:
         portfolio, own_var = self.portfolio, self.standalone.to_numpy().T
         parts = [own_var, 0 * own_var, self.standalone_es.to_numpy().T, 0 * own_var]
         if not adds_up(portfolio.copula):
-            tails = 1 - self._total.index.to_numpy()
-            tally = self._simulation.run(portfolio._laws, portfolio.copula, tails, self._n_jobs)
-            order = [portfolio._order.index(name) for name in portfolio.margins]
+            tails = 1 - self.measures.index.to_numpy()
+            tally = self.simulation.run(
+                portfolio.ordered_laws, portfolio.copula, tails, self._n_jobs
+            )
+            order = [portfolio.ordered_names.index(name) for name in portfolio.margins]
             parts = [part[:, order] for part in euler_contributions(tally, tails)]
         totals = parts[0].sum(axis=1, keepdims=True)
         columns = {
@@ -212,21 +213,24 @@ class CapitalResults(Stored, Summarised):
             "expected_shortfall": parts[2],
             "es_mc_error": parts[3],
         }
-        index = pd.MultiIndex.from_product([self._total.index, self.standalone.index])
+        index = pd.MultiIndex.from_product([self.measures.index, self.standalone.index])
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
-    def _adding(self, warnings: tuple[str, ...], notes: tuple[str, ...], **more: Any) -> Self:
-        """Return a copy with what only the fitted model knows."""
+    def extended(self, warnings: tuple[str, ...], notes: tuple[str, ...], **more: Any) -> Self:
+        """Return a copy with what only the fitted model knows.
+
+        :meta private:
+        """
         remarks = {"warnings": (*self.warnings, *warnings), "notes": (*notes, *self.notes)}
-        copy = self._from_state({**self._state(), **remarks, **more})
+        copy = self.from_saved_state({**self.saved_state(), **remarks, **more})
         copy._n_jobs = self._n_jobs
         return copy
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         return {
             "portfolio": self.portfolio,
-            "simulation": dataclasses.asdict(self._simulation),
-            "total": self._total,
+            "simulation": dataclasses.asdict(self.simulation),
+            "total": self.measures,
             "standalone": self.standalone,
             "standalone_es": self.standalone_es,
             "warnings": self.warnings,
@@ -257,7 +261,7 @@ def _numerical_doubts(portfolio: "Portfolio", levels: Floats) -> list[str]:
         f"The VaR of {name} has a relative numerical error of about {error:.1g}."
         for name, law in portfolio.margins.items()
         if isinstance(law, Compound)
-        and (error := law._relative_error(law._quantile(np.log1p(-levels))).max()) > law.rtol
+        and (error := law._relative_error(law.quantile_at(np.log1p(-levels))).max()) > law.rtol
     ]
 
 

@@ -50,14 +50,16 @@ class Scenarios:
         self._offsets = (steps + 1) * np.arange(dim)[:, None]
 
         # By Bonferroni's inequality, the total exceeds this with probability under rarest / 2.
-        bound = sum(float(law._quantile(math.log(rarest / (2 * dim)))) for law in margins)
+        bound = sum(float(law.quantile_at(math.log(rarest / (2 * dim)))) for law in margins)
         if not math.isfinite(bound):
             raise DataError("a margin is so heavy that its quantiles overflow; set a cap")
-        lowest = np.array([law._quantile(row[0]) for law, row in zip(margins, logsf, strict=True)])
+        lowest = np.array(
+            [law.quantile_at(row[0]) for law, row in zip(margins, logsf, strict=True)]
+        )
         caps = bound - (lowest.sum() - lowest)
         values = np.array(list(map(_capped_quantiles, margins, logsf, caps)))
         self.beyond = np.array(
-            [law._stop_loss(c) for law, c in zip(margins, values[:, -1], strict=True)]
+            [law.stop_loss(c) for law, c in zip(margins, values[:, -1], strict=True)]
         )
 
         medians, quartiles = (_at_tail(values, logsf, tail) for tail in (0.5, 0.25))
@@ -96,7 +98,7 @@ class Scenarios:
         width = max(_BLOCK // len(self._starts), 1024)
         tilted = int(rng.binomial(size, _TILTED_SHARE)) if self._ratios.size else 0
         for first in range(tilted, size, width):
-            yield self._losses(self._copula._draw(min(width, size - first), rng))
+            yield self._losses(self._copula.draw_latent(min(width, size - first), rng))
         if tilted:
             # Exponential spacings give sorted uniforms, so the search of the table moves one way.
             ordered = np.cumsum(rng.standard_exponential(tilted + 1))
@@ -107,7 +109,7 @@ class Scenarios:
             given = np.sinh(self._starts[columns, 0] + self._widths[columns, 0] * steps)
             for first in range(0, tilted, width):
                 part = slice(first, first + width)
-                yield self._losses(self._copula._draw_given(columns[part], given[part], rng))
+                yield self._losses(self._copula.draw_latent_given(columns[part], given[part], rng))
 
     def _losses(self, latent: Floats) -> tuple[Floats, Floats]:
         places = np.arcsinh(latent, out=latent)
@@ -126,10 +128,10 @@ class Scenarios:
 def _latent_grids(copula: Copula, deepest: float, steps: int) -> tuple[Floats, Floats, Floats]:
     """Return by column the start and width of even steps in asinh(latent), and log tails there."""
     grids: dict[Law, tuple[float, float, Floats]] = {}
-    laws = [copula._latent_law(column) for column in range(copula.dim)]
+    laws = [copula.latent_law(column) for column in range(copula.dim)]
     for law in set(laws):
-        start, end = np.arcsinh(law._quantile([math.log1p(-_LOWER_TAIL), math.log(deepest)]))
-        logsf = law._log_survival(np.sinh(np.linspace(start, end, steps + 1)))
+        start, end = np.arcsinh(law.quantile_at([math.log1p(-_LOWER_TAIL), math.log(deepest)]))
+        logsf = law.log_survival(np.sinh(np.linspace(start, end, steps + 1)))
         grids[law] = start, (end - start) / steps, np.minimum.accumulate(logsf)
     starts, widths, logsf = zip(*(grids[law] for law in laws), strict=True)
     return np.array(starts), np.array(widths), np.array(logsf)
@@ -137,9 +139,9 @@ def _latent_grids(copula: Copula, deepest: float, steps: int) -> tuple[Floats, F
 
 def _capped_quantiles(law: Law, logsf: Floats, cap: float) -> Floats:
     # Stopping at the cap spares a compound law its farthest lattices.
-    needed = int(np.searchsorted(-logsf, -law._log_survival(cap), side="right")) + 1
+    needed = int(np.searchsorted(-logsf, -law.log_survival(cap), side="right")) + 1
     values = np.full_like(logsf, cap)
-    values[:needed] = np.minimum(law._quantile(logsf[:needed]), cap)
+    values[:needed] = np.minimum(law.quantile_at(logsf[:needed]), cap)
     return np.maximum.accumulate(values)
 
 

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from opriskest.base._summary import Summary, Table
-from opriskest.base._text import percent
+from opriskest.base import Summary, Table, percent
 
 if TYPE_CHECKING:
     from opriskest.capital._results import CapitalResults
@@ -28,19 +27,19 @@ def capital_summary(capital: "CapitalResults", alpha: float) -> Summary:
     return Summary("Capital", tables, capital.warnings, capital.notes)
 
 
-def _interval_labels(alpha: float) -> list[str]:
+def interval_labels(alpha: float) -> list[str]:
     return [f"[{percent(alpha / 2)}", f"{percent(1 - alpha / 2)}]"]
 
 
 def _total(capital: "CapitalResults", alpha: float) -> Table:
     table = pd.DataFrame({"VaR": capital.value_at_risk})
     if capital.uncertainty is not None:
-        table[_interval_labels(alpha)] = capital.conf_int(alpha)
-    table["Monte Carlo error"] = capital.mc_error.map(_two_digits)
-    table["numerical error"] = capital.numerical_error.map(_two_digits)
+        table[interval_labels(alpha)] = capital.conf_int(alpha)
+    table["Monte Carlo error"] = capital.mc_error.map(two_digits)
+    table["numerical error"] = capital.numerical_error.map(two_digits)
     table["ES"] = capital.expected_shortfall
     if capital.es_mc_error.gt(0).any():
-        table["ES Monte Carlo error"] = capital.es_mc_error.map(_two_digits)
+        table["ES Monte Carlo error"] = capital.es_mc_error.map(two_digits)
     return Table.of_frame(table.rename(index=percent), "Total")
 
 
@@ -48,7 +47,7 @@ def _cells(capital: "CapitalResults", alpha: float) -> Table:
     table = capital.standalone.rename(columns=lambda level: f"VaR {percent(level)}")
     last = capital.standalone.columns[-1]
     if capital.uncertainty is not None:
-        table[_interval_labels(alpha)] = capital.uncertainty.standalone_conf_int(alpha).loc[last]
+        table[interval_labels(alpha)] = capital.uncertainty.standalone_conf_int(alpha).loc[last]
     table[f"ES {percent(last)}"] = capital.standalone_es[last]
     return Table.of_frame(table, "Each cell alone")
 
@@ -67,7 +66,7 @@ def _dependence(capital: "CapitalResults") -> Table:
     return Table.of_frame(table, "By dependence, with the change from the sum of the cells")
 
 
-def _two_digits(error: float) -> float:
+def two_digits(error: float) -> float:
     return float(f"{error:.2g}")
 
 

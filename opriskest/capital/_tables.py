@@ -13,7 +13,7 @@ from opriskest._checks import confidence_levels, number, whole
 from opriskest._errors import DataError
 from opriskest._typing import Floats, Seed
 from opriskest.copulas import Comonotonic, Copula, Independence
-from opriskest.numerics._parallel import seeded_map
+from opriskest.numerics import seeded_map
 
 if TYPE_CHECKING:
     from opriskest.capital._portfolio import Portfolio

@@ -9,7 +9,7 @@ import numpy as np
 
 from opriskest._typing import Floats
 from opriskest.capital._scenarios import Scenarios
-from opriskest.numerics._parallel import seeded_map
+from opriskest.numerics import seeded_map
 
 T = TypeVar("T")
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from opriskest._checks import choice
+from opriskest._saveable import Saveable, State
 from opriskest._typing import Floats
-from opriskest.base._bootstrap import percentile_interval
-from opriskest.base._saving import Saveable
+from opriskest.base import percentile_interval
 from opriskest.capital._measures import Simulation, adds_up, standalone_measures
 from opriskest.copulas import Copula
 from opriskest.distributions import Law
@@ -61,11 +61,11 @@ class ParameterUncertainty(Saveable):
     ) -> None:
         self.method, self.nrep = method, len(values)
         self.n_boundary, self.n_failed = n_boundary, n_failed
-        self._levels, self._cells = pd.Index(levels, name="level"), pd.Index(cells, name="cell")
+        self.levels, self.cells = pd.Index(levels, name="level"), pd.Index(cells, name="cell")
         self._values = values  # replicate, measure, cell (the total last), level
 
     @classmethod
-    def _of_draws(cls, levels: Floats, cells: list[Any], values: Floats) -> Self:
+    def of_draws(cls, levels: Floats, cells: list[Any], values: Floats) -> Self:
         none = pd.Series([], dtype=int)
         return cls("posterior", levels, cells, values, none, none)
 
@@ -74,9 +74,9 @@ class ParameterUncertainty(Saveable):
 
     def draws(self, measure: str = "value_at_risk", cell: Any = None) -> pd.DataFrame:
         """Return each replicate's ``measure`` by level, for the total or for one ``cell``."""
-        cells = list(self._cells)
+        cells = list(self.cells)
         position = -1 if cell is None else cells.index(choice(cell, "cell", cells))
-        return pd.DataFrame(self._of(measure)[:, position], columns=self._levels, copy=True)
+        return pd.DataFrame(self._of(measure)[:, position], columns=self.levels, copy=True)
 
     def conf_int(self, alpha: float = 0.05, measure: str = "value_at_risk") -> pd.DataFrame:
         """Return percentile intervals for the total, by level.
@@ -84,24 +84,24 @@ class ParameterUncertainty(Saveable):
         ``measure`` is ``"value_at_risk"`` or ``"expected_shortfall"``. The lower end is column 0
         and the upper column 1.
         """
-        return pd.DataFrame(percentile_interval(self._of(measure)[:, -1], alpha).T, self._levels)
+        return pd.DataFrame(percentile_interval(self._of(measure)[:, -1], alpha).T, self.levels)
 
     def standalone_conf_int(
         self, alpha: float = 0.05, measure: str = "value_at_risk"
     ) -> pd.DataFrame:
         """Return percentile intervals for each cell alone, by level and cell."""
         ends = percentile_interval(self._of(measure)[:, :-1], alpha)
-        index = pd.MultiIndex.from_product([self._levels, self._cells])
+        index = pd.MultiIndex.from_product([self.levels, self.cells])
         return pd.DataFrame(ends.T.reshape(-1, 2), index)
 
     def _of(self, measure: str) -> Floats:
         return self._values[:, MEASURES.index(choice(measure, "measure", MEASURES))]
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         return {
             "method": self.method,
-            "levels": self._levels.to_numpy(),
-            "cells": self._cells.tolist(),
+            "levels": self.levels.to_numpy(),
+            "cells": self.cells.tolist(),
             "values": self._values,
             "n_boundary": self.n_boundary,
             "n_failed": self.n_failed,

@@ -1,11 +1,17 @@
 """Immutable copulas."""
 
 from opriskest.copulas._comonotonic import Comonotonic
-from opriskest.copulas._copula import Copula, TailDependence
+from opriskest.copulas._copula import (
+    Copula,
+    TailDependence,
+    pair_matrix as pair_matrix,
+    tail_probability as tail_probability,
+)
 from opriskest.copulas._gaussian import Gaussian
 from opriskest.copulas._gh_skew_t import GHSkewT
-from opriskest.copulas._gumbel import Gumbel
+from opriskest.copulas._gumbel import Gumbel, gumbel_terms as gumbel_terms
 from opriskest.copulas._independence import Independence
+from opriskest.copulas._mixture import NormalMixture as NormalMixture
 from opriskest.copulas._skew_t import SkewT
 from opriskest.copulas._student_t import StudentT
 

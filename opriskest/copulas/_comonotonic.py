@@ -32,16 +32,18 @@ class Comonotonic(Copula):
     def _cdf(self, u: Floats) -> Floats:
         return u.min(axis=1)
 
-    def _latent_law(self, column: int) -> Law:
+    def latent_law(self, column: int) -> Law:
         return Normal()
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+    def draw_latent(self, size: int, rng: np.random.Generator) -> Floats:
         return np.tile(rng.standard_normal(size), (self.dim, 1))
 
-    def _draw_given(self, columns: Columns, values: Floats, rng: np.random.Generator) -> Floats:
+    def draw_latent_given(
+        self, columns: Columns, values: Floats, rng: np.random.Generator
+    ) -> Floats:
         return np.tile(values, (self.dim, 1))
 
-    def _joint_tails(self, tail: float, pairs: Columns) -> Floats:
+    def joint_tails(self, tail: float, pairs: Columns) -> Floats:
         return np.full((2, len(pairs)), tail)
 
     def _tail_limits(self) -> TailDependence:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from opriskest._checks import floats, number, whole
 from opriskest._errors import DataError
 from opriskest._typing import Floats, Seed, Values
-from opriskest.distributions._law import Law, Parametrised
-from opriskest.numerics._parallel import generator
+from opriskest.distributions import Law, Parametrised
+from opriskest.numerics import generator
 
 Columns = NDArray[np.intp]
 
@@ -37,6 +37,8 @@ class Copula(Parametrised, ABC):
     one. Capital maps them straight to losses, and so never rounds a far tail to u = 1.
     """
 
+    _saved_prefix = "copulas."
+
     dim: int
 
     @abstractmethod
@@ -48,18 +50,28 @@ class Copula(Parametrised, ABC):
         """Distribution function at rows in (0, 1]."""
 
     @abstractmethod
-    def _latent_law(self, column: int) -> Law:
-        """Return the law of one latent variable; its support is the whole line."""
+    def latent_law(self, column: int) -> Law:
+        """Return the law of one latent variable; its support is the whole line.
+
+        :meta private:
+        """
 
     @abstractmethod
-    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
-        """Draw latent variables, as a C-ordered array of shape (dim, size)."""
+    def draw_latent(self, size: int, rng: np.random.Generator) -> Floats:
+        """Draw latent variables, as a C-ordered array of shape (dim, size).
+
+        :meta private:
+        """
 
     @abstractmethod
-    def _draw_given(self, columns: Columns, values: Floats, rng: np.random.Generator) -> Floats:
-        """Like `_draw`, but scenario k is conditional on variable ``columns[k]`` = ``values[k]``.
+    def draw_latent_given(
+        self, columns: Columns, values: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Like `draw_latent`, but scenario k is given that variable ``columns[k]`` = ``values[k]``.
 
         Importance sampling calls it with values above the median, out to a tail of 1e-16.
+
+        :meta private:
         """
 
     @abstractmethod
@@ -67,8 +79,11 @@ class Copula(Parametrised, ABC):
         """Return the limiting coefficients of tail dependence."""
 
     @abstractmethod
-    def _joint_tails(self, tail: float, pairs: Columns) -> Floats:
-        """Return the chance that both of a pair lie in their lower (row 0) or upper tails."""
+    def joint_tails(self, tail: float, pairs: Columns) -> Floats:
+        """Return the chance that both of a pair lie in their lower (row 0) or upper tails.
+
+        :meta private:
+        """
 
     def tail_dependence(self, level: float | None = None) -> TailDependence:
         """Return the coefficients of tail dependence, as d x d matrices.
@@ -82,12 +97,15 @@ class Copula(Parametrised, ABC):
         if level is None:
             return self._tail_limits()
         tail = tail_probability(level)
-        both = self._joint_tails(tail, np.transpose(np.triu_indices(self.dim, 1)))
+        both = self.joint_tails(tail, np.transpose(np.triu_indices(self.dim, 1)))
         return TailDependence(*(pair_matrix(side, self.dim) for side in np.minimum(both / tail, 1)))
 
     @property
-    def _labels(self) -> tuple[str, ...] | None:
-        """The variables' names, if the parameters came labelled; margins are matched by them."""
+    def labels(self) -> tuple[str, ...] | None:
+        """The variables' names, if the parameters came labelled; margins are matched by them.
+
+        :meta private:
+        """
         return None
 
     def logpdf(self, u: ArrayLike) -> Values:
@@ -115,8 +133,8 @@ class Copula(Parametrised, ABC):
 
     def rvs(self, size: int, rng: Seed = None) -> Floats:
         """Draw ``size`` rows of uniform variables, using the seed or generator ``rng``."""
-        latent = self._draw(whole(size, "size", lower=0), generator(rng))
-        u = np.column_stack([self._latent_law(j).cdf(row) for j, row in enumerate(latent)])
+        latent = self.draw_latent(whole(size, "size", lower=0), generator(rng))
+        u = np.column_stack([self.latent_law(j).cdf(row) for j, row in enumerate(latent)])
         return np.clip(u, np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
 
     def _points(self, u: ArrayLike, closed: bool) -> Floats:

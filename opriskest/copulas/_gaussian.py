@@ -7,8 +7,7 @@ import numpy as np
 from opriskest._typing import Floats, Values
 from opriskest.copulas._copula import Columns, TailDependence
 from opriskest.copulas._mixture import NormalMixture, condition, pin
-from opriskest.distributions._law import Law
-from opriskest.distributions._normal import LOG_ROOT_TWO_PI, Normal
+from opriskest.distributions import LOG_ROOT_TWO_PI, Law, Normal
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,17 +25,19 @@ class Gaussian(NormalMixture):
 
     corr: Values
 
-    def _latent_law(self, column: int) -> Law:
+    def latent_law(self, column: int) -> Law:
         return Normal()
 
     def _joint_logpdf(self, x: Floats) -> Floats:
         constant = self._half_log_determinant + self.dim * LOG_ROOT_TWO_PI
         return -0.5 * np.square(self._whiten(x)).sum(axis=1) - constant
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+    def draw_latent(self, size: int, rng: np.random.Generator) -> Floats:
         return self._normal(size, rng)
 
-    def _draw_given(self, columns: Columns, values: Floats, rng: np.random.Generator) -> Floats:
+    def draw_latent_given(
+        self, columns: Columns, values: Floats, rng: np.random.Generator
+    ) -> Floats:
         normal = condition(self._normal(len(values), rng), self.corr, columns, values)
         return pin(normal, columns, values)
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from opriskest import distributions
 from opriskest._typing import Floats, Values
 from opriskest.copulas._copula import Columns, TailDependence
 from opriskest.copulas._mixture import NormalMixture, condition, pin
 from opriskest.copulas._student_t import elliptical_logpdf, t_tail_dependence
-from opriskest.distributions import _gh_skew_t
-from opriskest.distributions._law import Law
-from opriskest.numerics._bessel import draw_tilted_gamma
+from opriskest.distributions import Law
+from opriskest.numerics import draw_tilted_gamma
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,21 +51,23 @@ class GHSkewT(NormalMixture):
 
     @cached_property
     def _margins(self) -> list[Law]:
-        return [_gh_skew_t.GHSkewT(gamma, self.df) for gamma in self.gamma]
+        return [distributions.GHSkewT(gamma, self.df) for gamma in self.gamma]
 
-    def _latent_law(self, column: int) -> Law:
+    def latent_law(self, column: int) -> Law:
         return self._margins[column]
 
     def _joint_logpdf(self, x: Floats) -> Floats:
         white = self._whiten(x)
         parts = resolve(white, self._whiten(self.gamma[None])[0])
-        tilt = _gh_skew_t.gh_tilt(*parts, self.df, self.dim)[0]
+        tilt = distributions.gh_tilt(*parts, self.df, self.dim)[0]
         return elliptical_logpdf(white, self.df) - self._half_log_determinant + tilt
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+    def draw_latent(self, size: int, rng: np.random.Generator) -> Floats:
         return self._mix(self._normal(size, rng), self._root_variance(size, rng))
 
-    def _draw_given(self, columns: Columns, values: Floats, rng: np.random.Generator) -> Floats:
+    def draw_latent_given(
+        self, columns: Columns, values: Floats, rng: np.random.Generator
+    ) -> Floats:
         gamma, length = self.gamma[columns], np.hypot(math.sqrt(self.df), values)
         root = length / np.sqrt(
             2 * draw_tilted_gamma((self.df + 1) / 2, np.abs(gamma) * length, rng)

@@ -8,7 +8,7 @@ import numpy as np
 from opriskest._checks import whole
 from opriskest._typing import Floats
 from opriskest.copulas._copula import Columns, Copula, TailDependence
-from opriskest.distributions._law import Law
+from opriskest.distributions import Law
 
 
 @dataclass(frozen=True)
@@ -67,13 +67,15 @@ class Gumbel(Copula):
         total = np.sum((depth / deepest[:, None]) ** self.theta, axis=1)
         return np.exp(-deepest * total ** (1 / self.theta))
 
-    def _latent_law(self, column: int) -> Law:
+    def latent_law(self, column: int) -> Law:
         return _StandardGumbel()
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+    def draw_latent(self, size: int, rng: np.random.Generator) -> Floats:
         return self._scatter(_log_stable(1 / self.theta, size, rng), rng)
 
-    def _draw_given(self, columns: Columns, values: Floats, rng: np.random.Generator) -> Floats:
+    def draw_latent_given(
+        self, columns: Columns, values: Floats, rng: np.random.Generator
+    ) -> Floats:
         # With t = exp(-theta x), t times the frailty is a tilted stable plus a gamma variable.
         index = 1 / self.theta
         with np.errstate(divide="ignore"):
@@ -96,7 +98,7 @@ class Gumbel(Copula):
         np.fill_diagonal(upper, 1.0)
         return TailDependence(np.eye(self.dim), upper)
 
-    def _joint_tails(self, tail: float, pairs: Columns) -> Floats:
+    def joint_tails(self, tail: float, pairs: Columns) -> Floats:
         power = 2 ** (1 / self.theta)
         both = [tail**power, 2 * tail + math.expm1(power * math.log1p(-tail))]
         return np.outer(both, np.ones(len(pairs)))

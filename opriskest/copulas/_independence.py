@@ -31,18 +31,20 @@ class Independence(Copula):
     def _cdf(self, u: Floats) -> Floats:
         return u.prod(axis=1)
 
-    def _latent_law(self, column: int) -> Law:
+    def latent_law(self, column: int) -> Law:
         return Normal()
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+    def draw_latent(self, size: int, rng: np.random.Generator) -> Floats:
         return rng.standard_normal((self.dim, size))
 
-    def _draw_given(self, columns: Columns, values: Floats, rng: np.random.Generator) -> Floats:
-        latent = self._draw(len(values), rng)
+    def draw_latent_given(
+        self, columns: Columns, values: Floats, rng: np.random.Generator
+    ) -> Floats:
+        latent = self.draw_latent(len(values), rng)
         latent[columns, np.arange(len(values))] = values
         return latent
 
-    def _joint_tails(self, tail: float, pairs: Columns) -> Floats:
+    def joint_tails(self, tail: float, pairs: Columns) -> Floats:
         return np.full((2, len(pairs)), tail**2)
 
     def _tail_limits(self) -> TailDependence:

@@ -12,10 +12,10 @@ from scipy import linalg, special
 
 from opriskest._checks import floats
 from opriskest._errors import DataError
+from opriskest._saveable import State
 from opriskest._typing import Floats, Values
 from opriskest.copulas._copula import Columns, Copula
-from opriskest.numerics import _orthant
-from opriskest.numerics._correlation import checked_correlation
+from opriskest.numerics import checked_correlation, orthant
 
 
 class NormalMixture(Copula):
@@ -39,7 +39,7 @@ class NormalMixture(Copula):
         return getattr(self, "df", math.inf)
 
     @property
-    def _labels(self) -> tuple[str, ...] | None:
+    def labels(self) -> tuple[str, ...] | None:
         return self._names
 
     def _check_vector(self, name: str) -> None:
@@ -57,14 +57,14 @@ class NormalMixture(Copula):
         values.flags.writeable = False
         self._set(name, values)
 
-    def _arguments(self) -> dict[str, Any]:
-        arguments = super()._arguments()
+    def saved_state(self) -> State:
+        arguments = super().saved_state()
         if self._names:
             arguments["corr"] = pd.DataFrame(self.corr, list(self._names), list(self._names))
         return arguments
 
     def _key(self) -> tuple[Any, ...]:
-        values = super()._arguments().values()
+        values = super().saved_state().values()
         return type(self), self._names, *(tuple(np.ravel(value).tolist()) for value in values)
 
     def __eq__(self, other: object) -> bool:
@@ -74,7 +74,7 @@ class NormalMixture(Copula):
         return hash(self._key())
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return type(self), tuple(self._arguments().values())
+        return type(self), tuple(self.saved_state().values())
 
     def __repr__(self) -> str:
         def text(value: Any) -> str:
@@ -95,7 +95,7 @@ class NormalMixture(Copula):
 
     def _latent(self, u: Floats) -> Floats:
         """Return the latent variables at rows of uniform ones."""
-        return np.column_stack([self._latent_law(j).ppf(u[:, j]) for j in range(self.dim)])
+        return np.column_stack([self.latent_law(j).ppf(u[:, j]) for j in range(self.dim)])
 
     @abstractmethod
     def _joint_logpdf(self, x: Floats) -> Floats:
@@ -108,7 +108,7 @@ class NormalMixture(Copula):
                 f"u = {u[beyond][0]:g} is too far in the tail at df = {self._df:g}: its quantile "
                 "overflows"
             )
-        margins = sum(self._latent_law(j).logpdf(x[:, j]) for j in range(self.dim))
+        margins = sum(self.latent_law(j).logpdf(x[:, j]) for j in range(self.dim))
         return self._joint_logpdf(x) - margins
 
     def _whiten(self, x: Floats) -> Floats:
@@ -155,8 +155,8 @@ class NormalMixture(Copula):
                 values[rows] = np.minimum(values[rows], found)
         return values
 
-    def _joint_tails(self, tail: float, pairs: Columns) -> Floats:
-        laws = [self._latent_law(j) for j in range(self.dim)]
+    def joint_tails(self, tail: float, pairs: Columns) -> Floats:
+        laws = [self.latent_law(j) for j in range(self.dim)]
         limits = np.array([[law.ppf(tail), -law.isf(tail)] for law in laws]).T
         known: dict[Any, list[float]] = {}
         found = []
@@ -190,16 +190,14 @@ def mixture_cdf(limits: Floats, corr: Floats, drift: Any, df: float) -> Floats:
     """Return P(sqrt(W) Z + drift W <= limits) for each row of limits."""
     dim = len(corr)
     if dim > 3:
-        uniforms = _orthant.lattice(dim)
+        uniforms = orthant.lattice(dim)
         root = 1.0 if math.isinf(df) else np.sqrt(df / 2 / special.gammaincinv(df / 2, uniforms[0]))
         pull = np.reshape(drift, (-1, 1)) * root
         others = uniforms[0 if math.isinf(df) else 1 :]
-        return np.array(
-            [_orthant.separated(x[:, None] / root - pull, corr, others) for x in limits]
-        )
+        return np.array([orthant.separated(x[:, None] / root - pull, corr, others) for x in limits])
     if not np.any(drift):
         blocks = np.array_split(limits, 1 + len(limits) // 5000)
-        return np.concatenate([_orthant.low_dimensional(block, corr, df) for block in blocks])
+        return np.concatenate([orthant.low_dimensional(block, corr, df) for block in blocks])
     # Rows of like sharpness share a rule, so that one extreme row does not slow them all.
     sharpness = np.clip(np.max(limits * drift, axis=1), 4, 4.0**12)
     grades, values = np.ceil(np.log2(sharpness) / 2), np.empty(len(limits))
@@ -208,7 +206,7 @@ def mixture_cdf(limits: Floats, corr: Floats, drift: Any, df: float) -> Floats:
         rows = np.flatnonzero(grades == grade)
         for block in np.array_split(rows, min(1 + len(rows) * len(roots) // 20_000, len(rows))):
             z = (limits[block, None, :] / roots[:, None] - drift * roots[:, None]).reshape(-1, dim)
-            normal = _orthant.low_dimensional(z, corr, math.inf)
+            normal = orthant.low_dimensional(z, corr, math.inf)
             values[block] = normal.reshape(len(block), -1) @ weights
     return values
 

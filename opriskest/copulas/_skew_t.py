@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from opriskest import distributions
 from opriskest._typing import Floats, Values
 from opriskest.copulas._copula import Columns, TailDependence, pair_matrix
 from opriskest.copulas._mixture import NormalMixture, condition, pin
 from opriskest.copulas._student_t import elliptical_logpdf, t_tail_dependence
-from opriskest.distributions import _skew_t
-from opriskest.distributions._law import Law
-from opriskest.distributions._student_t import StudentT, t_logcdf
-from opriskest.numerics._quadrature import gauss_panels
+from opriskest.distributions import Law, StudentT, t_logcdf
+from opriskest.numerics import gauss_panels
 
 # Panels on (0, 1) that close in on both ends.
 _GRADED = np.concatenate([[0], 3.0 ** np.arange(-12, 0), 1 - 3.0 ** np.arange(-1, -13, -1), [1]])
@@ -73,9 +72,11 @@ class SkewT(NormalMixture):
     @cached_property
     def _margins(self) -> list[Law]:
         # Rounding lets exchangeable variables share one table.
-        return [_skew_t.SkewT(float(f"{shape:.13g}"), self.df) for shape in self.marginal_alpha]
+        return [
+            distributions.SkewT(float(f"{shape:.13g}"), self.df) for shape in self.marginal_alpha
+        ]
 
-    def _latent_law(self, column: int) -> Law:
+    def latent_law(self, column: int) -> Law:
         return self._margins[column]
 
     def _joint_logpdf(self, x: Floats) -> Floats:
@@ -93,14 +94,16 @@ class SkewT(NormalMixture):
         residual = self._factor - np.outer(self._delta, white / (size + 1))
         return np.column_stack([residual, self._delta])
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+    def draw_latent(self, size: int, rng: np.random.Generator) -> Floats:
         normal = rng.standard_normal((self.dim + 1, size))
         np.abs(normal[-1], out=normal[-1])
         latent = self._loadings @ normal
         latent *= self._root_variance(size, rng)
         return latent
 
-    def _draw_given(self, columns: Columns, values: Floats, rng: np.random.Generator) -> Floats:
+    def draw_latent_given(
+        self, columns: Columns, values: Floats, rng: np.random.Generator
+    ) -> Floats:
         # Given x, the hidden variable's residual is a t variable that selection truncates.
         eta, size, delta = 1 / self.df, len(values), self._delta
         scale = np.hypot(1, math.sqrt(eta) * values) / math.sqrt(1 + eta)
@@ -174,7 +177,7 @@ def _truncated_t(lower: Floats, df: float, rng: np.random.Generator) -> Floats:
     missed = np.flatnonzero(draws <= lower)
     law = StudentT(df)
     logq = law._logsf(lower[missed]) - rng.standard_exponential(len(missed))
-    draws[missed] = law._quantile(logq)
+    draws[missed] = law.quantile_at(logq)
     return draws
 
 

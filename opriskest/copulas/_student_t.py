@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from opriskest import distributions
 from opriskest._typing import Floats, Values
 from opriskest.copulas._copula import Columns, TailDependence
 from opriskest.copulas._mixture import NormalMixture, condition, pin
-from opriskest.distributions import _student_t
-from opriskest.distributions._law import Law
+from opriskest.distributions import Law
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,21 +40,23 @@ class StudentT(NormalMixture):
         self._check("df", lower=0, closed="]")
 
     @cached_property
-    def _margin(self) -> Law:
-        return _student_t.StudentT(self.df)
+    def margin(self) -> Law:
+        return distributions.StudentT(self.df)
 
-    def _latent_law(self, column: int) -> Law:
-        return self._margin
+    def latent_law(self, column: int) -> Law:
+        return self.margin
 
     def _joint_logpdf(self, x: Floats) -> Floats:
         return elliptical_logpdf(self._whiten(x), self.df) - self._half_log_determinant
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Floats:
+    def draw_latent(self, size: int, rng: np.random.Generator) -> Floats:
         latent = self._normal(size, rng)
         latent *= self._root_variance(size, rng)
         return latent
 
-    def _draw_given(self, columns: Columns, values: Floats, rng: np.random.Generator) -> Floats:
+    def draw_latent_given(
+        self, columns: Columns, values: Floats, rng: np.random.Generator
+    ) -> Floats:
         root = self._root_variance_given(values, rng)
         latent = condition(self._normal(len(values), rng), self.corr, columns, values / root)
         latent *= root
@@ -69,10 +71,10 @@ def elliptical_logpdf(white: Floats, df: float) -> Floats:
     """Return the log density of the spherical t law at each row, without overflow."""
     dim = white.shape[1]
     length = np.hypot.reduce(white, axis=1, initial=0.0)
-    kernel = _student_t.log_kernel(np.minimum(length, 1e150) ** 2, 1 / df, dim)
+    kernel = distributions.log_kernel(np.minimum(length, 1e150) ** 2, 1 / df, dim)
     if math.isfinite(df):
         kernel -= (df + dim) * np.log(np.maximum(length / 1e150, 1))
-    return _student_t.log_constant(1 / df, dim)[0] + kernel
+    return distributions.log_constant(1 / df, dim)[0] + kernel
 
 
 def t_tail_dependence(corr: Floats, df: float) -> Floats:

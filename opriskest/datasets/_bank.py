@@ -11,11 +11,10 @@ from opriskest._checks import number, whole
 from opriskest._errors import DataError
 from opriskest._typing import Floats, Seed
 from opriskest.copulas import StudentT
-from opriskest.data import LossData, read_losses
-from opriskest.data._options import MAX_ROWS
-from opriskest.data._periods import FIRST_YEAR
 from opriskest.distributions import GPD, Law, Lognormal, Poisson, Truncated
-from opriskest.numerics._parallel import generator
+from opriskest.losses import FIRST_YEAR, LossData
+from opriskest.numerics import generator
+from opriskest.reading import MAX_ROWS, read_losses
 
 # The names are Basel II's and the figures are invented.
 # For a business line: its relative frequency, and a shift in the logarithm of its losses.

@@ -4,7 +4,8 @@ from importlib.resources import files
 
 import pandas as pd
 
-from opriskest.data import LossData, read_losses
+from opriskest.losses import LossData
+from opriskest.reading import read_losses
 
 
 def load_danish() -> pd.DataFrame:

@@ -3,13 +3,26 @@
 from opriskest.dependence._elliptical import GaussianCopula, StudentTCopula
 from opriskest.dependence._gh_skew_t import GHSkewTCopula
 from opriskest.dependence._gumbel import GumbelCopula
+from opriskest.dependence._model import CopulaModel as CopulaModel
 from opriskest.dependence._moments import SkewTMoments
-from opriskest.dependence._ranks import kendall_tau, pseudo_observations, spearman_rho
+from opriskest.dependence._ranks import (
+    kendall_tau,
+    pseudo_observations,
+    rank_bounds as rank_bounds,
+    read_table as read_table,
+    spearman as spearman,
+    spearman_rho,
+)
 from opriskest.dependence._results import CopulaResults
 from opriskest.dependence._skew_t import SkewTCopula
 from opriskest.dependence._skewed import SkewCopulaResults
+from opriskest.dependence._space import (
+    STRUCTURES as STRUCTURES,
+    CorrelationSpace as CorrelationSpace,
+    Full as Full,
+)
 from opriskest.dependence._tails import TailDependenceResults
-from opriskest.numerics._correlation import nearest_correlation
+from opriskest.numerics import nearest_correlation
 
 __all__ = [
     "CopulaResults",

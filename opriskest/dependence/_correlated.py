@@ -12,13 +12,14 @@ from scipy.linalg import lapack
 
 from opriskest._checks import choice, number
 from opriskest._errors import DataError
+from opriskest._findings import uncoded
+from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.base._optimiser import Curvature, Optimum, maximise
+from opriskest.base import Curvature, Estimate, Optimum, maximise
 from opriskest.dependence._model import CopulaModel, R
 from opriskest.dependence._ranks import kendall
 from opriskest.dependence._space import STRUCTURES, CorrelationSpace
-from opriskest.numerics._correlation import repair, to_correlation
+from opriskest.numerics import repair, to_correlation
 
 # A fitted matrix with a smaller eigenvalue has run to the edge.
 _NEARLY_SINGULAR = 1e-5
@@ -53,7 +54,7 @@ class Terms(NamedTuple):
 class CorrelatedModel(CopulaModel[R]):
     """A copula estimator with a correlation matrix, and perhaps skewness and df."""
 
-    _space: CorrelationSpace
+    space: CorrelationSpace
     # The skewness parameter's name and largest size searched, and the range of df.
     _skew: ClassVar[tuple[str, float] | None] = None
     _df_range: ClassVar[tuple[float, float]] = (0.5, math.inf)
@@ -69,10 +70,10 @@ class CorrelatedModel(CopulaModel[R]):
     ) -> None:
         self.structure = choice(structure, "structure", STRUCTURES)
         super().__init__(endog, margins, missing, pooled=structure != "full")
-        if structure == "full" and self.nobs <= self._dim:
+        if structure == "full" and self.nobs <= self.dim:
             raise DataError(
-                f"{self.nobs} rows cannot determine the {math.comb(self._dim, 2):,} correlations "
-                f"of {self._dim} columns, which need at least {self._dim + 1} rows; use "
+                f"{self.nobs} rows cannot determine the {math.comb(self.dim, 2):,} correlations "
+                f"of {self.dim} columns, which need at least {self.dim + 1} rows; use "
                 "structure='exchangeable' or fewer columns"
             )
         self._set_df(df)
@@ -80,16 +81,16 @@ class CorrelatedModel(CopulaModel[R]):
     def _set_df(self, df: float | None) -> None:
         self.df = None if df is None else number(df, "df", *self._df_range, closed="[]")
         searched = self._df_range if df is None else None
-        self._space = CorrelationSpace(self.columns, self.structure, self._skew, searched)
+        self.space = CorrelationSpace(self.columns, self.structure, self._skew, searched)
 
     def _with_df(self, df: float | None) -> Self:
-        model = self._on(self.endog)
+        model = self.on_ranks(self.endog)
         model._set_df(df)
         return model
 
     def _estimate_if_any(self, method: str, start: Floats) -> Estimate | None:
         """Return the estimate, or None where the method has no solution."""
-        return self._estimate(method, start)
+        return self.estimate(method, start)
 
     @abstractmethod
     def _terms(self, point: Point) -> Terms:
@@ -99,26 +100,26 @@ class CorrelatedModel(CopulaModel[R]):
     def _copula(self, corr: Any, skew: Floats, df: float) -> Any:
         """Return the family's copula."""
 
-    def _state(self) -> dict[str, Any]:
-        return {**super()._state(), "df": self.df, "structure": self.structure}
+    def saved_state(self) -> State:
+        return {**super().saved_state(), "df": self.df, "structure": self.structure}
 
     def _split(self, params: Floats) -> tuple[Floats, Floats, float]:
         """Return the correlation matrix, each column's skewness and df."""
-        space = self._space
-        skew = np.full(self._dim, params[space.skew] if self._skew else 0.0)
+        space = self.space
+        skew = np.full(self.dim, params[space.skew] if self._skew else 0.0)
         df = float(params[-1]) if self.df is None else self.df
         return space.pattern.matrix(params[space.corr]), skew, df
 
     def _join(self, corr: Floats, skew: Any, df: float) -> Floats:
         """Return the parameters closest to a matrix, each column's skewness and df."""
-        parts = [self._space.pattern.summarise(corr)]
+        parts = [self.space.pattern.summarise(corr)]
         if self._skew:
             parts.append(skew if self.structure == "full" else np.atleast_1d(np.mean(skew)))
         return np.concatenate([*parts, [df] if self.df is None else []])
 
     def _pooled(self, matrix: Floats) -> Floats:
         """Return the matrix of unit diagonal that the structure makes of another's pairs."""
-        return self._space.pattern.matrix(self._space.pattern.summarise(matrix))
+        return self.space.pattern.matrix(self.space.pattern.summarise(matrix))
 
     def _named(self, matrix: Floats) -> Any:
         names = list(self.columns)
@@ -128,7 +129,7 @@ class CorrelatedModel(CopulaModel[R]):
         corr, skew, df = self._split(params)
         return self._copula(self._named(repair(corr, 1e-10)), skew, df)
 
-    def _admits(self, params: Floats) -> bool:
+    def admits(self, params: Floats) -> bool:
         corr, skew, df = self._split(params)
         finite = np.isfinite(corr).all() and np.isfinite(skew).all() and df >= _LEAST_DF
         return bool(finite and lapack.dpotrf(corr)[1] == 0)
@@ -152,7 +153,7 @@ class CorrelatedModel(CopulaModel[R]):
         if math.isfinite(point.half_log_determinant):
             return self._terms(point)
         score = np.full((self.nobs, len(natural)), np.nan)
-        return Terms(np.full(self.nobs, -np.inf), score, np.full(self._u.shape, np.nan))
+        return Terms(np.full(self.nobs, -np.inf), score, np.full(self.uniforms.shape, np.nan))
 
     def _by_df(self, params: Floats) -> Floats:
         """Return the derivative of each natural coordinate in its parameter."""
@@ -162,37 +163,37 @@ class CorrelatedModel(CopulaModel[R]):
         return slopes
 
     def _loglikeobs(self, params: Floats) -> Floats:
-        return self._evaluate(self._space.swap_df(params)).value.copy()
+        return self._evaluate(self.space.swap_df(params)).value.copy()
 
     def _score_obs(self, params: Floats) -> Floats:
-        return self._evaluate(self._space.swap_df(params)).score * self._by_df(params)
+        return self._evaluate(self.space.swap_df(params)).score * self._by_df(params)
 
-    def _objective(self, free: Floats) -> tuple[float, Floats]:
-        terms = self._evaluate(self._space.natural(free))
-        slope = self._space.pull(free, (np.ones(self.nobs) @ terms.score)[None])[0]
+    def objective(self, free: Floats) -> tuple[float, Floats]:
+        terms = self._evaluate(self.space.natural(free))
+        slope = self.space.pull(free, (np.ones(self.nobs) @ terms.score)[None])[0]
         return float(terms.value.sum()), slope
 
     def _curvature(self) -> Curvature:
         def outer_product(free: Floats) -> Floats:
-            scores = self._evaluate(self._space.natural(free)).score
-            half = self._space.pull(free, scores.T @ scores)
+            scores = self._evaluate(self.space.natural(free)).score
+            half = self.space.pull(free, scores.T @ scores)
             # The ridge stands in for what too few rows, or a symmetric start, leave flat.
-            return self._space.pull(free, half.T) + 0.1 * np.eye(len(free))
+            return self.space.pull(free, half.T) + 0.1 * np.eye(len(free))
 
         return outer_product
 
     def _climb(self, free: Floats, maxiter: int, bounds: Floats | None = None) -> Optimum:
-        box = self._space.bounds if bounds is None else bounds
+        box = self.space.bounds if bounds is None else bounds
         highest, calls = -math.inf, 0
 
         def watched(point: Floats) -> tuple[float, Floats]:
             nonlocal highest, calls
-            value, slope = self._objective(point)
+            value, slope = self.objective(point)
             # A slow crawl toward a singular matrix has no end worth reaching.
             if (
                 calls > _PATIENCE
                 and value > highest
-                and self._is_singular(self._space.natural(point))
+                and self._is_singular(self.space.natural(point))
             ):
                 raise _SingularError(Optimum(point, value, False, calls, ()))
             highest, calls = max(highest, value), calls + 1
@@ -207,7 +208,7 @@ class CorrelatedModel(CopulaModel[R]):
         return bool(np.linalg.eigvalsh(self._split(params)[0])[0] < _NEARLY_SINGULAR)
 
     def _differentiate(self, params: Floats) -> tuple[Floats, Floats]:
-        space = self._space
+        space = self.space
         free = space.to_free(params)
         moves, changes, effects = [], [], []
         with np.errstate(all="ignore"):
@@ -218,7 +219,7 @@ class CorrelatedModel(CopulaModel[R]):
                 after, before = map(self._compute, ends)
                 moves.append(ends[0] - ends[1])
                 changes.append((after.score - before.score).sum(axis=0))
-                effects.append(self._rank_effect(after.by_u - before.by_u))
+                effects.append(self.rank_effect(after.by_u - before.by_u))
             inverse = np.linalg.inv(np.array(moves)) * self._by_df(params)[:, None]
             hessian = inverse @ np.array(changes) * self._by_df(params)
             if space.has_df:
@@ -230,20 +231,20 @@ class CorrelatedModel(CopulaModel[R]):
         finite = dataclasses.replace(estimate, params=np.minimum(estimate.params, 1e30))
         return super()._covariance(finite, method, cov_type)
 
-    def _start(self) -> Floats:
-        return self._join(self._score_correlation(), np.zeros(self._dim), 8.0)
+    def initial_params(self) -> Floats:
+        return self._join(self._score_correlation(), np.zeros(self.dim), 8.0)
 
     def _score_correlation(self, floor: float = 0.01) -> Floats:
         """Return the correlation of the normal scores, kept away from singularity."""
-        scores = special.ndtri(self._u)
-        corr = to_correlation(scores.T @ scores + 1e-9 * np.eye(self._dim))
+        scores = special.ndtri(self.uniforms)
+        corr = to_correlation(scores.T @ scores + 1e-9 * np.eye(self.dim))
         if np.linalg.eigvalsh(corr)[0] < floor:
-            corr = (1 - floor) * corr + floor * np.eye(self._dim)
+            corr = (1 - floor) * corr + floor * np.eye(self.dim)
         return corr
 
     def _tau_correlation(self) -> tuple[Floats, tuple[str, ...]]:
         """Return sin(pi tau / 2) under the structure, and a doubt if it needed repair."""
-        corr = self._pooled(np.sin(np.pi / 2 * kendall(self._u)))
+        corr = self._pooled(np.sin(np.pi / 2 * kendall(self.uniforms)))
         if np.linalg.eigvalsh(corr)[0] >= _NEARLY_SINGULAR:
             return corr, ()
         return repair(corr, 1e-3), (
@@ -252,7 +253,7 @@ class CorrelatedModel(CopulaModel[R]):
         )
 
     def _from_optimum(self, optimum: Optimum) -> Estimate:
-        space = self._space
+        space = self.space
         params = space.from_free(optimum.free)
         if self._is_singular(params):
             doubt = (
@@ -262,7 +263,7 @@ class CorrelatedModel(CopulaModel[R]):
             )
             every = tuple(range(len(params)))
             return Estimate(
-                params, optimum.value, False, optimum.iterations, (doubt,), at_edge=every
+                params, optimum.value, False, optimum.iterations, uncoded([doubt]), at_edge=every
             )
         inner = super()._from_optimum(dataclasses.replace(optimum, at_bound=()))
         if not optimum.at_bound:
@@ -273,9 +274,9 @@ class CorrelatedModel(CopulaModel[R]):
         return edge.doubting(*doubts)
 
     def _edge_doubt(self, position: int, params: Floats) -> str:
-        name, value = self._space.names[position], params[position]
+        name, value = self.space.names[position], params[position]
         if math.isinf(value):
-            limit = "skew-normal" if self._name == "skew-t" else "Gaussian"
+            limit = "skew-normal" if self.name == "skew-t" else "Gaussian"
             return (
                 "The data show no more joint extremes than normal tails give, so df is infinite, "
                 f"with no standard error, and the fit is the {limit} "

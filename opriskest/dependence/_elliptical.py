@@ -8,15 +8,21 @@ import numpy as np
 from scipy import optimize
 
 from opriskest import copulas
+from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.base._optimiser import Curvature, Optimum
+from opriskest.base import Curvature, Estimate, Optimum
 from opriskest.dependence._correlated import CorrelatedModel, Point, Terms
 from opriskest.dependence._ranks import kendall, kendall_influence
 from opriskest.dependence._results import CopulaResults
 from opriskest.dependence._t_quantiles import TQuantiles
-from opriskest.distributions import _student_t as t
-from opriskest.numerics._correlation import to_correlation
+from opriskest.distributions import (
+    StudentT as StudentTLaw,
+    df_of,
+    log_constant,
+    log_kernel,
+    log_kernel_slope,
+)
+from opriskest.numerics import to_correlation
 
 
 class _Elliptical(CorrelatedModel[CopulaResults]):
@@ -34,31 +40,31 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
         if self.df is None:
             size, moves = self._table(tails)(eta)
         else:
-            size = t.StudentT(self.df)._inverse_logsf(np.log(tails))
+            size = StudentTLaw(self.df).quantile_at(np.log(tails))
         square = size * size
-        constant, constant_slope = t.log_constant(eta)
-        logpdf = constant + t.log_kernel(square, eta)
+        constant, constant_slope = log_constant(eta)
+        logpdf = constant + log_kernel(square, eta)
         stretch, weight = np.exp(-logpdf), (1 + eta) / (1 + eta * square)
-        x, ones = size.take(where) * signs, np.ones(self._dim)
+        x, ones = size.take(where) * signs, np.ones(self.dim)
         fixed = x, logpdf.take(where) @ ones, weight.take(where) * x, stretch.take(where)
         if self.df is not None:
             return fixed
-        slopes = constant_slope + t.log_kernel_slope(square, eta)
+        slopes = constant_slope + log_kernel_slope(square, eta)
         return *fixed, moves.take(where) * signs, slopes.take(where) @ ones
 
     def _table(self, tails: Floats) -> TQuantiles:
         # Ranks have the same probabilities in every resample, so one table serves them all.
-        store = self._shared if self._ranked else self._memo
+        store = self._shared if self.ranked else self._memo
         if len(tails) not in store:
             store[len(tails)] = TQuantiles(tails)
         return store[len(tails)]
 
     def _distinct_tails(self) -> tuple[Floats, Any, Floats]:
         """Return the possible tail probabilities, each value's place among them, and its side."""
-        signs = np.sign(self._u - 0.5)
-        if not self._ranked:
-            where = np.arange(self._u.size).reshape(self._u.shape)
-            return np.minimum(self._u, 1 - self._u).ravel(), where, signs
+        signs = np.sign(self.uniforms - 0.5)
+        if not self.ranked:
+            where = np.arange(self.uniforms.size).reshape(self.uniforms.shape)
+            return np.minimum(self.uniforms, 1 - self.uniforms).ravel(), where, signs
         doubled, whole = self._below + self._through + 1, 2 * self.nobs + 2
         doubled = np.minimum(doubled, whole - doubled)
         # Only ties give half ranks.
@@ -66,17 +72,17 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
         return np.arange(2, self.nobs + 2, step) / whole, (doubled - 2) // step, signs
 
     def _terms(self, point: Point) -> Terms:
-        eta, dim, pattern = point.eta, self._dim, self._space.pattern
+        eta, dim, pattern = point.eta, self.dim, self.space.pattern
         x, margins, pull, stretch, *by_eta = self._margins(eta)
         y = x @ point.precision
         square = np.einsum("ij,ij->i", x, y)
-        constant, constant_slope = t.log_constant(eta, dim)
-        value = t.log_kernel(square, eta, dim) - margins + (constant - point.half_log_determinant)
+        constant, constant_slope = log_constant(eta, dim)
+        value = log_kernel(square, eta, dim) - margins + (constant - point.half_log_determinant)
         weighted = y * ((1 + dim * eta) / (1 + eta * square))[:, None]
         by_x = pull - weighted
         score = pattern.products(weighted, y / 2) - pattern.total(point.precision)
         if by_eta:
-            slope = constant_slope + t.log_kernel_slope(square, eta, dim) - by_eta[1]
+            slope = constant_slope + log_kernel_slope(square, eta, dim) - by_eta[1]
             score = np.column_stack([score, slope + np.einsum("ij,ij->i", by_x, by_eta[0])])
         return Terms(value, score, by_x * stretch)
 
@@ -85,17 +91,17 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
 
     def _information(self, free: Floats) -> Floats:
         """Return minus the Hessian, less the terms that vanish at a maximum."""
-        space, natural = self._space, self._space.natural(free)
+        space, natural = self.space, self.space.natural(free)
         point, pattern = self._point(natural), space.pattern
         x = self._margins(point.eta)[0]
         y = x @ point.precision
         spread = 1 + point.eta * np.einsum("ij,ij->i", x, y)
-        weighted = y * ((1 + self._dim * point.eta) / spread)[:, None]
+        weighted = y * ((1 + self.dim * point.eta) / spread)[:, None]
         pairs = pattern.products(weighted, y / 2)
         information = np.empty((len(free), len(free)))
         information[space.corr, space.corr] = pattern.traces(
             point.precision, weighted.T @ y - self.nobs / 2 * point.precision
-        ) - 2 * point.eta / (1 + self._dim * point.eta) * (pairs.T @ pairs)
+        ) - 2 * point.eta / (1 + self.dim * point.eta) * (pairs.T @ pairs)
         if space.has_df:
             here = self._evaluate(natural).score
             natural[-1] += 1e-6
@@ -104,24 +110,24 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
             ) / 1e-6
         return space.pull(free, space.pull(free, information).T)
 
-    def _estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
+    def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
         if method == "mle":
-            return super()._estimate(method, start, maxiter)
+            return super().estimate(method, start, maxiter)
         if method == "mashal-naldi":
             return self._mashal_naldi(maxiter)
         corr, doubts = self._tau_correlation()
         df = 8.0 if start is None else start[-1]
-        free = self._space.to_free(self._join(corr, None, df))
-        bounds = self._space.bounds.copy()
-        bounds[:, self._space.corr] = free[self._space.corr]
+        free = self.space.to_free(self._join(corr, None, df))
+        bounds = self.space.bounds.copy()
+        bounds[:, self.space.corr] = free[self.space.corr]
         return self._from_optimum(self._climb(free, maxiter, bounds)).doubting(*doubts)
 
     def _covariance(self, estimate: Estimate, method: str, cov_type: str) -> Floats:
         if method != "itau":
             return super()._covariance(estimate, method, cov_type)
         # The delta method on Kendall's tau (Kojadinovic and Yan 2010).
-        tau = kendall(self._u)[np.triu_indices(self._dim, 1)]
-        parts = kendall_influence(self._u) * (np.pi / 2 * np.cos(np.pi / 2 * tau))
+        tau = kendall(self.uniforms)[np.triu_indices(self.dim, 1)]
+        parts = kendall_influence(self.uniforms) * (np.pi / 2 * np.cos(np.pi / 2 * tau))
         if self.structure != "full":
             parts = parts.mean(axis=1, keepdims=True)
         if self.df is None:
@@ -141,14 +147,14 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
         def loss(eta: float) -> float:
             nonlocal corr
             corr, steps = self._recursion(corr, eta, maxiter)
-            free = self._space.to_free(self._join(corr, None, t.df_of(eta)))
-            tried[eta] = Optimum(free, self._objective(free)[0], steps < maxiter, steps, ())
+            free = self.space.to_free(self._join(corr, None, df_of(eta)))
+            tried[eta] = Optimum(free, self.objective(free)[0], steps < maxiter, steps, ())
             return -tried[eta].value
 
         if self.df is not None:
             loss(1 / self.df)
             return self._from_optimum(tried[1 / self.df])
-        ends = self._space.bounds[:, -1]
+        ends = self.space.bounds[:, -1]
         found = optimize.minimize_scalar(loss, bounds=ends, options={"xatol": 1e-6}).x
         for end in ends[np.abs(ends - found) < 1e-4]:
             loss(end)
@@ -159,7 +165,7 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
 
     def _recursion(self, corr: Floats, eta: float, maxiter: int) -> tuple[Floats, int]:
         """Reweight the rows and rescale to unit diagonal, until the matrix settles."""
-        x, ridge = self._margins(eta)[0], 1e-9 * np.eye(self._dim)
+        x, ridge = self._margins(eta)[0], 1e-9 * np.eye(self.dim)
         for step in range(maxiter):
             square = np.einsum("ij,ij->i", x @ np.linalg.inv(corr), x)
             update = to_correlation((x.T / (1 + eta * square)) @ x + ridge)
@@ -194,8 +200,8 @@ class GaussianCopula(_Elliptical):
     parameters in multivariate families of distributions.
     """
 
-    _name, _family = "gaussian", "Gaussian"
-    _methods = ("mle", "itau")
+    name, _family = "gaussian", "Gaussian"
+    methods = ("mle", "itau")
     _tie_bias = "exaggerates the correlations (method='itau' does not)"
 
     def __init__(
@@ -203,8 +209,8 @@ class GaussianCopula(_Elliptical):
     ) -> None:
         super().__init__(endog, math.inf, margins=margins, structure=structure, missing=missing)
 
-    def _state(self) -> dict[str, Any]:
-        return {name: value for name, value in super()._state().items() if name != "df"}
+    def saved_state(self) -> State:
+        return {name: value for name, value in super().saved_state().items() if name != "df"}
 
 
 class StudentTCopula(_Elliptical):
@@ -230,8 +236,8 @@ class StudentTCopula(_Elliptical):
     Aggregation issues in operational risk, equations 8 to 10.
     """
 
-    _name, _family = "t", "Student t"
-    _methods = ("mle", "itau", "mashal-naldi")
+    name, _family = "t", "Student t"
+    methods = ("mle", "itau", "mashal-naldi")
     _tie_bias = (
         "exaggerates the correlations and pushes df down, which can overstate tail dependence"
     )

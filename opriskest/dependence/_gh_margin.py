@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.base._optimiser import maximise
-from opriskest.distributions._gh_skew_t import GHSkewT
+from opriskest.base import maximise
+from opriskest.distributions import GHSkewT
 
 
 class ColumnFit(NamedTuple):
@@ -32,7 +32,7 @@ def fit_column(values: Floats, df: float, largest: float) -> ColumnFit:
         log_sigma = free[1] - math.log(stretch)
         sigma = math.exp(log_sigma)
         offset = (data - free[0]) / sigma
-        logpdf, by_x, by_shape, _ = GHSkewT(shape, df)._slopes(offset + shape)
+        logpdf, by_x, by_shape, _ = GHSkewT(shape, df).slopes(offset + shape)
         scores[0] = -by_x / sigma
         scores[1] = -by_x * offset - 1
         scores[2] = (by_shape + by_x) * stretch - scores[1] * shape / stretch

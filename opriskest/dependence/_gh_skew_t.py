@@ -9,13 +9,12 @@ import numpy as np
 from opriskest import copulas
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.base._optimiser import Optimum
+from opriskest.base import Estimate, Optimum
 from opriskest.dependence._correlated import Point, Terms
 from opriskest.dependence._gh_margin import fit_column
 from opriskest.dependence._skewed import SkewedModel
-from opriskest.distributions._gh_skew_t import GHSkewT, gh_terms
-from opriskest.numerics._correlation import repair, to_correlation
+from opriskest.distributions import GHSkewT, gh_terms
+from opriskest.numerics import repair, to_correlation
 
 _PAPERS_DF = 5.0
 # The smallest eigenvalue of a repaired correlation matrix.
@@ -54,8 +53,8 @@ class GHSkewTCopula(SkewedModel):
     section 4.3.
     """
 
-    _name, _family = "gh-skew-t", "GH skew-t"
-    _methods = ("mle", "stepwise")
+    name, _family = "gh-skew-t", "GH skew-t"
+    methods = ("mle", "stepwise")
     _skew = ("gamma", 20.0)
     _df_range = (2.0, 500.0)
     _margin_law = GHSkewT
@@ -71,14 +70,14 @@ class GHSkewTCopula(SkewedModel):
     def _compute(self, natural: Floats) -> Terms:
         # Far beyond the range searched, W is constant and gamma only shifts the margins.
         if self.df is None and natural[-1] < 1e-9:
-            symmetric, skew = self._symmetric(), self._space.skew
+            symmetric, skew = self._symmetric(), self.space.skew
             value, score, by_u = symmetric._compute(np.delete(natural, skew))
             flat = np.zeros((self.nobs, skew.stop - skew.start))
             return Terms(value, np.hstack([score[:, :-1], flat, score[:, -1:]]), by_u)
         return super()._compute(natural)
 
     def _terms(self, point: Point) -> Terms:
-        gamma, pattern = point.skew, self._space.pattern
+        gamma, pattern = point.skew, self.space.pattern
         margin = self._margins(gamma, point.eta)
         x, lean = margin.x, point.precision @ gamma
         y = x @ point.precision
@@ -86,7 +85,7 @@ class GHSkewTCopula(SkewedModel):
         along = x @ lean / (size or 1)
         residual = x - np.outer(along, gamma / (size or 1))
         across = np.einsum("ij,ij->i", residual, residual @ point.precision)
-        value, precision, variance, by_eta = gh_terms(along, across, size, 1 / point.eta, self._dim)
+        value, precision, variance, by_eta = gh_terms(along, across, size, 1 / point.eta, self.dim)
         pull, drift = y * precision[:, None], np.outer(variance, lean)
         by_x = lean - pull - margin.by_x
         by_gamma = y - drift + by_x * margin.x_by_skew - margin.by_skew
@@ -98,24 +97,24 @@ class GHSkewTCopula(SkewedModel):
 
     def _skewed_starts(self, corr: Floats, df: float) -> list[Floats]:
         # The larger df is, the less W varies, and the more gamma it takes to matter.
-        gamma = np.full(self._dim, 0.15 * math.sqrt(df))
+        gamma = np.full(self.dim, 0.15 * math.sqrt(df))
         return [self._join(corr, sign * gamma, df) for sign in (1, -1)]
 
     def _search(self, maxiter: int) -> list[Optimum]:
         found = super()._search(maxiter)
         if self.df is None:
             symmetric = self._symmetric()
-            limit = symmetric._maximise(None, maxiter)
+            limit = symmetric.optimum(None, maxiter)
             # The t copula's df may lie outside the range in which gamma is searched.
             if limit.value > found[0].value + 1e-7:
-                skew = self._space.skew
+                skew = self.space.skew
                 free = np.insert(limit.free, skew.start, np.zeros(skew.stop - skew.start))
                 edge = tuple(range(skew.start, len(free)))
                 return [dataclasses.replace(limit, free=free, at_bound=edge)]
         return found
 
     def _edge_doubt(self, position: int, params: Floats) -> str:
-        name = self._space.names[position]
+        name = self.space.names[position]
         if name.startswith("gamma") and params[position] == 0:
             return (
                 f"{name} is held at zero, with no standard error: the t copula fits better at a df "
@@ -125,7 +124,7 @@ class GHSkewTCopula(SkewedModel):
 
     def _estimate_if_any(self, method: str, start: Floats) -> Estimate | None:
         solvable = method == "mle" or (self.df or _PAPERS_DF) > 4
-        return self._estimate(method, start) if solvable else None
+        return self.estimate(method, start) if solvable else None
 
     def _from_raw_data(self) -> Estimate:
         df = self.df or _PAPERS_DF

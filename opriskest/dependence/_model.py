@@ -11,13 +11,12 @@ import pandas as pd
 
 from opriskest._checks import choice
 from opriskest._errors import DataError
+from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.base._inputs import Sample
-from opriskest.base._model import Model
+from opriskest.base import Estimate, Model, Sample
 from opriskest.dependence import _ranks
 from opriskest.dependence._results import CopulaResults
-from opriskest.distributions._scipy import as_law
+from opriskest.distributions import T4, Lognormal, Prior, as_law
 
 R = TypeVar("R", bound=CopulaResults)
 
@@ -26,6 +25,14 @@ _SMALLEST = 1e-30
 # Ties are many when one value fills this share of a column.
 _MANY_TIES = 0.15
 _ROWS_PER_PARAMETER, _FEWEST_ROWS = 3, 20
+
+_PRIORS: dict[str, Prior] = {
+    "corr": None,
+    "alpha": T4(0.0, 2.0),
+    "gamma": T4(0.0, 1.0),
+    "df": Lognormal(2.0, 1.0),
+    "theta": Lognormal(0.0, 1.0),
+}
 
 
 class CopulaModel(Model[R]):
@@ -41,7 +48,7 @@ class CopulaModel(Model[R]):
         How the columns become uniform.
     """
 
-    _name: ClassVar[str]
+    name: ClassVar[str]
     _family: ClassVar[str]
     _secant = True
     # Remarks on the family's limiting tail dependence.
@@ -49,26 +56,26 @@ class CopulaModel(Model[R]):
     # What many ties do to the estimates, as simulation shows.
     _tie_bias: ClassVar[str] = "misjudges the strength of dependence"
     # The pseudo-observations.
-    _u: Floats
+    uniforms: Floats
 
     def __init__(self, endog: Any, margins: Any, missing: str, pooled: bool) -> None:
         """``pooled`` says that no parameter belongs to one pair of columns alone."""
         sample = _ranks.read_table(endog, "endog", missing)
-        self.columns, self._data_notes = sample.columns, sample.notes
+        self.columns, self.data_notes = sample.columns, sample.notes
         self._labelled = self.columns != tuple(map(str, range(len(self.columns))))
         self.margins = self._read_margins(margins)
-        self._ranked = self.margins == "ranks"
+        self.ranked = self.margins == "ranks"
         # Worked-out tables that resamples can use too; `_memo` holds those that they cannot.
         self._shared: dict[Any, Any] = {}
         self._set_data(sample.values)
-        if not self._ranked:
-            dataclasses.replace(sample, values=self._u).require(
-                (self._u >= _SMALLEST) & (self._u < 1),
+        if not self.ranked:
+            dataclasses.replace(sample, values=self.uniforms).require(
+                (self.uniforms >= _SMALLEST) & (self.uniforms < 1),
                 "unless margins='ranks', each value's probability must lie strictly between 0 "
                 f"(at least {_SMALLEST:g}) and 1",
             )
-        self._twins = _twins(sample, self._u)
-        if self._twins and not (pooled and self._dim > 2):
+        self._twins = _twins(sample, self.uniforms)
+        if self._twins and not (pooled and self.dim > 2):
             raise DataError(f"{self._twins}, which no copula with a density fits; leave one out")
 
     @abstractmethod
@@ -76,11 +83,11 @@ class CopulaModel(Model[R]):
         """Return the Hessian, and each row's effect on the score through the ranks."""
 
     @property
-    def _dim(self) -> int:
+    def dim(self) -> int:
         return len(self.columns)
 
     @property
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"{self._family} copula"
 
     def _read_margins(self, margins: Any) -> Any:
@@ -91,9 +98,9 @@ class CopulaModel(Model[R]):
             if set(named) != set(self.columns):
                 raise DataError(f"margins name {list(named)}, but the columns are {self.columns}")
             margins = [named[column] for column in self.columns]
-        if not isinstance(margins, list | tuple) or len(margins) != self._dim:
+        if not isinstance(margins, list | tuple) or len(margins) != self.dim:
             raise DataError(
-                f"margins must be 'ranks', 'uniform' or {self._dim} laws, got {margins!r}"
+                f"margins must be 'ranks', 'uniform' or {self.dim} laws, got {margins!r}"
             )
         pairs = zip(margins, self.columns, strict=True)
         return tuple(as_law(law, f"the margin of {column!r}") for law, column in pairs)
@@ -102,17 +109,20 @@ class CopulaModel(Model[R]):
         values.flags.writeable = False
         self.endog, self.nobs = values, len(values)
         self._memo: dict[Any, Any] = {}
-        if self._ranked:
+        if self.ranked:
             self._below, self._through = _ranks.rank_bounds(values)
-            self._u = (self._below + self._through + 1) / (2 * self.nobs + 2)
+            self.uniforms = (self._below + self._through + 1) / (2 * self.nobs + 2)
         elif self.margins == "uniform":
-            self._u = values
+            self.uniforms = values
         else:
             pairs = zip(self.margins, values.T, strict=True)
-            self._u = np.column_stack([law.cdf(column) for law, column in pairs])
+            self.uniforms = np.column_stack([law.cdf(column) for law, column in pairs])
 
-    def _on(self, values: Floats) -> Self:
-        """Return this model on other rows, which are not checked: a resample may be degenerate."""
+    def on_ranks(self, values: Floats) -> Self:
+        """Return this model on other rows, which are not checked: a resample may be degenerate.
+
+        :meta private:
+        """
         model = copy.copy(self)
         model._set_data(values)
         return model
@@ -127,43 +137,46 @@ class CopulaModel(Model[R]):
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_memo": {}, "_shared": {}}
 
-    def _state(self) -> dict[str, Any]:
+    def default_priors(self) -> list[Prior]:
+        return [_PRIORS[name.partition("[")[0]] for name in self.param_names]
+
+    def saved_state(self) -> State:
         named = pd.DataFrame(self.endog, columns=list(self.columns)) if self._labelled else None
         return {"endog": self.endog if named is None else named, "margins": self.margins}
 
-    def _resample(self, rng: np.random.Generator) -> Self:
+    def resampled(self, rng: np.random.Generator) -> Self:
         # Sorting first makes a seed's resamples independent of the order of the rows.
         order = self._remembered("order", None, lambda: np.lexsort(self.endog.T))
-        return self._on(self.endog[order[rng.integers(self.nobs, size=self.nobs)]])
+        return self.on_ranks(self.endog[order[rng.integers(self.nobs, size=self.nobs)]])
 
-    def _simulate(self, estimate: Estimate, rng: np.random.Generator) -> Self:
+    def simulated(self, estimate: Estimate, rng: np.random.Generator) -> Self:
         copula = self._remembered(
             "copula",
             (estimate.params.tobytes(), estimate.limit),
-            lambda: self._fitted_law(estimate),
+            lambda: self.fitted_law(estimate),
         )
-        if self._ranked:
+        if self.ranked:
             # The data's own values in the simulated order keep their ties (Kojadinovic 2017).
             values = np.empty_like(self.endog)
-            order = np.argsort(copula._draw(self.nobs, rng), axis=1).T
+            order = np.argsort(copula.draw_latent(self.nobs, rng), axis=1).T
             np.put_along_axis(values, order, np.sort(self.endog, axis=0), axis=0)
-            return self._on(values)
+            return self.on_ranks(values)
         u = copula.rvs(self.nobs, rng)
         if self.margins == "uniform":
-            return self._on(u)
+            return self.on_ranks(u)
         pairs = zip(self.margins, u.T, strict=True)
-        return self._on(np.column_stack([law.ppf(column) for law, column in pairs]))
+        return self.on_ranks(np.column_stack([law.ppf(column) for law, column in pairs]))
 
     def _cov_types_for(self, method: str) -> tuple[str, ...]:
-        corrected = ("rank-corrected",) if self._ranked else ()
-        if method in self._likelihood_methods:
+        corrected = ("rank-corrected",) if self.ranked else ()
+        if method in self.likelihood_methods:
             return (*corrected, *self._cov_types)
         if method == "itau":
             return (*(corrected or ("sandwich",)), "bootstrap")
         # On ranks, the recursion's matrix has all but the same spread as the likelihood's.
         return (*corrected, "bootstrap") if method == "mashal-naldi" else ("bootstrap",)
 
-    def _warm_start(self, estimate: Estimate) -> Floats | None:
+    def warm_start(self, estimate: Estimate) -> Floats | None:
         # A search can leave any edge but a singular matrix, and a new one costs several starts.
         return estimate.params if len(estimate.at_edge) < len(estimate.params) else None
 
@@ -178,8 +191,8 @@ class CopulaModel(Model[R]):
         scores = self._score_obs(params)
         return scores + self._second_order(params)[1] if cov_type == "rank-corrected" else scores
 
-    def _rank_effect(self, slopes: Floats) -> Floats:
-        if not self._ranked:
+    def rank_effect(self, slopes: Floats) -> Floats:
+        if not self.ranked:
             return np.zeros(self.nobs)
         return _ranks.rank_effect(slopes, self._below, self._through)
 
@@ -189,26 +202,32 @@ class CopulaModel(Model[R]):
             estimate = estimate.doubting(f"The {self._twins}.")
         if isinstance(self.margins, tuple):
             estimate = estimate.noting("The standard errors take the margins as known.")
-        if self._many_ties.any():
-            return estimate.doubting(self._doubt_on_ties())
-        tied = int(np.sum(self._largest_ties > 1))
-        if self._ranked and tied:
+        if self.many_ties.any():
+            return estimate.doubting(self.doubt_on_ties())
+        tied = int(np.sum(self.largest_ties > 1))
+        if self.ranked and tied:
             return estimate.noting(f"Ties in {tied} column(s) share their average rank.")
         return estimate
 
     @property
-    def _largest_ties(self) -> Any:
-        """For each column, how many rows hold its commonest value."""
+    def largest_ties(self) -> Any:
+        """For each column, how many rows hold its commonest value.
+
+        :meta private:
+        """
         below, through = _ranks.rank_bounds(self.endog)
         return (through - below).max(axis=0)
 
     @property
-    def _many_ties(self) -> Any:
-        """For each column, whether its ties are enough to bias the likelihood."""
-        return self._largest_ties >= max(_MANY_TIES * self.nobs, 3)
+    def many_ties(self) -> Any:
+        """For each column, whether its ties are enough to bias the likelihood.
+
+        :meta private:
+        """
+        return self.largest_ties >= max(_MANY_TIES * self.nobs, 3)
 
     def _doubts_on_size(self) -> list[str]:
-        size = len(self._space.names)
+        size = len(self.space.names)
         if self.nobs >= max(_ROWS_PER_PARAMETER * size, _FEWEST_ROWS):
             return []
         return [
@@ -217,11 +236,11 @@ class CopulaModel(Model[R]):
             + (" structure='exchangeable' needs fewer rows." if size > 3 else "")
         ]
 
-    def _doubt_on_ties(self) -> str:
-        largest = self._largest_ties
+    def doubt_on_ties(self) -> str:
+        largest = self.largest_ties
         worst = int(np.argmax(largest))
         return (
-            f"Ties are many in {self._many_ties.sum()} of {self._dim} columns (one value fills "
+            f"Ties are many in {self.many_ties.sum()} of {self.dim} columns (one value fills "
             f"{largest[worst] / self.nobs:.0%} of {self.columns[worst]!r}). The likelihood of "
             f"average ranks then {self._tie_bias}, and the standard errors do not show this bias. "
             "Longer periods or merged cells have fewer ties."

@@ -12,8 +12,8 @@ from opriskest import copulas
 from opriskest._checks import floats, number
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.distributions._skew_t import mean_size
-from opriskest.numerics._correlation import labelled_square, to_correlation
+from opriskest.distributions import mean_size
+from opriskest.numerics import labelled_square, to_correlation
 
 
 @dataclass(frozen=True, eq=False)

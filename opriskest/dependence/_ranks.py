@@ -8,8 +8,8 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base._inputs import Sample, as_sample
-from opriskest.copulas._copula import pair_matrix
+from opriskest.base import Sample, as_sample
+from opriskest.copulas import pair_matrix
 
 
 def read_table(data: Any, name: str, missing: str) -> Sample:

@@ -9,10 +9,7 @@ import pandas as pd
 from opriskest._checks import choice, floats
 from opriskest._errors import DataError
 from opriskest._typing import Floats, Seed
-from opriskest.base._model import invert_information
-from opriskest.base._profile import Profile
-from opriskest.base._results import Results, _critical_value
-from opriskest.base._summary import Table
+from opriskest.base import Profile, Results, Table, critical_value, invert_information
 from opriskest.dependence import _ranks
 from opriskest.dependence._tails import TailDependenceResults, estimate_tails
 
@@ -33,11 +30,11 @@ class CopulaResults(Results[Any]):
 
     def kendall_tau(self) -> pd.DataFrame:
         """Return the data's Kendall's tau (tau-b) for every pair."""
-        return self._square(_ranks.kendall(self.model._u))
+        return self._square(_ranks.kendall(self.model.uniforms))
 
     def spearman_rho(self) -> pd.DataFrame:
         """Return the data's Spearman's rho for every pair."""
-        return self._square(_ranks.spearman(self.model._u))
+        return self._square(_ranks.spearman(self.model.uniforms))
 
     def tail_dependence(self, level: float | None = None) -> TailDependenceResults:
         """Return the fitted tail dependence of every pair, with standard errors.
@@ -64,13 +61,13 @@ class CopulaResults(Results[Any]):
             Indexed by df. It is NaN where the fit's method has no solution.
         """
         model = self.model
-        if model._name in ("gaussian", "gumbel"):
-            raise DataError(f"the {model._title} has no df to profile")
+        if model.name in ("gaussian", "gumbel"):
+            raise DataError(f"the {model.title} has no df to profile")
         fitted = getattr(self.dist, "df", math.inf)
         if df is None:
             df = [v for v in (*_PROFILE_GRID, fitted) if model._df_range[0] <= v < math.inf]
         grid = np.unique(floats(df, "df"))
-        own = self._estimate.params[: -1 if model.df is None else None]
+        own = self.estimate.params[: -1 if model.df is None else None]
         values = pd.Series(np.nan, pd.Index(grid, name="df"), name="llf")
         # Walking outward from the estimate keeps to its own ridge.
         for side in (grid[grid <= fitted][::-1], grid[grid > fitted]):
@@ -110,7 +107,7 @@ class CopulaResults(Results[Any]):
         method = choice(method or self._default_interval, "method", self._intervals)
         if method not in ("transformed", "ridge"):
             return super().conf_int(alpha, method, nrep=nrep, rng=rng, n_jobs=n_jobs)
-        z, space = _critical_value(alpha), self.model._space
+        z, space = critical_value(alpha), self.model.space
         with np.errstate(all="ignore"):
             ends = np.array(
                 [self._transformed(i, np.array([-z, z])) for i in range(len(space.names))]
@@ -123,8 +120,8 @@ class CopulaResults(Results[Any]):
         return ends
 
     def _transformed(self, position: int, reach: Floats) -> Floats:
-        name, value = self._index[position], self._estimate.params[position]
-        error = math.sqrt(self._cov[position, position])
+        name, value = self._index[position], self.estimate.params[position]
+        error = math.sqrt(self.cov_matrix[position, position])
         if name == "df":
             return 1 / np.maximum(1 / value - reach * self._eta_error, 0.0)
         if name == "theta":
@@ -136,23 +133,23 @@ class CopulaResults(Results[Any]):
     @property
     def _eta_error(self) -> float:
         """The standard error of 1 / df, from the scores where the fit or a resample is Gaussian."""
-        params, model = self._estimate.params, self.model
+        params, model = self.estimate.params, self.model
         error = self._errors[-1]
         # The papers' skew estimators do not take df from the likelihood, so it cannot stand in.
-        if math.isfinite(params[-1] + error) or "sigma" in self._estimate.extras:
+        if math.isfinite(params[-1] + error) or "sigma" in self.estimate.extras:
             return error / params[-1] ** 2
         if np.isnan(self._errors).all() or (math.isfinite(params[-1]) and math.isnan(error)):
             return math.nan
-        scores = model._evaluate(model._space.natural(self._free)).score
+        scores = model._evaluate(model.space.natural(self._free)).score
         kept = scores[:, [*np.flatnonzero(~np.isnan(self._errors[:-1])), -1]]
         return math.sqrt(invert_information(kept.T @ kept)[-1, -1])
 
     def _profile_parameter(self, position: int, alpha: float) -> Floats:
-        if self._index[position] != "df" or self.method not in self.model._likelihood_methods:
+        if self._index[position] != "df" or self.method not in self.model.likelihood_methods:
             return super()._profile_parameter(position, alpha)
         with np.errstate(all="ignore"):
-            ratio = np.sqrt(self._cov[-1, -1] / self._plain_cov[-1, -1])
-            drop = (_critical_value(alpha) * (ratio if 0 < ratio < math.inf else 1.0)) ** 2 / 2
+            ratio = np.sqrt(self.cov_matrix[-1, -1] / self._plain_cov[-1, -1])
+            drop = (critical_value(alpha) * (ratio if 0 < ratio < math.inf else 1.0)) ** 2 / 2
             step = self._eta_error if 0 < self._eta_error < 0.5 else 0.1
             profile = Profile(self.model, lambda free: free[-1], self._free, step)
             return 1 / np.maximum([profile.end(1, drop), profile.end(-1, drop)], 0.0)
@@ -168,18 +165,18 @@ class CopulaResults(Results[Any]):
     def _facts(self) -> dict[str, Any]:
         model = self.model
         margins = model.margins if isinstance(model.margins, str) else "given laws"
-        facts = {**super()._facts(), "Columns": model._dim, "Margins": margins}
+        facts = {**super()._facts(), "Columns": model.dim, "Margins": margins}
         if hasattr(model, "structure"):
             facts["Structure"] = model.structure
-            if model.df is not None and model._name != "gaussian":
+            if model.df is not None and model.name != "gaussian":
                 facts["df, held fixed"] = model.df
         return facts
 
     def _tables(self, alpha: float) -> list[Table]:
         model = self.model
         pooled = getattr(model, "structure", "") != "full"
-        listed = model._name in ("t", "gumbel", "skew-t") and (pooled or model._dim <= _LISTED)
-        if not listed or self._estimate.limit is not None:
+        listed = model.name in ("t", "gumbel", "skew-t") and (pooled or model.dim <= _LISTED)
+        if not listed or self.estimate.limit is not None:
             return []
         pairs = self.tail_dependence().to_frame()
         if pooled:

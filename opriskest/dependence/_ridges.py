@@ -35,7 +35,7 @@ def ridge_extent(model: Any, peak: Floats, drops: Floats) -> Floats:
     Two skewness parameters are explored together, and more one at a time. One that reaches the
     end of the search is unbounded on that side.
     """
-    space = model._space
+    space = model.space
     skew = list(range(space.skew.start, space.skew.stop))
     points = [np.tile(peak, (len(peak), 1))]
     for held in [skew] if len(skew) <= 2 else [[position] for position in skew]:
@@ -52,7 +52,7 @@ def ridge_extent(model: Any, peak: Floats, drops: Floats) -> Floats:
 
 def _explore(model: Any, peak: Floats, held: list[int], step: float, drop: float) -> list[_Node]:
     """Spread over a grid of the ``held`` coordinates, for as long as the likelihood stays high."""
-    bounds, top = model._space.bounds, model._objective(peak)[0]
+    bounds, top = model.space.bounds, model.objective(peak)[0]
     others = np.setdiff1d(np.arange(len(peak)), held)
     nodes: list[_Node] = []
     queue: deque[tuple[Floats, _Node | None]] = deque([(np.zeros(len(held)), None)])

@@ -8,13 +8,14 @@ import numpy as np
 
 from opriskest import copulas
 from opriskest._errors import DataError
+from opriskest._findings import uncoded
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
+from opriskest.base import Estimate
 from opriskest.dependence._correlated import Point, Terms
 from opriskest.dependence._moments import Moments, SkewTMoments, from_moments, kurtosis_df
 from opriskest.dependence._skewed import SkewCopulaResults, SkewedModel
-from opriskest.distributions._skew_t import SkewT, skew_t_terms
-from opriskest.numerics._correlation import to_correlation
+from opriskest.distributions import SkewT, skew_t_terms
+from opriskest.numerics import to_correlation
 
 _NOTE = (
     "The method of moments takes the values themselves to be skew-t with location zero, so its "
@@ -46,8 +47,8 @@ class SkewTCopula(SkewedModel):
     of the stochastic models in operational risk modelling, equations 3 to 6.
     """
 
-    _name, _family = "skew-t", "Skew-t"
-    _methods = ("mle", "moments")
+    name, _family = "skew-t", "Skew-t"
+    methods = ("mle", "moments")
     _skew = ("alpha", 50.0)
     _margin_law = SkewT
     _vague, _ridged = 1.0, True
@@ -79,7 +80,7 @@ class SkewTCopula(SkewedModel):
         return copulas.SkewT(corr, skew, df)
 
     def _terms(self, point: Point) -> Terms:
-        alpha, pattern = point.skew, self._space.pattern
+        alpha, pattern = point.skew, self.space.pattern
         lean = point.corr @ alpha
         whole = 1 + alpha @ lean
         rest = whole - lean**2
@@ -87,7 +88,7 @@ class SkewTCopula(SkewedModel):
         x = margin.x
         y = x @ point.precision
         square = np.einsum("ij,ij->i", x, y)
-        value, by_square, by_lean, by_eta = skew_t_terms(square, x @ alpha, point.eta, self._dim)
+        value, by_square, by_lean, by_eta = skew_t_terms(square, x @ alpha, point.eta, self.dim)
         pull = y * by_square[:, None]
         by_x = 2 * pull + np.outer(by_lean, alpha) - margin.by_x
         # The margins' shapes depend on R alpha and on alpha' R alpha.
@@ -96,7 +97,7 @@ class SkewTCopula(SkewedModel):
         by_alpha = x * by_lean[:, None] + (by_shape * whole) @ point.corr
         by_alpha -= np.outer(by_shape @ lean, lean)
         by_corr = pattern.products(through, alpha) - pattern.products(pull, y)
-        ones = np.ones(self._dim)
+        ones = np.ones(self.dim)
         by_eta += (by_x * margin.x_by_eta - margin.by_eta) @ ones
         value -= margin.logpdf @ ones + point.half_log_determinant
         score = self._score(by_corr, by_alpha, by_eta, point)
@@ -108,7 +109,7 @@ class SkewTCopula(SkewedModel):
         directions = [(common, 0.6), (common, 1.3), (common, 1.7)]
         if self.structure == "full":
             contrasts = np.linalg.eigh(corr)[1].T[:-1]
-            directions = [(d, 1.4) for d in (common, *contrasts, *np.eye(self._dim), *corr)]
+            directions = [(d, 1.4) for d in (common, *contrasts, *np.eye(self.dim), *corr)]
         starts = []
         for direction, length in directions:
             # Its length in this metric is below 2 / (pi - 2) = 1.75.
@@ -130,7 +131,7 @@ class SkewTCopula(SkewedModel):
             raise DataError(f"the method of moments needs df above 2, got {self.df:g}")
         return Moments(mean, cov), self.df or kurtosis_df(self.endog)
 
-    def _fit(
+    def fit_quietly(
         self,
         start_params: Any = None,
         maxiter: int | None = None,
@@ -142,12 +143,12 @@ class SkewTCopula(SkewedModel):
             moments, df = self._moments()
             if obstacle := moments.obstacle(df):
                 raise DataError(obstacle)
-        return super()._fit(start_params, maxiter, cov_type, method, rng)
+        return super().fit_quietly(start_params, maxiter, cov_type, method, rng)
 
     def _estimate_if_any(self, method: str, start: Floats) -> Estimate | None:
         if method == "moments" and (self.df or 3) <= 2:
             return None
-        estimate = self._estimate(method, start)
+        estimate = self.estimate(method, start)
         return None if estimate.extras.get("unsolved") else estimate
 
     def _from_raw_data(self) -> Estimate:
@@ -157,9 +158,9 @@ class SkewTCopula(SkewedModel):
         edge = [len(params) - 1] if math.isinf(params[-1]) else []
         # A resample with no solution has infinite skewness, which a bootstrap must not drop.
         if moments.obstacle(df):
-            edge += range(len(params))[self._space.skew]
+            edge += range(len(params))[self.space.skew]
             estimate.extras["unsolved"] = True
         doubts = tuple(self._edge_doubt(i, params) for i in edge)
         return dataclasses.replace(
-            estimate, converged=not edge, warnings=doubts, at_edge=tuple(edge)
+            estimate, converged=not edge, findings=uncoded(doubts), at_edge=tuple(edge)
         )

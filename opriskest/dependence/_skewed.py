@@ -10,15 +10,14 @@ import pandas as pd
 from scipy import special
 
 from opriskest._errors import DataError
+from opriskest._findings import uncoded
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.base._optimiser import Optimum
+from opriskest.base import Estimate, Optimum
 from opriskest.dependence._correlated import CorrelatedModel, Point
 from opriskest.dependence._elliptical import StudentTCopula
 from opriskest.dependence._results import CopulaResults
 from opriskest.dependence._ridges import ridge_extent
-from opriskest.distributions._skew_t_base import Margin, TabulatedLaw
-from opriskest.distributions._student_t import df_of
+from opriskest.distributions import Margin, TabulatedLaw, df_of
 
 # Every start takes a few steps, and only the best go on to a maximum.
 _STARTS, _FIRST_STEPS, _FINALISTS = 8, 8, 3
@@ -38,29 +37,29 @@ class SkewCopulaResults(CopulaResults):
     @property
     def sigma(self) -> pd.DataFrame:
         """The scale matrix of the data's own law, which the papers' methods estimate."""
-        if "sigma" not in self._estimate.extras:
+        if "sigma" not in self.estimate.extras:
             raise AttributeError("method 'mle' uses no scale, so it has no sigma; see corr")
-        return self._square(self._estimate.extras["sigma"])
+        return self._square(self.estimate.extras["sigma"])
 
     @property
     def column_fits(self) -> pd.DataFrame:
         """The three-step method's first step: each column's mu, sigma and gamma, in its units."""
-        if "columns" not in self._estimate.extras:
+        if "columns" not in self.estimate.extras:
             raise AttributeError("only method 'stepwise' fits a law to each column")
-        values, names = self._estimate.extras["columns"], list(self.model.columns)
+        values, names = self.estimate.extras["columns"], list(self.model.columns)
         return pd.DataFrame(values, names, ["mu", "sigma", "gamma"], copy=True)
 
     @property
     def _default_interval(self) -> str:
         return (
-            "ridge" if self.method == "mle" and self.model._walks(self._estimate) else "transformed"
+            "ridge" if self.method == "mle" and self.model._walks(self.estimate) else "transformed"
         )
 
     def _along_ridges(self, ends: Floats, z: float) -> Floats:
         if self.method != "mle":
             raise DataError(f"method {self.method!r} follows no likelihood; use 'transformed'")
         # Ranks stretch the likelihood-ratio test by the ratio of the variances.
-        stretch = np.nan_to_num(np.diag(self._cov) / np.diag(self._plain_cov), nan=2.0)
+        stretch = np.nan_to_num(np.diag(self.cov_matrix) / np.diag(self._plain_cov), nan=2.0)
         drops = z**2 / 2 * np.clip(stretch, _LEAST_STRETCH, 3.0)
         extent = self.model._remembered(
             "ridges",
@@ -84,7 +83,7 @@ class SkewCopulaResults(CopulaResults):
 
         The data determine those two, and gamma is unbounded if they allow an infinite df.
         """
-        params, cov = self._estimate.params, self._cov
+        params, cov = self.estimate.params, self.cov_matrix
         own, cross = cov[position, position], cov[position, -1] / params[-1]
         lead = 1 / z**2 - cov[-1, -1] / params[-1] ** 2
         # In 1 / offset the two ends solve own y^2 + 2 cross y = lead; a wrong sign is no end.
@@ -94,8 +93,8 @@ class SkewCopulaResults(CopulaResults):
         return params[position] + np.where(bounded, 1 / roots, unbounded)
 
     @property
-    def _n_params(self) -> int:
-        return super()._n_params - self._estimate.extras.get("assumed", 0)
+    def n_params(self) -> int:
+        return super().n_params - self.estimate.extras.get("assumed", 0)
 
 
 class SkewedModel(CorrelatedModel[SkewCopulaResults]):
@@ -123,7 +122,7 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
 
     def _walks(self, estimate: Estimate) -> bool:
         """Return whether the default intervals follow the ridges."""
-        skew = self._space.skew
+        skew = self.space.skew
         return skew.stop - skew.start <= _MOST_WALKED and (self._ridged or estimate.on_edge)
 
     def _margins(self, shapes: Floats, eta: float) -> Margin:
@@ -132,24 +131,24 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
 
         def column(j: int) -> Any:
             law: TabulatedLaw = self._margin_law(shapes[j], df_of(eta))
-            return self._remembered(f"margin {j}", law, lambda: np.array(law._margin(odds[j])))
+            return self._remembered(f"margin {j}", law, lambda: np.array(law.margin(odds[j])))
 
         if self.structure != "full":
             return Margin(*column(0)[:, where])
-        columns = [column(j).take(where[j], axis=1) for j in range(self._dim)]
+        columns = [column(j).take(where[j], axis=1) for j in range(self.dim)]
         return Margin(*np.stack(columns, axis=2))
 
     def _distinct_odds(self) -> tuple[Any, Any]:
         """Return the distinct log odds of each margin, and where each observation is among them."""
-        groups = self._u.T if self.structure == "full" else [self._u]
+        groups = self.uniforms.T if self.structure == "full" else [self.uniforms]
         distinct, where = zip(*(np.unique(u, return_inverse=True) for u in groups), strict=True)
         odds = [special.logit(values) for values in distinct]
-        return odds, where if self.structure == "full" else where[0].reshape(self._u.shape)
+        return odds, where if self.structure == "full" else where[0].reshape(self.uniforms.shape)
 
     def _score(self, by_corr: Floats, by_skew: Floats, by_eta: Floats, point: Point) -> Floats:
         """Lay out the derivatives by parameter; ``by_corr`` still lacks the determinant's part."""
         skew = by_skew if self.structure == "full" else by_skew.sum(axis=1)
-        parts = [by_corr - self._space.pattern.total(point.precision), skew]
+        parts = [by_corr - self.space.pattern.total(point.precision), skew]
         return np.column_stack([*parts, by_eta] if self.df is None else parts)
 
     def _symmetric(self) -> StudentTCopula:
@@ -159,7 +158,7 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
         model._set_df(self.df)
         return model
 
-    def _estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
+    def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
         if method != "mle":
             if self.margins == "uniform":
                 raise DataError(
@@ -167,11 +166,11 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
                 )
             return self._from_raw_data()
         if start is not None:
-            return self._from_optimum(self._climb(self._space.to_free(start), maxiter))
+            return self._from_optimum(self._climb(self.space.to_free(start), maxiter))
         best, *others = self._search(maxiter)
         return self._from_optimum(best).doubting(*self._rival(best, others))
 
-    def _fit(
+    def fit_quietly(
         self,
         start_params: Any = None,
         maxiter: int | None = None,
@@ -179,30 +178,30 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
         method: str | None = None,
         rng: Any = 0,
     ) -> SkewCopulaResults:
-        fit = super()._fit(start_params, maxiter, cov_type, method, rng)
+        fit = super().fit_quietly(start_params, maxiter, cov_type, method, rng)
         if start_params is None or fit.method != "mle":
             return fit
-        symmetric = self._symmetric()._estimate("mle").llf
+        symmetric = self._symmetric().estimate("mle").llf
         if fit.llf >= symmetric - 1e-6:
             return fit
         doubt = (
             f"start_params led to a log-likelihood below the t copula's ({symmetric:.3f}), so this "
             "is not the maximum; leave them out to search from several starts."
         )
-        estimate = dataclasses.replace(fit._estimate, converged=False).doubting(doubt)
-        return self._results_class(self, fit.method, fit.cov_type, estimate, fit._cov)
+        estimate = dataclasses.replace(fit.estimate, converged=False).doubting(doubt)
+        return self._results_class(self, fit.method, fit.cov_type, estimate, fit.cov_matrix)
 
     def _search(self, maxiter: int) -> list[Optimum]:
         """Climb from the t copula's maximum and from skewed starts; the best comes first."""
         symmetric = self._symmetric()
-        corr, _, df = symmetric._split(symmetric._estimate("mle").params)
-        space, origin = self._space, self._join(corr, np.zeros(self._dim), df)
+        corr, _, df = symmetric._split(symmetric.estimate("mle").params)
+        space, origin = self.space, self._join(corr, np.zeros(self.dim), df)
         if np.linalg.eigvalsh(corr)[0] < 1e-3:
             corr = self._score_correlation()
         df = self.df or float(np.clip(df, self._df_range[0] + 0.5, 30))
         starts = [np.clip(space.to_free(p), *space.bounds) for p in self._skewed_starts(corr, df)]
         if len(starts) > _STARTS:
-            starts = sorted(starts, key=lambda free: -self._objective(free)[0])[:_STARTS]
+            starts = sorted(starts, key=lambda free: -self.objective(free)[0])[:_STARTS]
         scouts = [self._climb(free, min(_FIRST_STEPS, maxiter)) for free in starts]
         scouts.sort(key=lambda optimum: -optimum.value)
         found = [self._climb(space.to_free(origin), maxiter)]
@@ -213,11 +212,11 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
 
     def _rival(self, best: Optimum, others: list[Optimum]) -> list[str]:
         """Warn of another maximum that fits about as well with a different skewness."""
-        skew = self._space.skew
+        skew = self.space.skew
         for other in others:
             apart = np.abs(other.free[skew] - best.free[skew]).max() > 0.3 * self._vague
             if apart and other.converged and best.value - other.value < _RIVAL_GAP:
-                values = ", ".join(f"{v:.3g}" for v in self._space.natural(other.free)[skew])
+                values = ", ".join(f"{v:.3g}" for v in self.space.natural(other.free)[skew])
                 return [
                     f"The skewness is barely identified: another maximum, at {self._skew[0]} = "
                     f"({values}), is only {best.value - other.value:.2f} lower in log-likelihood. "
@@ -226,7 +225,7 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
         return []
 
     def _review(self, estimate: Estimate, cov: Floats) -> Estimate:
-        estimate, skew = super()._review(estimate, cov), self._space.skew
+        estimate, skew = super()._review(estimate, cov), self.space.skew
         errors = np.sqrt(np.diag(cov))[skew]
         if self._ridged and "sigma" not in estimate.extras:
             walked = "do" if self._walks(estimate) else "do not; conf_int(method='ridge') does"
@@ -237,7 +236,7 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
         vague = errors > np.maximum(self._vague, np.abs(estimate.params[skew]) / 2)
         if not vague.any():
             return estimate
-        names = ", ".join(np.array(self._space.names[skew])[vague])
+        names = ", ".join(np.array(self.space.names[skew])[vague])
         return estimate.doubting(
             f"The skewness is barely identified in {names}, with a standard error of up to "
             f"{errors[vague].max():.3g}. The t copula may serve as well; compare the two."
@@ -247,7 +246,9 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
         """Return an estimate by a paper's method, with the pseudo-likelihood at it."""
         llf = float(self._loglikeobs(params).sum())
         limit = self._law(params) if math.isinf(params[-1]) else None
-        estimate = Estimate(params, llf, notes=(note,), limit=limit, extras={"sigma": sigma})
+        estimate = Estimate(
+            params, llf, findings=uncoded([note], "note"), limit=limit, extras={"sigma": sigma}
+        )
         if llf > -_RIVAL_GAP:
             return estimate
         return estimate.doubting(

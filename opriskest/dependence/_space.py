@@ -11,8 +11,8 @@ from itertools import combinations
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.base._space import Parameter, Space
-from opriskest.copulas._copula import pair_matrix
+from opriskest.base import Parameter, Space
+from opriskest.copulas import pair_matrix
 
 STRUCTURES = ("full", "exchangeable")
 # In Fisher's z, a correlation of 1 - 2e-6.
@@ -26,9 +26,9 @@ class Full:
         self.dim = dim = len(columns)
         self.names = [f"corr[{a},{b}]" for a, b in combinations(columns, 2)]
         self.lower = -1.0
-        self._first, self._second = np.triu_indices(dim, 1)
+        self.first, self.second = np.triu_indices(dim, 1)
         # Flat positions below the diagonal, and each entry's parameter; the diagonal's is last.
-        self._below = self._second * dim + self._first
+        self._below = self.second * dim + self.first
         self._owner = pair_matrix(np.arange(len(self.names)), dim, len(self.names)).astype(np.intp)
         self._last: tuple[bytes, Floats] = b"", np.eye(dim)
 
@@ -42,7 +42,7 @@ class Full:
 
     def to_free(self, values: Floats) -> Floats:
         factor = np.linalg.cholesky(self.matrix(values))
-        return np.arcsinh(factor.take(self._below) / factor.diagonal()[self._second])
+        return np.arcsinh(factor.take(self._below) / factor.diagonal()[self.second])
 
     def _factor(self, free: Floats) -> Floats:
         last = self._last
@@ -62,12 +62,12 @@ class Full:
         padded = np.concatenate([slopes, np.zeros((count, 1))], axis=1)
         by_factor = padded.take(self._owner, axis=1) @ factor
         by_factor -= factor * np.vecdot(by_factor, factor)[..., None]
-        stretch = factor.diagonal()[self._second] * np.cosh(free)
+        stretch = factor.diagonal()[self.second] * np.cosh(free)
         return by_factor.reshape(count, -1).take(self._below, axis=1) * stretch
 
     def products(self, a: Floats, b: Floats) -> Floats:
         """Return, for each row, a_i b_j + a_j b_i summed over the pairs of each parameter."""
-        first, second = self._first, self._second
+        first, second = self.first, self.second
         return a[..., first] * b[..., second] + a[..., second] * b[..., first]
 
     def total(self, matrix: Floats) -> Floats:
@@ -76,7 +76,7 @@ class Full:
 
     def traces(self, a: Floats, b: Floats) -> Floats:
         """Return tr(a E b F) for the derivatives E and F of the matrix in any two parameters."""
-        first, second = self._first, self._second
+        first, second = self.first, self.second
         return self.products(a[first], b[second]) + self.products(a[second], b[first])
 
 

@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from opriskest._typing import Floats
-from opriskest.distributions._student_t import StudentT, df_of
+from opriskest.distributions import StudentT, df_of
 
 _ORDER = 16
 _WIDTH = 1.5
@@ -42,4 +42,4 @@ class TQuantiles:
 
     def _build(self, piece: int) -> Floats:
         etas = np.expm1((piece + (_NODES + 1) / 2) * _WIDTH) / self._reach
-        return _FIT @ np.arcsinh([StudentT(df_of(eta))._inverse_logsf(self._logs) for eta in etas])
+        return _FIT @ np.arcsinh([StudentT(df_of(eta)).quantile_at(self._logs) for eta in etas])

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from opriskest._typing import Floats
-from opriskest.base._summary import Summarised, Summary, Table
-from opriskest.base._text import percent
-from opriskest.copulas._copula import tail_probability
+from opriskest.base import Summarised, Summary, Table, percent
+from opriskest.copulas import tail_probability
 from opriskest.dependence._ranks import rank_bounds
 
 if TYPE_CHECKING:
@@ -70,13 +69,13 @@ def estimate_tails(fit: "CopulaResults", level: float | None) -> TailDependenceR
     lower = upper = None
     if level is not None:
         tail = tail_probability(level)
-        lower, upper = (table(_empirical(side * model._u, tail)) for side in (1, -1))
+        lower, upper = (table(_empirical(side * model.uniforms, tail)) for side in (1, -1))
         if tail * model.nobs < 10:
             notes.append(
                 f"Each tail holds only {tail * model.nobs:.3g} rows, so the empirical values are "
                 "rough, and there are none below one row."
             )
-    if fit._estimate.at_edge:
+    if fit.estimate.at_edge:
         notes.append("The errors leave out the parameters on an edge, and so are too small.")
     errors = _errors(fit, level)
     return TailDependenceResults(
@@ -93,9 +92,9 @@ def estimate_tails(fit: "CopulaResults", level: float | None) -> TailDependenceR
 
 def _errors(fit: "CopulaResults", level: float | None) -> Floats:
     """Return the delta-method errors of the lower and upper matrices."""
-    model, params, edge = fit.model, fit._estimate.params, fit._estimate.at_edge
+    model, params, edge = fit.model, fit.estimate.params, fit.estimate.at_edge
     inner = [i for i in range(len(params)) if i not in edge]
-    cov, shape = fit._cov[np.ix_(inner, inner)], (2, model._dim, model._dim)
+    cov, shape = fit.cov_matrix[np.ix_(inner, inner)], (2, model.dim, model.dim)
     if not inner or not np.isfinite(cov).all() or (level is None and np.isinf(params).any()):
         return np.full(shape, np.nan)
 

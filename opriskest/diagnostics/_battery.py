@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
+from opriskest.base import Estimate
 from opriskest.diagnostics._replicates import refit
 
 
@@ -20,7 +20,7 @@ class Battery(ABC):
     notes: tuple[str, ...] = ()
 
     def __init__(self, results: Any) -> None:
-        self.model, self.method, self.estimate = results.model, results.method, results._estimate
+        self.model, self.method, self.estimate = results.model, results.method, results.estimate
 
     @abstractmethod
     def statistics(self, model: Any, estimate: Estimate, rng: np.random.Generator) -> Floats:
@@ -37,7 +37,7 @@ class Battery(ABC):
 
     def simulate(self, rng: np.random.Generator) -> Any:
         """Return the model on data drawn from the fit, and recorded as the real data were."""
-        return self.model._simulate(self.estimate, rng)
+        return self.model.simulated(self.estimate, rng)
 
     def replicate(self, rng: np.random.Generator) -> Floats:
         """Return the statistics of one simulated sample under its own refit."""

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from opriskest._errors import DataError
-from opriskest.data import AdjustedLosses, LossData
 from opriskest.diagnostics._replicates import BREAKDOWNS
-from opriskest.severity._model import SeverityResults
+from opriskest.losses import AdjustedLosses, LossData
+from opriskest.severity import SeverityResults
 
 
 def read_losses_argument(data: Any, threshold: Any, cell: str | None) -> tuple[Any, Any, list[str]]:
@@ -44,7 +44,7 @@ def fit_each(names: Iterable[str], build: Callable[[str], Any]) -> dict[str, Any
     outcomes: dict[str, Any] = {}
     for name in names:
         try:
-            outcomes[name] = build(name)._fit()
+            outcomes[name] = build(name).fit_quietly()
         except DataError as error:
             outcomes[name] = str(error)
         except BREAKDOWNS as error:
@@ -61,7 +61,7 @@ def require_a_fit(outcomes: dict[str, Any]) -> None:
 def likelihood_row(results: Any) -> dict[str, Any]:
     """Return the columns that every kind of fit has."""
     figures = {name: getattr(results, name) for name in ("llf", "aic", "bic")}
-    return {"parameters": results._n_params, **figures}
+    return {"parameters": results.n_params, **figures}
 
 
 def severity_row(results: SeverityResults) -> dict[str, float]:

@@ -8,22 +8,20 @@ import numpy as np
 import pandas as pd
 
 from opriskest._checks import whole
-from opriskest._errors import DataError, warn
+from opriskest._errors import DataError
+from opriskest._findings import warn
 from opriskest._typing import Seed
-from opriskest.base import Model, Results
-from opriskest.base._text import show
-from opriskest.dependence import _catalogue as copulas
-from opriskest.dependence._ranks import read_table
+from opriskest.base import Model, Results, show
+from opriskest.dependence import catalogue as copulas, read_table
 from opriskest.diagnostics import _candidates
 from opriskest.diagnostics._comparison import PVALUE_COLUMNS, Comparison
 from opriskest.diagnostics._gof import LEVEL, GoodnessOfFit, quiet_gof
 from opriskest.diagnostics._replicates import STOPPING
 from opriskest.diagnostics._same_data import kind_of, name_of, require_same_data
-from opriskest.numerics._parallel import fixed_seed
-from opriskest.severity import _catalogue as severities
-from opriskest.severity._losses import read_amounts
+from opriskest.numerics import fixed_seed
+from opriskest.severity import catalogue as severities, read_amounts
 
-_SLOW_TO_FIT = ("g-and-h", "stable", "skew")
+SLOW_TO_FIT = ("g-and-h", "stable", "skew")
 _KIND_NOTES = {
     "severity": "The quantile is that of one recorded loss. A tail index of inf is a tail lighter "
     "than any power. The share recorded is 0 in a Pareto limit, and 1 for a law that starts at "
@@ -106,7 +104,7 @@ def _given_fits(data: Any, others: tuple[Any, ...]) -> dict[str, Any] | None:
         return {str(name): fit for name, fit in data.items()}
     names = [name_of(fit) for fit in items]
     names = [
-        f"{name} ({fit.method})" if fit.method != fit.model._methods[0] else name
+        f"{name} ({fit.method})" if fit.method != fit.model.methods[0] else name
         for name, fit in zip(names, items, strict=True)
     ]
     return {
@@ -157,8 +155,8 @@ def _default_severities(threshold: Any) -> list[str]:
 def _default_nrep(fit: Results) -> int:
     """Return a count that keeps a comparison to seconds; each gives an exact 5% test."""
     size = fit.model.endog.size
-    slow = any(word in name_of(fit) for word in _SLOW_TO_FIT)
-    if size > 20_000 or (slow and getattr(fit.model, "_dim", 1) > 3):
+    slow = any(word in name_of(fit) for word in SLOW_TO_FIT)
+    if size > 20_000 or (slow and getattr(fit.model, "dim", 1) > 3):
         return 19
     return 39 if slow else 199 if size <= 2000 else 99
 
@@ -194,9 +192,9 @@ def _figures(fit: Any) -> dict[str, float]:
         return _candidates.severity_row(fit)
     if kind != "copula":
         return {"mean": fit.dist.mean(), "quantile_999": float(fit.dist.ppf(0.999))}
-    pairs = np.transpose(np.triu_indices(fit.model._dim, 1))
+    pairs = np.transpose(np.triu_indices(fit.model.dim, 1))
     pairs = pairs if getattr(fit.model, "structure", "") == "full" else pairs[:1]
-    return {"tail_dependence": float(fit.dist._joint_tails(0.01, pairs)[1].mean() / 0.01)}
+    return {"tail_dependence": float(fit.dist.joint_tails(0.01, pairs)[1].mean() / 0.01)}
 
 
 def _table(rows: dict[str, dict[str, Any]]) -> pd.DataFrame:
@@ -211,6 +209,6 @@ def _table(rows: dict[str, dict[str, Any]]) -> pd.DataFrame:
 def _notes(kind: str, tests: Mapping[str, Any]) -> list[str]:
     notes = [_KIND_NOTES[kind]] if kind in _KIND_NOTES else []
     for test in [test for test in tests.values() if isinstance(test, GoodnessOfFit)][:1]:
-        rule = f"A model is rejected when its {test._decisive} p-value is {LEVEL:g} or less."
+        rule = f"A model is rejected when its {test.decisive} p-value is {LEVEL:g} or less."
         notes += [f"{STOPPING} {rule}", *test.notes[1:]]
     return notes

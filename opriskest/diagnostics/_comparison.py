@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from opriskest.base._summary import Summarised, Summary, Table
-from opriskest.base._text import show
+from opriskest.base import Summarised, Summary, Table, show
 from opriskest.diagnostics._gof import LEVEL
 
 # Each test's column in the table, and its heading in the summary.
@@ -49,7 +48,7 @@ class Comparison(Summarised):
     def __init__(
         self, table: pd.DataFrame, fits: dict[str, Any], kind: str, notes: Iterable[str]
     ) -> None:
-        self._kind, self._doubts = kind, table["_doubts"].dropna()
+        self.kind, self._doubts = kind, table["_doubts"].dropna()
         self.table = table.drop(columns="_doubts")
         self.fits = {name: fits[name] for name in table.index if name in fits}
         standing = [name for name in self.fits if table.at[name, "verdict"] != "rejected"]
@@ -68,18 +67,23 @@ class Comparison(Summarised):
         for column in ("llf", "aic", "bic"):
             table[column] = table[column].map("{:,.1f}".format)
         table = table.rename(columns=lambda name: _HEADINGS.get(name, name.replace("_", " ")))
-        title = f"Comparison of {self._kind} models on {self._nobs:,} observations"
-        if self._kind == "severity" and (start := next(iter(self.fits.values())).model._lowest):
+        title = f"Comparison of {self.kind} models on {self.nobs:,} observations"
+        if self.kind == "severity" and (
+            start := next(iter(self.fits.values())).model.lowest_threshold
+        ):
             title += f" from {show(start)}"
         notes = [*([] if self.warnings else [self.conclusion]), *self.notes]
-        return Summary(title, [Table.of_frame(table, digits=3)], self._all_doubts(), notes)
+        return Summary(title, [Table.of_frame(table, digits=3)], self.all_doubts(), notes)
 
     @property
-    def _nobs(self) -> int:
+    def nobs(self) -> int:
         return next(iter(self.fits.values())).nobs
 
-    def _all_doubts(self) -> list[str]:
-        """Return the doubts about the models, each once, after the names that it concerns."""
+    def all_doubts(self) -> list[str]:
+        """Return the doubts about the models, each once, after the names that it concerns.
+
+        :meta private:
+        """
         concerned = defaultdict(list)
         for name, text in self.table["warnings"].items():
             for doubt in self._doubts.get(name, [text]):
@@ -101,7 +105,7 @@ class Comparison(Summarised):
         close = rows[rows["aic"] <= rows.at[best, "aic"] + 2]
         if len(close) > 1:
             text += f" Within 2 of it: {', '.join(close.index[1:])}."
-        if len(close) > 1 and self._kind == "severity":
+        if len(close) > 1 and self.kind == "severity":
             low, high = (show(q, 3) for q in close["quantile_999"].agg(["min", "max"]))
             text += f" Their 99.9% quantiles run from {low} to {high}."
         if rows.iloc[0].get("p_tail", 1.0) <= LEVEL:
@@ -113,6 +117,6 @@ class Comparison(Summarised):
         text = (
             f"None of the models fits: all are rejected at 5%. The lowest AIC is that of {first}."
         )
-        if self._nobs >= _LARGE_SAMPLE:
+        if self.nobs >= _LARGE_SAMPLE:
             text += " So many observations reveal even small departures; the plots show their size."
         return text

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from opriskest._errors import DataError, warn
+from opriskest._errors import DataError
+from opriskest._findings import warn
 from opriskest.diagnostics._hypothesis import HypothesisTest, chi_squared, ratio_statistic
 from opriskest.frequency import Frequency, NonHomogeneousPoissonResults
 
@@ -13,8 +14,7 @@ def dispersion_test(model: Frequency) -> HypothesisTest:
     if model.nobs < 2 or not model.endog.any():
         raise DataError("a dispersion test needs at least two periods and one loss")
     poisson, mixed = (
-        model._replace(family=family)._estimate("mle")
-        for family in ("poisson", "negative-binomial")
+        model.replaced(family=family).estimate("mle") for family in ("poisson", "negative-binomial")
     )
     statistic = ratio_statistic(poisson.llf, mixed.llf)
     mean = poisson.params[0] * model.exposure
@@ -35,10 +35,10 @@ def dispersion_test(model: Frequency) -> HypothesisTest:
 
 def constant_rate_test(results: NonHomogeneousPoissonResults) -> HypothesisTest:
     """Test a constant rate against a fitted intensity."""
-    model, df = results.model, results._n_params - 1
+    model, df = results.model, results.n_params - 1
     if not df:
         raise DataError("this intensity is constant: fit another to test a constant rate against")
-    statistic = ratio_statistic(model.loglike(model._start()), results.llf)
+    statistic = ratio_statistic(model.loglike(model.initial_params()), results.llf)
     doubts = _clustering(results)
     warn(doubts)
     return HypothesisTest(
@@ -55,9 +55,9 @@ def constant_rate_test(results: NonHomogeneousPoissonResults) -> HypothesisTest:
 def _clustering(results: NonHomogeneousPoissonResults) -> tuple[str, ...]:
     """Return a doubt if the counts scatter around the fitted intensity more than they should."""
     model = results.model
-    edges = model._stretches(int(np.clip(model.nobs // 5, 1, 40)))
-    expected = model._mean_count(results.params, edges[:-1], edges[1:])
-    df = len(expected) - results._n_params
+    edges = model.stretches(int(np.clip(model.nobs // 5, 1, 40)))
+    expected = model.mean_count(results.params, edges[:-1], edges[1:])
+    df = len(expected) - results.n_params
     pearson = np.sum((np.histogram(model.endog, edges)[0] - expected) ** 2 / expected.clip(min=1))
     if df < 1 or special.chdtrc(df, pearson) > 0.01:
         return ()

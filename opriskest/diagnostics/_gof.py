@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opriskest._errors import DataError, warn
+from opriskest._errors import DataError
+from opriskest._findings import warn
 from opriskest._typing import Seed
-from opriskest.base._summary import Summarised, Summary, Table
+from opriskest.base import Summarised, Summary, Table
 from opriskest.dependence import CopulaResults
 from opriskest.diagnostics._battery import Battery
 from opriskest.diagnostics._gof_copula import CopulaBattery
@@ -16,8 +17,8 @@ from opriskest.diagnostics._gof_counts import CountBattery, ProcessBattery
 from opriskest.diagnostics._gof_severity import SeverityBattery
 from opriskest.diagnostics._replicates import STOPPING, calibrate
 from opriskest.frequency import FrequencyResults, NonHomogeneousPoissonResults
-from opriskest.numerics._parallel import fixed_seed
-from opriskest.severity._model import SeverityResults
+from opriskest.numerics import fixed_seed
+from opriskest.severity import SeverityResults
 
 # The level at which a comparison calls a model rejected.
 LEVEL = 0.05
@@ -42,6 +43,14 @@ class GoodnessOfFit(Summarised):
     notes: tuple[str, ...]
     _title: str = field(kw_only=True)
     _decisive: str = field(kw_only=True)
+
+    @property
+    def decisive(self) -> str:
+        """The name of the main test.
+
+        :meta private:
+        """
+        return self._decisive
 
     @property
     def statistics(self) -> pd.Series:
@@ -106,7 +115,7 @@ def quiet_gof(
         found.nrep,
         (*battery.warnings, *found.warnings),
         (method, *battery.notes),
-        _title=results.model._title,
+        _title=results.model.title,
         _decisive=battery.decisive,
     )
 

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.copulas._copula import Copula
-from opriskest.copulas._mixture import NormalMixture
-from opriskest.dependence._ranks import rank_bounds
+from opriskest.base import Estimate
+from opriskest.copulas import Copula, NormalMixture
+from opriskest.dependence import rank_bounds
 from opriskest.diagnostics._battery import Battery
 from opriskest.diagnostics._dominance import Ints, count_below
 
@@ -26,15 +25,15 @@ class CopulaBattery(Battery):
         super().__init__(results)
         model = self.model
         self._closed_form = not isinstance(results.dist, NormalMixture)
-        self._affordable = model._dim <= 3 or model.nobs * model._dim <= 1000
-        if model._largest_ties.max() > 1:
+        self._affordable = model.dim <= 3 or model.nobs * model.dim <= 1000
+        if model.largest_ties.max() > 1:
             self.notes += ("Tied values take their highest rank, as in R's gofCopula.",)
         if not (self._closed_form or self._affordable):
             self.notes += ("The fitted copula's cdf is simulated, so Sn varies a little with rng.",)
         ranks = rank_bounds(model.endog)[1].T
         if np.mean(count_below(ranks, ranks) == 1) > 0.8:
             self.warnings += (
-                f"In {model._dim} columns hardly any row lies below another, so the test has "
+                f"In {model.dim} columns hardly any row lies below another, so the test has "
                 "little power and a large p-value says little.",
             )
 
@@ -42,7 +41,7 @@ class CopulaBattery(Battery):
     def default_nrep(self) -> int:
         """Fewer for large tables and for the skew copulas, whose refits are slow."""
         size = self.model.endog.size
-        return 99 if size > 20_000 or "skew" in self.model._name else 199 if size > 1000 else 999
+        return 99 if size > 20_000 or "skew" in self.model.name else 199 if size > 1000 else 999
 
     def observed(self, rng: np.random.Generator) -> Floats:
         """Return Sn from the exact cdf if that is affordable, and else from many draws."""
@@ -56,7 +55,7 @@ class CopulaBattery(Battery):
 
 def _distance(model: Any, estimate: Estimate, rng: np.random.Generator, draws: int) -> Floats:
     """Return Sn, exactly or from two samples of ``draws`` from the fitted copula."""
-    copula, n = model._fitted_law(estimate), model.nobs
+    copula, n = model.fitted_law(estimate), model.nobs
     ranks = rank_bounds(model.endog)[1].T
     empirical = count_below(ranks, ranks) / n
     if not draws:
@@ -70,6 +69,6 @@ def _simulated_cdf(copula: Copula, ranks: Ints, draws: int, rng: np.random.Gener
     """Return the copula at ranks / (n + 1), as the empirical copula of a large sample."""
     steps = np.ceil((np.arange(draws) + 0.5) / draws * (ranks.shape[1] + 1)).astype(np.intp)
     levels = np.empty((copula.dim, draws), dtype=np.intp)
-    for row, latent in zip(levels, copula._draw(draws, rng), strict=True):
+    for row, latent in zip(levels, copula.draw_latent(draws, rng), strict=True):
         row[np.argsort(latent)] = steps
     return count_below(levels, ranks) / draws

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
+from opriskest.base import Estimate
 from opriskest.diagnostics._battery import Battery
 
 _LEVELS = (np.arange(200) + 0.5) / 200
@@ -34,10 +34,10 @@ class CountBattery(Battery):
     )
 
     def statistics(self, model: Any, estimate: Estimate, rng: np.random.Generator) -> Floats:
-        law, counts, n = model._fitted_law(estimate), model.endog, model.nobs
+        law, counts, n = model.fitted_law(estimate), model.endog, model.nobs
         if law.rate == 0:
             return np.zeros(4)
-        mean, dispersion = law.rate * model.exposure, law._dispersion
+        mean, dispersion = law.rate * model.exposure, law.overdispersion
         low, high = (count_cdf(k, mean, dispersion)[:, None] for k in (counts - 1, counts))
         spread = np.clip((_LEVELS - low) / np.maximum(high - low, 1e-300), 0, 1)
         gaps = spread.mean(axis=0) - _LEVELS
@@ -57,8 +57,8 @@ class ProcessBattery(Battery):
 
     def __init__(self, results: Any) -> None:
         super().__init__(results)
-        self._fine = self.model._stretches(400)
-        self._coarse = self.model._stretches(int(np.clip(self.model.nobs // 5, 4, 40)))
+        self._fine = self.model.stretches(400)
+        self._coarse = self.model.stretches(int(np.clip(self.model.nobs // 5, 4, 40)))
 
     def statistics(self, model: Any, estimate: Estimate, rng: np.random.Generator) -> Floats:
         n = model.nobs
@@ -74,4 +74,4 @@ class ProcessBattery(Battery):
 def binned(model: Any, params: Any, edges: Floats) -> tuple[Floats, Floats]:
     """Return a process's observed and expected counts between edges."""
     observed = np.histogram(model.endog, edges)[0].astype(float)
-    return observed, model._mean_count(params, edges[:-1], edges[1:])
+    return observed, model.mean_count(params, edges[:-1], edges[1:])

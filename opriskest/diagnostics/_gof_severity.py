@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
+from opriskest.base import Estimate
 from opriskest.diagnostics._battery import Battery
 from opriskest.diagnostics._edf import EDF_TESTS, edf_statistics
 from opriskest.diagnostics._heaps import find_heaps, heaped
@@ -46,11 +46,11 @@ class SeverityBattery(Battery):
             )
 
     def statistics(self, model: Any, estimate: Estimate, rng: np.random.Generator) -> Floats:
-        return edf_statistics(model._recorded_logsf(estimate), math.isfinite(estimate.llf))
+        return edf_statistics(model.recorded_logsf(estimate), math.isfinite(estimate.llf))
 
     def simulate(self, rng: np.random.Generator) -> Any:
         drawn = super().simulate(rng)
         if not self._heaps:
             return drawn
         rounded = heaped(drawn.endog, drawn.threshold, self._heaps, rng)
-        return drawn._with_losses(rounded, drawn.threshold)
+        return drawn.with_losses(rounded, drawn.threshold)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from scipy import special
 
-from opriskest.base._summary import Summarised, Summary, Table
+from opriskest.base import Summarised, Summary, Table
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from opriskest._checks import choice
-from opriskest._errors import DataError, warn
+from opriskest._errors import DataError
+from opriskest._findings import warn
 from opriskest._typing import Floats, Seed
 from opriskest.base import Results
 from opriskest.dependence import CopulaResults, StudentTCopula
@@ -72,9 +73,9 @@ def lr_test(
     """
     kind = require_same_data({"null": null, "alternative": alternative})
     for fit in (null, alternative):
-        if fit.method not in (*fit.model._likelihood_methods, "hill"):
+        if fit.method not in (*fit.model.likelihood_methods, "hill"):
             raise DataError(f"a likelihood ratio needs maxima, but one fit is by {fit.method!r}")
-    place, df = _nesting(null, alternative), alternative._n_params - null._n_params
+    place, df = _nesting(null, alternative), alternative.n_params - null.n_params
     if nrep is None and place is None:
         swapped = _nesting(alternative, null) is not None
         raise DataError(
@@ -95,7 +96,7 @@ def lr_test(
 def _nesting(null: Any, alternative: Any) -> str | None:
     """Return "inside" or "edge" for the null's place in the alternative, or None if it has none."""
     small, large = name_of(null), name_of(alternative)
-    if alternative._n_params <= null._n_params or alternative.llf < null.llf - 1e-3:
+    if alternative.n_params <= null.n_params or alternative.llf < null.llf - 1e-3:
         return None
     if small == large:
         splices = [getattr(fit.model, "splice", None) for fit in (null, alternative)]
@@ -106,7 +107,7 @@ def _nesting(null: Any, alternative: Any) -> str | None:
 
 
 def _described(results: Any) -> str:
-    return f"{results.model._title}, {results._n_params} parameter(s)"
+    return f"{results.model.title}, {results.n_params} parameter(s)"
 
 
 def _gain(null_llf: float, alternative_llf: float) -> Floats:
@@ -120,7 +121,7 @@ def _gain(null_llf: float, alternative_llf: float) -> Floats:
 def _replicate_gain(null: Battery, model: Any, method: str, rng: np.random.Generator) -> Floats:
     drawn = null.simulate(rng)
     # The alternative starts afresh, as it did on the data.
-    larger = on_data_of(model, drawn)._estimate(method)
+    larger = on_data_of(model, drawn).estimate(method)
     return _gain(refit(drawn, null.method, null.estimate).llf, larger.llf)
 
 
@@ -166,8 +167,8 @@ def symmetry_test(
     n_jobs : int, optional
     """
     if kind_of(results) != "copula" or "skew" not in name_of(results):
-        raise DataError(f"symmetry is tested against a skew copula, not {results.model._title}")
-    symmetric = StudentTCopula(**results.model._state())._fit()
+        raise DataError(f"symmetry is tested against a skew copula, not {results.model.title}")
+    symmetric = StudentTCopula(**results.model.saved_state()).fit_quietly()
     test = lr_test(symmetric, results, nrep=nrep, rng=rng, n_jobs=n_jobs)
     return dataclasses.replace(test, name="Test of symmetry")
 
@@ -196,7 +197,7 @@ def vuong_test(first: Results, second: Results, *, correction: str = "aic") -> H
         raise DataError("one fit gives the data zero likelihood, so the other is closer")
     charges = {"aic": 1.0, "bic": math.log(first.nobs) / 2, "none": 0.0}
     charge = charges[choice(correction, "correction", charges)]
-    gain = first.llf - second.llf - charge * (first._n_params - second._n_params)
+    gain = first.llf - second.llf - charge * (first.n_params - second.n_params)
     spread = float(np.std(_contributions(first) - _contributions(second)))
     same = spread < 1e-6
     z = 0.0 if same else gain / (spread * math.sqrt(first.nobs))
@@ -221,9 +222,11 @@ def _contributions(results: Any) -> Floats:
         law = results.observed_dist
         logs = law.logpdf(model.endog) - law.logsf(model.threshold)
     elif kind == "copula":
-        logs = results.dist.logpdf(model._u) + model._rank_effect(_slopes(results.dist, model._u))
+        logs = results.dist.logpdf(model.uniforms) + model.rank_effect(
+            _slopes(results.dist, model.uniforms)
+        )
     else:
-        logs = model._loglikeobs(results._estimate.params)
+        logs = model.loglikeobs(results.estimate.params)
     return logs[row_order(results)]
 
 

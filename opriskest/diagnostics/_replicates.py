@@ -11,8 +11,8 @@ import numpy as np
 from opriskest._checks import whole
 from opriskest._errors import DataError
 from opriskest._typing import Floats, Seed
-from opriskest.base._estimate import Estimate
-from opriskest.numerics._parallel import fixed_seed, seeded_map
+from opriskest.base import Estimate
+from opriskest.numerics import fixed_seed, seeded_map
 
 Replicate = Callable[[np.random.Generator], Floats]
 # Sequential stopping ends at this many exceedances: a p-value then has a relative error of 30%.
@@ -36,7 +36,7 @@ class Calibration:
 
 def refit(model: Any, method: str, estimate: Estimate) -> Estimate:
     """Return the estimate on a replicate, starting where the data's search ended."""
-    return model._estimate(method, model._warm_start(estimate))
+    return model.estimate(method, model.warm_start(estimate))
 
 
 def calibrate(

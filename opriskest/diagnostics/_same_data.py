@@ -8,9 +8,9 @@ import numpy as np
 from opriskest._errors import DataError
 from opriskest._typing import Floats
 from opriskest.base import Results
-from opriskest.dependence._model import CopulaModel
+from opriskest.dependence import CopulaModel
 from opriskest.frequency import Frequency, NonHomogeneousPoisson
-from opriskest.severity._model import SeverityModel
+from opriskest.severity import SeverityModel
 
 _KINDS = {
     SeverityModel: "severity",
@@ -32,7 +32,7 @@ def kind_of(results: Any) -> str:
 def name_of(results: Any) -> str:
     """Return the short name of a fit's family."""
     model = results.model
-    return str(getattr(model, "_name", None) or getattr(model, "intensity", None) or model.family)
+    return str(getattr(model, "name", None) or getattr(model, "intensity", None) or model.family)
 
 
 def _data(results: Any) -> dict[str, Floats]:
@@ -43,8 +43,8 @@ def _data(results: Any) -> dict[str, Floats]:
     if kind == "frequency":
         return {"counts": model.endog, "exposures": model.exposure}
     if kind == "copula":
-        return {"pseudo-observations": model._u}
-    return {"times": model.endog, "windows": np.full(model.nobs, model._length)}
+        return {"pseudo-observations": model.uniforms}
+    return {"times": model.endog, "windows": np.full(model.nobs, model.length)}
 
 
 def row_order(results: Any) -> Any:
@@ -72,9 +72,9 @@ def require_same_data(fits: Mapping[str, Any]) -> str:
 def on_data_of(model: Any, other: Any) -> Any:
     """Return ``model`` on the data of ``other``, a model of the same kind."""
     if isinstance(model, SeverityModel):
-        return model._with_losses(other.endog, other.threshold)
+        return model.with_losses(other.endog, other.threshold)
     if isinstance(model, Frequency):
-        return model._replace(counts=other.endog, exposure=other.exposure)
+        return model.replaced(counts=other.endog, exposure=other.exposure)
     if isinstance(model, CopulaModel):
-        return model._on(other.endog)
-    return model._holding(other._timeline.stamps)
+        return model.on_ranks(other.endog)
+    return model.holding(other.timeline.stamps)

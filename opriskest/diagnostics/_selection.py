@@ -15,14 +15,12 @@ import pandas as pd
 from scipy import special
 
 from opriskest._typing import Floats
-from opriskest.base._text import show
+from opriskest.base import show
 from opriskest.diagnostics import _candidates
 from opriskest.diagnostics._edf import edf_statistics
 from opriskest.diagnostics._heaps import find_heaps
 from opriskest.distributions import Pareto
-from opriskest.severity import _catalogue
-from opriskest.severity._losses import read_amounts
-from opriskest.severity._model import SeverityResults
+from opriskest.severity import SeverityResults, catalogue, read_amounts
 
 DEFAULT_CANDIDATES = (
     *("lognormal", "gpd", "pareto", "exponential", "weibull", "gamma"),
@@ -86,8 +84,8 @@ def select_severity(amounts: Any, threshold: Any, candidates: Any = None) -> Sel
 def _fit(amounts: Floats, threshold: Any, candidates: Any) -> dict[str, Any]:
     """Fit the candidates, and the Pareto law too if one of them tends to it."""
     wanted = DEFAULT_CANDIDATES if candidates is None else candidates
-    build = partial(_catalogue.build, amounts=amounts, threshold=threshold)
-    outcomes = _candidates.fit_each(_candidates.distinct_names(wanted, _catalogue.canonical), build)
+    build = partial(catalogue.build, amounts=amounts, threshold=threshold)
+    outcomes = _candidates.fit_each(_candidates.distinct_names(wanted, catalogue.canonical), build)
     _candidates.require_a_fit(outcomes)
     fits = {name: fit for name, fit in outcomes.items() if not isinstance(fit, str)}
     more = ["pareto"] if "pareto" not in fits and any(map(_is_pareto, fits.values())) else []
@@ -97,8 +95,8 @@ def _fit(amounts: Floats, threshold: Any, candidates: Any) -> dict[str, Any]:
 
 
 def _is_pareto(fit: SeverityResults) -> bool:
-    limit = fit._estimate.limit
-    return isinstance(limit, Pareto) and limit.support()[0] == fit.model._lowest
+    limit = fit.estimate.limit
+    return isinstance(limit, Pareto) and limit.support()[0] == fit.model.lowest_threshold
 
 
 def tail_pvalue(logsf: Floats) -> tuple[float, bool]:
@@ -120,7 +118,7 @@ def _row(name: str, fit: Any) -> dict[str, Any]:
     if isinstance(fit, str):
         return {"fault": _NOT_FITTED, "why": f"not fitted: {fit}"}
     with np.errstate(all="ignore"):
-        logsf = fit.model._recorded_logsf(fit._estimate)
+        logsf = fit.model.recorded_logsf(fit.estimate)
         p_tail, too_light = tail_pvalue(logsf)
         distance = float(edf_statistics(logsf)[2])
     fault, why = _fault(fit, p_tail, too_light)
@@ -144,8 +142,8 @@ def _fault(fit: SeverityResults, p_tail: float, too_light: bool) -> tuple[int, s
         return _BOUNDED, f"it rules out any loss above {show(top, 3)}"
     if p_tail < _TAIL_LEVEL:
         return _TAIL, f"its tail is too {'light' if too_light else 'heavy'} for the largest losses"
-    if fit._n_params > 2 and fit.nobs < _LOSSES_PER_PARAMETER * fit._n_params:
-        return _TOO_RICH, f"{fit.nobs} losses are too few for {fit._n_params} parameters"
+    if fit.n_params > 2 and fit.nobs < _LOSSES_PER_PARAMETER * fit.n_params:
+        return _TOO_RICH, f"{fit.nobs} losses are too few for {fit.n_params} parameters"
     return _NONE, ""
 
 

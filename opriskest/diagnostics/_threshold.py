@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from opriskest._checks import floats, number, whole
-from opriskest._errors import DataError, warn
+from opriskest._errors import DataError
+from opriskest._findings import warn
+from opriskest._later import later
 from opriskest._typing import Floats, Seed
-from opriskest.base._inputs import as_sample
-from opriskest.base._summary import Summarised, Summary, Table
+from opriskest.base import Summarised, Summary, Table, as_sample
 from opriskest.diagnostics._candidates import read_losses_argument
 from opriskest.diagnostics._gof_severity import SeverityBattery
 from opriskest.diagnostics._replicates import STOPPING, calibrate
-from opriskest.numerics._parallel import fixed_seed
-from opriskest.severity._tail import GPDTail
+from opriskest.numerics import fixed_seed
+from opriskest.severity import GPDTail
 
 _ESTIMATES = ("mean_excess", "hill", "xi", "modified_scale")
 _FIGURES = [f"{name}{suffix}" for name in _ESTIMATES for suffix in ("", "_se")]
@@ -46,9 +47,7 @@ class ThresholdScan(Summarised):
 
     def plot(self) -> Any:
         """Draw the mean excess, Hill and parameter-stability plots, and return the figure."""
-        from opriskest.plots._threshold import plot_scan
-
-        return plot_scan(self)
+        return later("plots").plot_scan(self)
 
     def summary(self) -> Summary:
         """Return the scan as text, HTML or LaTeX."""
@@ -163,10 +162,10 @@ def _row(ordered: Floats, u: float, nrep: int, seed: int, n_jobs: int | None) ->
         hill = float(np.log(above / u).mean())
         row |= {"hill": hill, "hill_se": hill / math.sqrt(count)}
     try:
-        fit = GPDTail(above if count else ordered, u)._fit()
-        slope, (xi, sigma) = np.array([-u, 1.0]), fit._estimate.params
-        row |= {"xi": xi, "xi_se": fit._errors[0], "modified_scale": sigma - xi * u}
-        row["modified_scale_se"] = math.sqrt(slope @ fit._cov @ slope)
+        fit = GPDTail(above if count else ordered, u).fit_quietly()
+        slope, (xi, sigma) = np.array([-u, 1.0]), fit.estimate.params
+        row |= {"xi": xi, "xi_se": fit.bse.to_numpy()[0], "modified_scale": sigma - xi * u}
+        row["modified_scale_se"] = math.sqrt(slope @ fit.cov_matrix @ slope)
         notes += fit.warnings if xi < 0 or not fit.converged else ()
         if nrep:
             row["pvalue"] = _pvalue(fit, nrep, seed, n_jobs)

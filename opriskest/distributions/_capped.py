@@ -40,8 +40,8 @@ class Capped(Law):
         lower, upper = self.law.support()
         return lower, min(upper, self.cap)
 
-    def _kinks(self) -> tuple[float, ...]:
-        return (*(x for x in self.law._kinks() if x < self.cap), self.cap)
+    def kinks(self) -> tuple[float, ...]:
+        return (*(x for x in self.law.kinks() if x < self.cap), self.cap)
 
     def _logpdf(self, x: Floats) -> Floats:
         return self.law._logpdf(x)
@@ -54,7 +54,7 @@ class Capped(Law):
 
     def _mean_excess(self, x: float) -> float:
         # From this depth on every quantile is the cap, so the closing term is exact.
-        at_cap = float(self.law._log_survival(x) - self.law._log_survival(self.cap))
+        at_cap = float(self.law.log_survival(x) - self.law.log_survival(self.cap))
         return (
             self._excess_to_depth(x, at_cap) if math.isfinite(at_cap) else self.law._mean_excess(x)
         )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from opriskest._checks import number
 from opriskest._typing import Seed, Size, Values
 from opriskest.distributions._law import Parametrised
-from opriskest.numerics._parallel import generator
+from opriskest.numerics import generator
 
 
 class CountLaw(Parametrised, ABC):
@@ -22,21 +22,30 @@ class CountLaw(Parametrised, ABC):
         """Return the same law in ``scipy.stats``."""
 
     @abstractmethod
-    def _log_pgf(self, gap: Values) -> Values:
-        """Return log E[z**N] at z = 1 - gap, which may be complex."""
+    def log_pgf(self, gap: Values) -> Values:
+        """Return log E[z**N] at z = 1 - gap, which may be complex.
+
+        :meta private:
+        """
 
     @abstractmethod
-    def _scaled(self, periods: float, share: float) -> "CountLaw":
-        """Return the law over several periods, each loss counted with probability ``share``."""
+    def scaled(self, periods: float, share: float) -> "CountLaw":
+        """Return the law over several periods, each loss counted with probability ``share``.
+
+        :meta private:
+        """
 
     @property
     @abstractmethod
-    def _dispersion(self) -> float:
-        """The d in variance = rate + d * rate**2."""
+    def overdispersion(self) -> float:
+        """The d in variance = rate + d * rate**2.
+
+        :meta private:
+        """
 
     def over(self, periods: float) -> "CountLaw":
         """Return the law of the count over ``periods`` independent periods, or part of one."""
-        return self._scaled(number(periods, "periods", lower=0), 1.0)
+        return self.scaled(number(periods, "periods", lower=0), 1.0)
 
     def mean(self) -> float:
         """Return the expected count."""
@@ -44,7 +53,7 @@ class CountLaw(Parametrised, ABC):
 
     def variance(self) -> float:
         """Return the variance of the count."""
-        return self.rate * (1 + self._dispersion * self.rate)
+        return self.rate * (1 + self.overdispersion * self.rate)
 
     def pmf(self, k: ArrayLike) -> Values:
         """Return P(N = k)."""
@@ -68,6 +77,6 @@ class CountLaw(Parametrised, ABC):
 
     def rvs(self, size: Size = None, rng: Seed = None) -> Values:
         """Draw counts of shape ``size``, using the seed or generator ``rng``."""
-        source, dispersion = generator(rng), self._dispersion
+        source, dispersion = generator(rng), self.overdispersion
         mixing = source.gamma(1 / dispersion, dispersion, size) if dispersion else 1.0
         return source.poisson(self.rate * mixing, size)

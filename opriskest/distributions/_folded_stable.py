@@ -10,7 +10,7 @@ from opriskest._typing import Floats
 from opriskest.distributions._law import Law
 from opriskest.distributions._odds_table import log_quantiles
 from opriskest.distributions._stable_table import LOG_DENSITY, LOGSF, SMALLEST_ALPHA, stable_table
-from opriskest.numerics._monotone import invert_increasing
+from opriskest.numerics import invert_increasing
 
 # Values of log x that bracket every quantile a float can hold, at any scale.
 _GRID = np.concatenate([[-740, -200], np.arange(-80, -4.0), np.arange(-4, 4, 0.03), [4, 9, 1500]])

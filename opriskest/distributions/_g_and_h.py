@@ -9,9 +9,7 @@ from scipy import special
 from opriskest._typing import Floats, Values
 from opriskest.distributions._law import Law
 from opriskest.distributions._normal import LOG_ROOT_TWO_PI
-from opriskest.numerics._even_table import EvenTable
-from opriskest.numerics._monotone import invert_increasing
-from opriskest.numerics._power_ratios import growth
+from opriskest.numerics import EvenTable, growth, invert_increasing
 
 _HALF_GRID = np.concatenate([np.sinh(np.linspace(0.0125, 4, 320)), np.geomspace(30, 1e9, 80)])
 _NODES = 1500

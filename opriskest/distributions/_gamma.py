@@ -10,7 +10,7 @@ from scipy import special
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
 from opriskest.distributions._odds_table import log_quantiles
-from opriskest.numerics._monotone import invert_increasing
+from opriskest.numerics import invert_increasing
 
 # Below this log tail probability SciPy's incomplete gamma function nears underflow.
 _FAR = -600.0
@@ -84,5 +84,5 @@ class Gamma(Law):
     def _mean_excess(self, x: float) -> float:
         if x <= 0:
             return self.mean()
-        hazard = math.exp(self.logpdf(x) - self._log_survival(x))
+        hazard = math.exp(self.logpdf(x) - self.log_survival(x))
         return self.mean() + x * (self.scale * hazard - 1)

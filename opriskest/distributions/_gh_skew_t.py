@@ -8,7 +8,7 @@ import numpy as np
 from opriskest._typing import Floats, Values
 from opriskest.distributions import _student_t as t
 from opriskest.distributions._skew_t_base import TabulatedLaw
-from opriskest.numerics._bessel import tilted_gamma
+from opriskest.numerics import tilted_gamma
 
 
 def gh_tilt(
@@ -94,7 +94,7 @@ class GHSkewT(TabulatedLaw):
             )
         return value
 
-    def _slopes(self, x: Floats) -> Floats:
+    def slopes(self, x: Floats) -> Floats:
         value, precision, variance, by_eta = gh_terms(
             self._along(x), 0.0, abs(self.gamma), self.df, 1
         )

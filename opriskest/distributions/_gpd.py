@@ -65,7 +65,7 @@ class GPD(Law):
 
     def mean(self) -> float:
         """Return loc + sigma / (1 - xi), or ``inf`` from xi = 1."""
-        return self.loc + self._stop_loss(self.loc)
+        return self.loc + self.stop_loss(self.loc)
 
     def _mean_excess(self, x: float) -> float:
         return (self.sigma + self.xi * (x - self.loc)) / (1 - self.xi)

@@ -11,17 +11,19 @@ from numpy.typing import ArrayLike
 
 from opriskest._checks import confidence_levels, floats, number
 from opriskest._errors import DataError
+from opriskest._saveable import Saveable, State
 from opriskest._typing import Floats, Seed, Size, Values
-from opriskest.numerics._parallel import generator
-from opriskest.numerics._quadrature import gauss_panels
+from opriskest.numerics import gauss_panels, generator
 
 # Panels in minus the log of the tail probability, graded toward the singular end at zero.
 _DEPTH = 480.0
 _DEPTH_EDGES = np.concatenate([[0.0], 4.0 ** np.arange(-20, 2), np.arange(8, _DEPTH + 1, 8)])
 
 
-class Parametrised:
+class Parametrised(Saveable):
     """A frozen dataclass whose fields are its parameters."""
+
+    _saved_prefix = "distributions."
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -33,8 +35,7 @@ class Parametrised:
         label = f"{type(self).__name__}'s {name}"
         self._set(name, number(getattr(self, name), label, lower, upper, closed))
 
-    def _arguments(self) -> dict[str, Any]:
-        """Return the constructor's arguments, which are also the saved form."""
+    def saved_state(self) -> State:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         return {field.name: getattr(self, field.name) for field in fields if field.init}
 
@@ -68,8 +69,11 @@ class Law(Parametrised, ABC):
         """The order from which moments are infinite; ``inf`` for a tail lighter than any power."""
         return math.inf
 
-    def _kinks(self) -> tuple[float, ...]:
-        """Return the points where the density or the cdf jumps."""
+    def kinks(self) -> tuple[float, ...]:
+        """Return the points where the density or the cdf jumps.
+
+        :meta private:
+        """
         return tuple(end for end in self.support() if math.isfinite(end))
 
     def logpdf(self, x: ArrayLike) -> Values:
@@ -85,7 +89,7 @@ class Law(Parametrised, ABC):
 
     def logsf(self, x: ArrayLike) -> Values:
         """Return log P(X > x)."""
-        return self._log_survival(floats(x, "x"))
+        return self.log_survival(floats(x, "x"))
 
     def sf(self, x: ArrayLike) -> Values:
         """Return P(X > x)."""
@@ -93,31 +97,31 @@ class Law(Parametrised, ABC):
 
     def cdf(self, x: ArrayLike) -> Values:
         """Return P(X <= x)."""
-        return 0.0 - np.expm1(self._log_survival(floats(x, "x")))
+        return 0.0 - np.expm1(self.log_survival(floats(x, "x")))
 
     def ppf(self, p: ArrayLike) -> Values:
         """Return the smallest x with P(X <= x) >= p."""
         with np.errstate(divide="ignore"):
-            return self._quantile(np.log1p(-_probabilities(p)))
+            return self.quantile_at(np.log1p(-_probabilities(p)))
 
     def isf(self, q: ArrayLike) -> Values:
         """Return the smallest x with P(X > x) <= q."""
         with np.errstate(divide="ignore"):
-            return self._quantile(np.log(_probabilities(q)))
+            return self.quantile_at(np.log(_probabilities(q)))
 
     def rvs(self, size: Size = None, rng: Seed = None) -> Values:
         """Draw values of shape ``size``, using the seed or generator ``rng``."""
-        return self._quantile(-np.asarray(generator(rng).standard_exponential(size)))
+        return self.quantile_at(-np.asarray(generator(rng).standard_exponential(size)))
 
     def mean(self) -> float:
         """Return the mean, which is ``inf`` when the tail index is 1 or less."""
         if self.tail_index <= 1:
             return math.inf
-        median = float(self._quantile(math.log(0.5)))
+        median = float(self.quantile_at(math.log(0.5)))
         depth, weights = gauss_panels(_DEPTH_EDGES, 12)
         p = float(self.cdf(median)) * np.exp(-depth)
-        shortfall = np.sum(weights * p * (median - self._quantile(np.log1p(-p))))
-        return median + self._stop_loss(median) - float(shortfall)
+        shortfall = np.sum(weights * p * (median - self.quantile_at(np.log1p(-p))))
+        return median + self.stop_loss(median) - float(shortfall)
 
     def value_at_risk(self, level: ArrayLike) -> Values:
         """Return the quantile at a confidence level such as 0.999."""
@@ -131,11 +135,14 @@ class Law(Parametrised, ABC):
         """
         levels = confidence_levels(level)
         quantiles = np.asarray(self.ppf(levels))
-        beyond = np.array([self._stop_loss(x) for x in quantiles.ravel()]).reshape(levels.shape)
+        beyond = np.array([self.stop_loss(x) for x in quantiles.ravel()]).reshape(levels.shape)
         return (quantiles + beyond / (1 - levels))[()]
 
-    def _log_survival(self, x: ArrayLike) -> Values:
-        """`_logsf` at any points, of any shape."""
+    def log_survival(self, x: ArrayLike) -> Values:
+        """`_logsf` at any points, of any shape.
+
+        :meta private:
+        """
         points = np.asarray(x, dtype=float)
         lower, upper = self.support()
         inside = (points >= lower) & (points < upper) & np.isfinite(points)
@@ -143,8 +150,11 @@ class Law(Parametrised, ABC):
             self._logsf, points, inside, lambda: np.where(points >= upper, -np.inf, 0.0)
         )
 
-    def _quantile(self, logq: ArrayLike) -> Values:
-        """`_inverse_logsf` at any log tail probabilities, of any shape."""
+    def quantile_at(self, logq: ArrayLike) -> Values:
+        """`_inverse_logsf` at any log tail probabilities, of any shape.
+
+        :meta private:
+        """
         logs = np.asarray(logq, dtype=float)
         lower, upper = self.support()
         inside = (logs < 0) & (logs > -np.inf)
@@ -152,14 +162,17 @@ class Law(Parametrised, ABC):
             self._inverse_logsf, logs, inside, lambda: np.where(logs < 0, upper, lower)
         )
 
-    def _stop_loss(self, x: float) -> float:
-        """Return E[max(X - x, 0)]."""
+    def stop_loss(self, x: float) -> float:
+        """Return E[max(X - x, 0)].
+
+        :meta private:
+        """
         if self.tail_index <= 1:
             return math.inf
         lower = self.support()[0]
         if x < lower:
-            return lower - x + self._stop_loss(lower)
-        survival = math.exp(self._log_survival(x))
+            return lower - x + self.stop_loss(lower)
+        survival = math.exp(self.log_survival(x))
         return survival * self._mean_excess(x) if survival > 0 else 0.0
 
     def _mean_excess(self, x: float) -> float:
@@ -168,14 +181,14 @@ class Law(Parametrised, ABC):
 
     def _excess_to_depth(self, x: float, deepest: float) -> float:
         """Integrate the quantiles above x, until the tail has shrunk by exp(-deepest)."""
-        start = float(self._log_survival(x))
-        edges = np.union1d(_DEPTH_EDGES, start - self._log_survival(self._kinks()))
+        start = float(self.log_survival(x))
+        edges = np.union1d(_DEPTH_EDGES, start - self.log_survival(self.kinks()))
         depth, weights = gauss_panels(
             np.append(edges[(edges >= 0) & (edges < deepest)], deepest), 12
         )
-        excess = np.sum(weights * np.exp(-depth) * (self._quantile(start - depth) - x))
+        excess = np.sum(weights * np.exp(-depth) * (self.quantile_at(start - depth) - x))
         # Past the last panel the tail is a pure power, whose mean is known.
-        last = float(self._quantile(start - deepest)) / (1 - 1 / self.tail_index)
+        last = float(self.quantile_at(start - deepest)) / (1 - 1 / self.tail_index)
         return float(excess) + (last - x) * math.exp(-deepest)
 
 

@@ -9,8 +9,7 @@ from scipy import special
 from opriskest._typing import Floats
 from opriskest.distributions._gamma import far_log_upper_gamma
 from opriskest.distributions._law import Law
-from opriskest.numerics._monotone import invert_increasing
-from opriskest.numerics._power_ratios import decay, growth
+from opriskest.numerics import decay, growth, invert_increasing
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from opriskest._typing import Values
-from opriskest.distributions import _nb2
+from opriskest.distributions import nb2
 from opriskest.distributions._counts import CountLaw
 from opriskest.distributions._poisson import Poisson
 
@@ -39,14 +39,14 @@ class NegativeBinomial(CountLaw):
         self._check("dispersion", lower=0, closed="[")
 
     @property
-    def _dispersion(self) -> float:
+    def overdispersion(self) -> float:
         return self.dispersion
 
     def logpmf(self, k: ArrayLike) -> Values:
         """Return log P(N = k), which stays accurate as the dispersion vanishes."""
         poisson = Poisson(self.rate).logpmf(k)
         counts = np.where(np.isfinite(poisson), k, 0.0)
-        return poisson + _nb2.log_ratio(counts, np.asarray(self.rate), self.dispersion)
+        return poisson + nb2.log_ratio(counts, np.asarray(self.rate), self.dispersion)
 
     def _frozen(self) -> Any:
         from scipy import stats
@@ -56,11 +56,11 @@ class NegativeBinomial(CountLaw):
             return Poisson(self.rate)._frozen()
         return stats.nbinom(1 / self.dispersion, 1 / (1 + self.dispersion * self.rate))
 
-    def _log_pgf(self, gap: Values) -> Values:
+    def log_pgf(self, gap: Values) -> Values:
         if self.dispersion == 0:
             return -self.rate * gap
         # NumPy's complex log1p loses small arguments; SciPy's keeps them.
         return -special.log1p(self.dispersion * self.rate * gap) / self.dispersion
 
-    def _scaled(self, periods: float, share: float) -> "NegativeBinomial":
+    def scaled(self, periods: float, share: float) -> "NegativeBinomial":
         return NegativeBinomial(self.rate * periods * share, self.dispersion / periods)

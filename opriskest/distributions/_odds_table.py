@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.numerics._even_table import EvenTable
+from opriskest.numerics import EvenTable
 
 # Takes a shape parameter and log odds, and returns the logs of the standard law's quantiles.
 Solver = Callable[[float, Floats], Floats]

@@ -50,7 +50,7 @@ class Pareto(Law):
 
     def mean(self) -> float:
         """Return scale alpha / (alpha - 1), or ``inf`` up to alpha = 1."""
-        return self.scale + self._stop_loss(self.scale)
+        return self.scale + self.stop_loss(self.scale)
 
     def _mean_excess(self, x: float) -> float:
         return x / (self.alpha - 1)

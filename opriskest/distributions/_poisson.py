@@ -23,7 +23,7 @@ class Poisson(CountLaw):
         self._check("rate", lower=0, closed="[")
 
     @property
-    def _dispersion(self) -> float:
+    def overdispersion(self) -> float:
         return 0.0
 
     def _frozen(self) -> Any:
@@ -31,8 +31,8 @@ class Poisson(CountLaw):
 
         return stats.poisson(self.rate)
 
-    def _log_pgf(self, gap: Values) -> Values:
+    def log_pgf(self, gap: Values) -> Values:
         return -self.rate * gap
 
-    def _scaled(self, periods: float, share: float) -> "Poisson":
+    def scaled(self, periods: float, share: float) -> "Poisson":
         return Poisson(self.rate * periods * share)

@@ -79,7 +79,7 @@ class SkewT(TabulatedLaw):
     def _logpdf(self, x: Floats) -> Floats:
         return math.log(2) + t.t_logpdf(x, self.df) + t.t_logcdf(self._slant(x), self.df + 1)
 
-    def _slopes(self, x: Floats) -> Floats:
+    def slopes(self, x: Floats) -> Floats:
         value, by_square, by_lean, by_eta = skew_t_terms(x * x, self.alpha * x, 1 / self.df, 1)
         return np.array([value, 2 * x * by_square + self.alpha * by_lean, x * by_lean, by_eta])
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
-from opriskest.numerics._cdf_table import CdfTable, Piecewise
+from opriskest.numerics import CdfTable, Piecewise
 
 # Minus the log of the tail probability reached by the usual table, and by one built on demand.
 _DEPTHS = (45.0, 760.0)
@@ -39,17 +39,23 @@ class TabulatedLaw(Law):
         """A point near the mode, and the finest scale on which the density changes."""
 
     @abstractmethod
-    def _slopes(self, x: Floats) -> Floats:
-        """Return rows: the log density and its derivatives in x, the skewness and 1 / df."""
+    def slopes(self, x: Floats) -> Floats:
+        """Return rows: the log density and its derivatives in x, the skewness and 1 / df.
+
+        :meta private:
+        """
 
     def support(self) -> tuple[float, float]:
         """Return the whole line."""
         return -math.inf, math.inf
 
-    def _margin(self, log_odds: Floats) -> Margin:
-        """Return the quantiles at log(u / (1 - u)), differentiated implicitly."""
+    def margin(self, log_odds: Floats) -> Margin:
+        """Return the quantiles at log(u / (1 - u)), differentiated implicitly.
+
+        :meta private:
+        """
         depth = float(np.abs(log_odds).max()) + 0.1
-        table = CdfTable(self._slopes, self._logpdf, *self._frame, depth)
+        table = CdfTable(self.slopes, self._logpdf, *self._frame, depth)
         # Scaled by dx / dz, the slope in x stays of order one in a power tail.
         rows = table.rows.copy()
         rows[1] *= np.cosh(table.z)

@@ -10,7 +10,7 @@ from opriskest._errors import DataError
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
 from opriskest.distributions._scipy import as_law
-from opriskest.numerics._quadrature import gauss_panels
+from opriskest.numerics import gauss_panels
 
 # Panels on (0, 1), graded toward both ends, where a quantile function can be steep.
 _GRADED = 0.5 ** np.arange(40, 0, -1.0)
@@ -62,7 +62,7 @@ class Spliced(Law):
 
     @cached_property
     def _tail_cut(self) -> float:
-        return float(self.tail._log_survival(self.splice))
+        return float(self.tail.log_survival(self.splice))
 
     def support(self) -> tuple[float, float]:
         """Return the body's lower end and the tail's upper end."""
@@ -73,9 +73,9 @@ class Spliced(Law):
         """That of the tail."""
         return self.tail.tail_index
 
-    def _kinks(self) -> tuple[float, ...]:
-        below = (x for x in self.body._kinks() if x < self.splice)
-        return (*below, self.splice, *(x for x in self.tail._kinks() if x > self.splice))
+    def kinks(self) -> tuple[float, ...]:
+        below = (x for x in self.body.kinks() if x < self.splice)
+        return (*below, self.splice, *(x for x in self.tail.kinks() if x > self.splice))
 
     def _logpdf(self, x: Floats) -> Floats:
         out, low, weight = np.empty_like(x), x <= self.splice, self.tail_weight
@@ -86,14 +86,14 @@ class Spliced(Law):
     def _logsf(self, x: Floats) -> Floats:
         out, low, weight = np.empty_like(x), x < self.splice, self.tail_weight
         out[low] = np.log1p((weight - 1) * np.minimum(self.body.cdf(x[low]) / self._body_mass, 1))
-        out[~low] = self.tail._log_survival(x[~low]) + math.log(weight) - self._tail_cut
+        out[~low] = self.tail.log_survival(x[~low]) + math.log(weight) - self._tail_cut
         return out
 
     def _inverse_logsf(self, logq: Floats) -> Floats:
         start = math.log(self.tail_weight)
         out, low = np.empty_like(logq), logq >= start
         out[low] = self._body_quantile(-np.expm1(logq[low]))
-        out[~low] = self.tail._quantile(logq[~low] - start + self._tail_cut)
+        out[~low] = self.tail.quantile_at(logq[~low] - start + self._tail_cut)
         return out
 
     def _body_quantile(self, p: Floats) -> Floats:
@@ -102,7 +102,7 @@ class Spliced(Law):
 
     def mean(self) -> float:
         """Return the mean, which is ``inf`` when the tail's is."""
-        return self.splice + self._stop_loss(self.splice) + self._body_excess(0.0, self.splice)
+        return self.splice + self.stop_loss(self.splice) + self._body_excess(0.0, self.splice)
 
     def _body_excess(self, p: float, origin: float) -> float:
         """Integrate the body's quantiles, less ``origin``, from the probability p up."""

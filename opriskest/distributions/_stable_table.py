@@ -15,7 +15,7 @@ from numpy.polynomial.polynomial import polyval
 from scipy import special
 
 from opriskest._typing import Floats
-from opriskest.numerics._even_table import EvenTable
+from opriskest.numerics import EvenTable
 
 SMALLEST_ALPHA = 0.1
 # The quantities on offer. The density is that of log X; slopes are of logs.

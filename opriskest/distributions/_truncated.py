@@ -42,7 +42,7 @@ class Truncated(Law):
     @cached_property
     def _log_share(self) -> float:
         # Just below the threshold, so that an atom on it counts as recorded.
-        return float(self.law._log_survival(math.nextafter(self.threshold, -math.inf)))
+        return float(self.law.log_survival(math.nextafter(self.threshold, -math.inf)))
 
     def support(self) -> tuple[float, float]:
         """Return the law's support from the threshold up."""
@@ -54,8 +54,8 @@ class Truncated(Law):
         """That of the law."""
         return self.law.tail_index
 
-    def _kinks(self) -> tuple[float, ...]:
-        return (self.threshold, *(x for x in self.law._kinks() if x > self.threshold))
+    def kinks(self) -> tuple[float, ...]:
+        return (self.threshold, *(x for x in self.law.kinks() if x > self.threshold))
 
     def _logpdf(self, x: Floats) -> Floats:
         return self.law._logpdf(x) - self._log_share
@@ -70,7 +70,7 @@ class Truncated(Law):
 
     def mean(self) -> float:
         """Return the mean of a recorded loss."""
-        return self.support()[0] + self._stop_loss(self.support()[0])
+        return self.support()[0] + self.stop_loss(self.support()[0])
 
     def _mean_excess(self, x: float) -> float:
         return self.law._mean_excess(x)

@@ -8,14 +8,14 @@ from scipy import special
 
 from opriskest._checks import choice, number
 from opriskest._errors import DataError
+from opriskest._findings import uncoded
+from opriskest._later import later
+from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.base._inputs import as_sample
-from opriskest.base._model import Model
-from opriskest.base._results import Results
-from opriskest.base._space import Parameter, Space, positive
-from opriskest.distributions import CountLaw, NegativeBinomial, Poisson, _nb2
+from opriskest.base import Estimate, Model, Parameter, Results, Space, as_sample, positive
+from opriskest.distributions import T4, CountLaw, NegativeBinomial, Poisson, Prior, nb2
 from opriskest.frequency._glm import fit_glm
+from opriskest.frequency._priors import rate_prior
 
 if TYPE_CHECKING:
     from opriskest.diagnostics import HypothesisTest
@@ -41,9 +41,7 @@ class FrequencyResults(Results["Frequency"]):
         The null lies on a boundary, so the likelihood ratio is referred to an equal mixture of
         zero and chi-squared with one degree of freedom (Self and Liang 1987).
         """
-        from opriskest.diagnostics._frequency import dispersion_test
-
-        return dispersion_test(self.model)
+        return later("diagnostics").dispersion_test(self.model)
 
     def _facts(self) -> dict[str, Any]:
         model = self.model
@@ -83,7 +81,7 @@ class Frequency(Model[FrequencyResults]):
     ) -> None:
         self.family = family_name(family)
         self._sample = sample = as_sample(counts, "counts", missing)
-        self.endog, self.nobs, self._data_notes = sample.values, len(sample.values), sample.notes
+        self.endog, self.nobs, self.data_notes = sample.values, len(sample.values), sample.notes
         sample.require((self.endog >= 0) & (self.endog % 1 == 0), "counts must be whole numbers")
         if np.ndim(exposure) == 0:
             length = number(1 if exposure is None else exposure, "exposure", lower=0)
@@ -103,7 +101,7 @@ class Frequency(Model[FrequencyResults]):
         if not self._is_poisson:
             scale = 1 / max(self.endog.mean(), 1.0)
             parameters.append(Parameter("dispersion", lower=0.0, scale=max(scale, self._spread())))
-        self._space = Space(parameters)
+        self.space = Space(parameters)
 
     def fit_glm(self, exog: Any) -> Any:
         """Regress the counts on covariates, with a log link and the log exposure as offset.
@@ -122,10 +120,14 @@ class Frequency(Model[FrequencyResults]):
         return fit_glm(self, exog)
 
     @property
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Frequency ({self.family})"
 
-    def _state(self) -> dict[str, Any]:
+    def default_priors(self) -> list[Prior]:
+        priors: list[Prior] = [rate_prior(self.endog.sum(), self.exposure.sum()), T4(0.0, 1.0)]
+        return priors[: len(self.param_names)]
+
+    def saved_state(self) -> State:
         return {"counts": self.endog, "family": self.family, "exposure": self.exposure}
 
     def _spread(self) -> float:
@@ -133,8 +135,8 @@ class Frequency(Model[FrequencyResults]):
         mean = self._mean_rate * self.exposure
         return float(np.sum((self.endog - mean) ** 2 - self.endog) / (np.sum(mean**2) or 1.0))
 
-    def _start(self) -> Floats:
-        return np.array([self._mean_rate, max(self._spread(), 0.0)][: len(self._space.names)])
+    def initial_params(self) -> Floats:
+        return np.array([self._mean_rate, max(self._spread(), 0.0)][: len(self.space.names)])
 
     def _law(self, params: Floats) -> CountLaw:
         return Poisson(*params) if self._is_poisson else NegativeBinomial(*params)
@@ -142,30 +144,30 @@ class Frequency(Model[FrequencyResults]):
     def _loglikeobs(self, params: Floats) -> Floats:
         mean = params[0] * self.exposure
         poisson = special.xlogy(self.endog, mean) - mean - special.gammaln(self.endog + 1)
-        return (
-            poisson if self._is_poisson else poisson + _nb2.log_ratio(self.endog, mean, params[1])
-        )
+        return poisson if self._is_poisson else poisson + nb2.log_ratio(self.endog, mean, params[1])
 
     def _score_obs(self, params: Floats) -> Floats:
         mean = params[0] * self.exposure
         residual = (self.endog - mean) / params[0]
         if self._is_poisson:
             return residual[:, None]
-        slope = _nb2.dispersion_score(self.endog, mean, params[1])
+        slope = nb2.dispersion_score(self.endog, mean, params[1])
         return np.column_stack([residual / (1 + params[1] * mean), slope])
 
-    def _estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
-        poisson = np.array([self._mean_rate, 0.0][: len(self._space.names)])
+    def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
+        poisson = np.array([self._mean_rate, 0.0][: len(self.space.names)])
         if self._mean_rate == 0:
             doubt = (
                 "No loss was counted, so the rate is estimated as zero and has no standard error. "
                 f"Its one-sided 95% upper limit is {-math.log(0.05) / self.exposure.sum():.4g}."
             )
             edge = tuple(range(len(poisson)))
-            return Estimate(poisson, 0.0, False, warnings=(doubt,), limit=Poisson(0), at_edge=edge)
+            return Estimate(
+                poisson, 0.0, False, findings=uncoded([doubt]), limit=Poisson(0), at_edge=edge
+            )
         if self._is_poisson:
             return Estimate(poisson, float(self._loglikeobs(poisson).sum()))
-        optimum = self._maximise(start, maxiter)
+        optimum = self.optimum(start, maxiter)
         if optimum.at_bound != (1,):
             return self._from_optimum(optimum)
         doubt = (
@@ -174,15 +176,21 @@ class Frequency(Model[FrequencyResults]):
         )
         limit = Poisson(self._mean_rate)
         return Estimate(
-            poisson, optimum.value, False, optimum.iterations, (doubt,), limit=limit, at_edge=(1,)
+            poisson,
+            optimum.value,
+            False,
+            optimum.iterations,
+            uncoded([doubt]),
+            limit=limit,
+            at_edge=(1,),
         )
 
-    def _resample(self, rng: np.random.Generator) -> Self:
+    def resampled(self, rng: np.random.Generator) -> Self:
         rows = rng.integers(self.nobs, size=self.nobs)
-        return self._replace(counts=self.endog[rows], exposure=self.exposure[rows])
+        return self.replaced(counts=self.endog[rows], exposure=self.exposure[rows])
 
-    def _simulate(self, estimate: Estimate, rng: np.random.Generator) -> Self:
-        law = self._fitted_law(estimate)
-        dispersion = law._dispersion
+    def simulated(self, estimate: Estimate, rng: np.random.Generator) -> Self:
+        law = self.fitted_law(estimate)
+        dispersion = law.overdispersion
         mixing = rng.gamma(1 / dispersion, dispersion, self.nobs) if dispersion else 1.0
-        return self._replace(counts=rng.poisson(law.rate * self.exposure * mixing))
+        return self.replaced(counts=rng.poisson(law.rate * self.exposure * mixing))

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from opriskest._errors import DataError, warn
+from opriskest._errors import DataError
+from opriskest._findings import warn
 from opriskest._typing import Floats
-from opriskest.base._inputs import as_sample
-from opriskest.distributions import _nb2
+from opriskest.base import as_sample
+from opriskest.distributions import nb2
 
 if TYPE_CHECKING:
     from opriskest.frequency._counts import Frequency
@@ -48,7 +49,7 @@ def fit_glm(model: "Frequency", exog: Any) -> Any:
 
 def _best_dispersion(counts: Floats, mean: Floats) -> float:
     def slope(dispersion: float) -> float:
-        return float(_nb2.dispersion_score(counts, mean, dispersion).sum())
+        return float(nb2.dispersion_score(counts, mean, dispersion).sum())
 
     return optimize.brentq(slope, 0.0, 1e8, xtol=1e-15, maxiter=500) if slope(0.0) > 0 else 0.0
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from opriskest._typing import Floats
-from opriskest.base._space import Parameter
-from opriskest.numerics._quadrature import gauss_panels
+from opriskest.base import Parameter
+from opriskest.numerics import gauss_panels
 
 
 class Shape(ABC):

@@ -9,14 +9,13 @@ import pandas as pd
 
 from opriskest._checks import choice, floats, number
 from opriskest._errors import DataError
+from opriskest._later import later
+from opriskest._saveable import State
 from opriskest._typing import Floats, Values
-from opriskest.base._estimate import Estimate
-from opriskest.base._model import Model
-from opriskest.base._results import Results
-from opriskest.base._space import Space, positive
-from opriskest.base._summary import Table
-from opriskest.distributions import Poisson
+from opriskest.base import Estimate, Model, Results, Space, Table, positive
+from opriskest.distributions import Lognormal, Normal, Poisson, Prior
 from opriskest.frequency._intensities import SHAPES
+from opriskest.frequency._priors import rate_prior
 from opriskest.frequency._timeline import Timeline, read_times
 
 if TYPE_CHECKING:
@@ -35,7 +34,7 @@ class NonHomogeneousPoissonResults(Results["NonHomogeneousPoisson"]):
         if (points <= 0).any() and self.model.intensity == "power-law":
             raise DataError("a power-law intensity is defined after the window's start: t > 0")
         flat = points.ravel()
-        logs = self.model._log_rate(self._estimate.params, flat, flat, exact=True)[0]
+        logs = self.model._log_rate(self.estimate.params, flat, flat, exact=True)[0]
         return np.exp(logs).reshape(points.shape)[()]
 
     def expected_count(
@@ -47,27 +46,25 @@ class NonHomogeneousPoissonResults(Results["NonHomogeneousPoisson"]):
         interval, by ``method`` "wald" (on the log scale) or "profile". The interval is for the
         mean: the count itself scatters around it.
         """
-        start = self.model._length
+        start = self.model.length
         end = start + number(horizon, "horizon", lower=0)
 
         def mean(params: Floats) -> float:
-            return float(self.model._mean_count(params, start, end))
+            return float(self.model.mean_count(params, start, end))
 
         ends = self._interval(mean, alpha, choice(method, "method", ("wald", "profile")), log=True)
-        return pd.Series([mean(self._estimate.params), *ends], ["estimate", "lower", "upper"])
+        return pd.Series([mean(self.estimate.params), *ends], ["estimate", "lower", "upper"])
 
     def constant_rate_test(self) -> "HypothesisTest":
         """Test a constant rate against this intensity, by the likelihood ratio."""
-        from opriskest.diagnostics._frequency import constant_rate_test
-
-        return constant_rate_test(self)
+        return later("diagnostics").constant_rate_test(self)
 
     def _facts(self) -> dict[str, Any]:
         start, end = self.model.window
         return {**super()._facts(), "Window from": str(start), "Window to": str(end)}
 
     def _tables(self, alpha: float) -> list[Table]:
-        unit = "year" if self.model._timeline.resolution else "unit of time"
+        unit = "year" if self.model.timeline.resolution else "unit of time"
         count = self.expected_count(1.0, alpha).rename(f"expected count in the next {unit}")
         return [Table.of_frame(count.to_frame().T)]
 
@@ -114,53 +111,58 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
         self.intensity = choice(spelling, "intensity", SHAPES)
         timeline = read_times(times, window, resolution, missing)
         self.window = timeline.window
-        self._length = timeline.length
-        self._shape = SHAPES[self.intensity](self._length, timeline.phase)
+        self.length = timeline.length
+        self._shape = SHAPES[self.intensity](self.length, timeline.phase)
         self._hold(timeline)
         self._check_design()
 
     def _hold(self, timeline: Timeline) -> None:
-        self._timeline, self._data_notes = timeline, timeline.notes
+        self.timeline, self.data_notes = timeline, timeline.notes
         stamps, self._rows = np.unique(timeline.stamps, return_inverse=True)
         self._counts = np.bincount(self._rows, minlength=len(stamps))
         self._spans = timeline.spans(stamps)
         self.endog = ((self._spans[0] + self._spans[1]) / 2)[self._rows]
         self.endog.flags.writeable = False
         self.nobs = len(self.endog)
-        rate = positive("rate", max(self.nobs, 1) / self._length)
-        self._space = Space([rate, *self._shape.parameters])
+        rate = positive("rate", max(self.nobs, 1) / self.length)
+        self.space = Space([rate, *self._shape.parameters])
 
     def _check_design(self) -> None:
-        if self.intensity == "seasonal" and self._timeline.resolution == "year":
+        if self.intensity == "seasonal" and self.timeline.resolution == "year":
             raise DataError("the losses are dated by year only, which cannot show a season")
-        if self.intensity == "seasonal" and self._length < 0.99:
-            raise DataError(f"a season needs a window of a year or more, got {self._length:.3g}")
+        if self.intensity == "seasonal" and self.length < 0.99:
+            raise DataError(f"a season needs a window of a year or more, got {self.length:.3g}")
         if self.intensity == "power-law" and self._spans[1].min() == 0:
             raise DataError(
                 "a power-law intensity is zero or infinite at the very start of the window, where "
                 "an event lies; open the window earlier or give the times as dates"
             )
-        if (distinct := len(np.unique(self._spans[0]))) < len(self._space.names):
+        if (distinct := len(np.unique(self._spans[0]))) < len(self.space.names):
             raise DataError(
-                f"a {self.intensity} intensity needs events at {len(self._space.names)} or more "
+                f"a {self.intensity} intensity needs events at {len(self.space.names)} or more "
                 f"different times, got {distinct}; use intensity='constant'"
             )
 
     @property
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Poisson process ({self.intensity} intensity)"
 
-    def _state(self) -> dict[str, Any]:
-        resolution = self._timeline.resolution
+    def default_priors(self) -> list[Prior]:
+        shapes = {"trend": Normal(0.0, 3 / self.length), "shape": Lognormal(0.0, 1.0)}
+        others = [shapes.get(name, Normal(0.0, 1.0)) for name in self.param_names[1:]]
+        return [rate_prior(self.nobs, self.length), *others]
+
+    def saved_state(self) -> State:
+        resolution = self.timeline.resolution
         return {
-            "times": self._timeline.stamps,
+            "times": self.timeline.stamps,
             "window": list(map(str if resolution else float, self.window)),
             "intensity": self.intensity,
             "resolution": resolution,
         }
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
+    def from_saved_state(cls, state: State) -> Self:
         if state["resolution"] is not None:
             state = {**state, "times": state["times"].astype(np.int64).astype("datetime64[D]")}
         return cls(**state)
@@ -170,21 +172,24 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
         return self._normalised(params, *self._shape.integral(params[1:], start, end))
 
     def _normalised(self, params: Floats, logs: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        total, centre = self._shape.integral(params[1:], np.zeros(1), np.full(1, self._length))
+        total, centre = self._shape.integral(params[1:], np.zeros(1), np.full(1, self.length))
         gradient = np.column_stack([np.full(len(logs), 1 / params[0]), slopes - centre])
-        return np.log(params[0] * self._length) + logs - total, gradient
+        return np.log(params[0] * self.length) + logs - total, gradient
 
     def _log_rate(
         self, params: Floats, start: Floats, end: Floats, exact: bool = False
     ) -> tuple[Floats, Floats]:
         """Return the log of the mean intensity over each stretch or instant, and its gradient."""
-        if exact or self._timeline.resolution is None:
+        if exact or self.timeline.resolution is None:
             return self._normalised(params, *self._shape.at(params[1:], start))
         logs, gradient = self._log_count(params, start, end)
         return logs - np.log(end - start), gradient
 
-    def _mean_count(self, params: Any, start: Any, end: Any) -> Values:
-        """Return the expected count between times, in years from the start of the window."""
+    def mean_count(self, params: Any, start: Any, end: Any) -> Values:
+        """Return the expected count between times, in years from the start of the window.
+
+        :meta private:
+        """
         first, last = np.broadcast_arrays(np.asarray(start, float), np.asarray(end, float))
         params, counts, wide = np.asarray(params, float), np.zeros(first.shape), last > first
         if params[0] > 0:
@@ -197,7 +202,7 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
         The last event also bears the rest of the window.
         """
         order = np.argsort(self.endog, kind="stable")
-        edges = np.concatenate([[0.0], self.endog[order[:-1]], [self._length]])
+        edges = np.concatenate([[0.0], self.endog[order[:-1]], [self.length]])
         wide = np.flatnonzero(np.diff(edges)[: self.nobs] > 0)
         logs, slopes = self._log_count(params, edges[wide], edges[wide + 1])
         counts, gradient = np.zeros(self.nobs), np.zeros((self.nobs, len(params)))
@@ -213,17 +218,20 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
     def _loglike_and_score(self, params: Floats) -> tuple[float, Floats]:
         logs, gradient = self._log_rate(params, *self._spans)
         score = self._counts @ gradient
-        score[0] -= self._length
-        return float(self._counts @ logs - params[0] * self._length), score
+        score[0] -= self.length
+        return float(self._counts @ logs - params[0] * self.length), score
 
-    def _stretches(self, count: int) -> Floats:
-        """Return the edges of at most ``count`` stretches that split no day, month or year."""
-        edges = self._timeline.grid(count)[1]
+    def stretches(self, count: int) -> Floats:
+        """Return the edges of at most ``count`` stretches that split no day, month or year.
+
+        :meta private:
+        """
+        edges = self.timeline.grid(count)[1]
         return edges[np.unique(np.linspace(0, len(edges) - 1, count + 1).round().astype(int))]
 
     def _influence(self, params: Floats, cov_type: str) -> Floats:
         """Return the score by stretch of time, which lets losses cluster within one."""
-        edges = self._stretches(_STRETCHES)
+        edges = self.stretches(_STRETCHES)
         logs, gradient = self._log_count(params, edges[:-1], edges[1:])
         scores = -np.exp(logs)[:, None] * gradient
         places = np.searchsorted(edges[1:-1], self._spans[0], side="right")
@@ -231,52 +239,55 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
         spare = len(scores) - len(params)
         return scores * (np.sqrt(len(scores) / spare) if spare > 0 else np.nan)
 
-    def _start(self) -> Floats:
-        return np.array([self.nobs / self._length, *self._shape.flat])
+    def initial_params(self) -> Floats:
+        return np.array([self.nobs / self.length, *self._shape.flat])
 
     def _law(self, params: Floats) -> Poisson:
-        return Poisson(float(self._mean_count(params, self._length, self._length + 1)))
+        return Poisson(float(self.mean_count(params, self.length, self.length + 1)))
 
-    def _estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
-        flat = self._start()
+    def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
+        flat = self.initial_params()
         if not self.nobs:  # Only a resample can be empty.
             return Estimate(flat, 0.0, False, limit=Poisson(0), at_edge=tuple(range(len(flat))))
         if self.intensity == "constant":
             return Estimate(flat, self._loglike_and_score(flat)[0])
-        estimate = super()._estimate(method, start, maxiter)
+        estimate = super().estimate(method, start, maxiter)
         # Whatever the shape, the best mean rate is the observed one.
         return dataclasses.replace(estimate, params=np.array([flat[0], *estimate.params[1:]]))
 
     def _review(self, estimate: Estimate, cov: Floats) -> Estimate:
-        stamps = self._timeline.stamps
+        stamps = self.timeline.stamps
         rounded = not (stamps % 1).any() and len(self._counts) < min(self.nobs / 2, 100)
-        if self._timeline.resolution is None and rounded:
+        if self.timeline.resolution is None and rounded:
             estimate = estimate.doubting(
                 "The times are a few whole numbers, each taken as an instant. If they are "
                 "calendar years, give them as dates such as '2020-01-01'."
             )
         return super()._review(estimate, cov)
 
-    def _holding(self, stamps: Floats) -> Self:
+    def holding(self, stamps: Floats) -> Self:
         model = copy.copy(self)
-        model._hold(self._timeline.holding(stamps))
+        model._hold(self.timeline.holding(stamps))
         return model
 
-    def _resample(self, rng: np.random.Generator) -> Self:
-        """Draw the number of events too, since it is what estimates the rate."""
-        return self._holding(rng.choice(self._timeline.stamps, rng.poisson(self.nobs)))
+    def resampled(self, rng: np.random.Generator) -> Self:
+        """Draw the number of events too, since it is what estimates the rate.
 
-    def _simulate(self, estimate: Estimate, rng: np.random.Generator) -> Self:
+        :meta private:
+        """
+        return self.holding(rng.choice(self.timeline.stamps, rng.poisson(self.nobs)))
+
+    def simulated(self, estimate: Estimate, rng: np.random.Generator) -> Self:
         params = estimate.params
-        if self._timeline.resolution is not None:
-            stamps, edges = self._timeline.grid(0)
-            counts = rng.poisson(self._mean_count(params, edges[:-1], edges[1:]))
-            return self._holding(np.repeat(stamps, counts))
+        if self.timeline.resolution is not None:
+            stamps, edges = self.timeline.grid(0)
+            counts = rng.poisson(self.mean_count(params, edges[:-1], edges[1:]))
+            return self.holding(np.repeat(stamps, counts))
         # Invert the cumulative intensity on a grid that is graded toward a power law's pole.
         shares = np.union1d(np.linspace(0, 1, 2049), np.geomspace(1e-12, 1e-2, 200))
-        grid = shares * self._length
-        cumulative = np.append(0.0, np.cumsum(self._mean_count(params, grid[:-1], grid[1:])))
+        grid = shares * self.length
+        cumulative = np.append(0.0, np.cumsum(self.mean_count(params, grid[:-1], grid[1:])))
         levels = rng.uniform(0, cumulative[-1], rng.poisson(cumulative[-1]))
-        start = self._timeline.ends[0]
+        start = self.timeline.ends[0]
         times = start + np.interp(levels, cumulative, grid)
-        return self._holding(np.maximum(times, start + 1e-12 * max(self._length, abs(start))))
+        return self.holding(np.maximum(times, start + 1e-12 * max(self.length, abs(start))))

@@ -12,8 +12,8 @@ import pandas as pd
 from opriskest._checks import choice, number
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base._inputs import as_sample
-from opriskest.data._periods import ONE_DAY, Days, Window, first_day, last_day
+from opriskest.base import as_sample
+from opriskest.losses import ONE_DAY, Days, Window, first_day, last_day
 
 RESOLUTIONS = ("day", "month", "year")
 

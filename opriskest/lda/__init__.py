@@ -1,7 +1,12 @@
 """The loss distribution approach: from loss events to capital."""
 
-from opriskest.lda._cell import CellResults
-from opriskest.lda._model import LDA
+from opriskest.lda._basis import Basis as Basis
+from opriskest.lda._bootstrap import capital_replicate as capital_replicate
+from opriskest.lda._cell import CellResults, part_name as part_name
+from opriskest.lda._model import LDA, naming as naming
+from opriskest.lda._overview import cell_overview as cell_overview, standard_fits as standard_fits
 from opriskest.lda._results import LDAResults
+from opriskest.lda._severity import FEW_LOSSES as FEW_LOSSES, is_thin as is_thin
+from opriskest.lda._summary import by_text as by_text
 
 __all__ = ["LDA", "CellResults", "LDAResults"]

@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats, Seed
-from opriskest.capital import Compound, Portfolio
-from opriskest.capital._inputs import level_index
-from opriskest.data._periods import PERIODS_PER_YEAR
+from opriskest.capital import Compound, Portfolio, level_index
 from opriskest.distributions import CountLaw, Poisson
 from opriskest.frequency import NonHomogeneousPoissonResults
 from opriskest.lda._cell import CellResults
-from opriskest.numerics._parallel import fixed_seed
+from opriskest.losses import PERIODS_PER_YEAR
+from opriskest.numerics import fixed_seed
 
 if TYPE_CHECKING:
     from opriskest.lda._results import LDAResults
@@ -49,7 +48,7 @@ def backtest(fit: "LDAResults", levels: ArrayLike, rng: Seed) -> pd.DataFrame:
         portfolio = Portfolio(
             dict(zip(counts, map(margin, counts, row), strict=True)), fit._joining
         )
-        limits, chances = portfolio._capital(p, 2**16, seed).value_at_risk.to_numpy(), 1 - p
+        limits, chances = portfolio.capital_quietly(p, 2**16, seed).value_at_risk.to_numpy(), 1 - p
         if (limits == 0).any():  # Most periods are empty, and any loss exceeds the VaR.
             chances[limits == 0] = portfolio.rvs(2**15, seed).any(axis=1).mean()
         return np.array([limits, chances])
@@ -68,8 +67,8 @@ def _past_counts(cell: CellResults, ends: Floats) -> list[CountLaw]:
     """Return the law of the count in each period, given where it ends in years."""
     years, fit = 1 / PERIODS_PER_YEAR[cell.period], cell.frequency
     if not isinstance(fit, NonHomogeneousPoissonResults):
-        return [cell._counts(years)] * len(ends)
-    means = fit.model._mean_count(fit._estimate.params, np.maximum(ends - years, 0), ends)
+        return [cell.count_law(years)] * len(ends)
+    means = fit.model.mean_count(fit.estimate.params, np.maximum(ends - years, 0), ends)
     # Periods share a law if their means differ by far less than a count's own scatter.
     step = min(0.05, 0.3 / math.sqrt(means.max()))
     return list(map(Poisson, np.exp(step * np.round(np.log(np.maximum(means, 1e-12)) / step))))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from opriskest._checks import choice, number
-from opriskest.base._text import show
-from opriskest.data._periods import PERIODS_PER_YEAR
+from opriskest.base import show
+from opriskest.losses import PERIODS_PER_YEAR
 
 
 @dataclass(frozen=True)

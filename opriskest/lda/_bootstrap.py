@@ -8,15 +8,18 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base import Results
-from opriskest.base._bootstrap import refit
-from opriskest.base._estimate import Estimate
-from opriskest.capital import Compound, ParameterUncertainty, Portfolio
-from opriskest.capital._uncertainty import REPLICATE_RTOL, replicate_measures
+from opriskest.base import Estimate, Results, refit
+from opriskest.capital import (
+    REPLICATE_RTOL,
+    Compound,
+    ParameterUncertainty,
+    Portfolio,
+    replicate_measures,
+)
 from opriskest.frequency import FrequencyResults
 from opriskest.lda._basis import Basis
 from opriskest.lda._cell import CellResults
-from opriskest.numerics._parallel import seeded_map
+from opriskest.numerics import seeded_map
 from opriskest.severity import SeverityResults
 
 if TYPE_CHECKING:
@@ -54,8 +57,8 @@ def capital_replicate(
     places = {cell.name: place for place, cell in enumerate(cells)}
     if len(margins) == len(cells):
         portfolio = Portfolio(margins, copula)
-        order = [*(places[name] for name in portfolio._order), -1]
-        values[:, order] = replicate_measures(portfolio._laws, copula, levels, rng)
+        order = [*(places[name] for name in portfolio.ordered_names), -1]
+        values[:, order] = replicate_measures(portfolio.ordered_laws, copula, levels, rng)
     else:
         for name, law in margins.items():
             values[:, places[name]] = law.value_at_risk(levels), law.expected_shortfall(levels)
@@ -68,16 +71,16 @@ def _refitted(part: Any, rng: np.random.Generator) -> tuple[Estimate | None, int
     # Resampling a few counts understates their spread, and a single one has none.
     few = isinstance(part, FrequencyResults) and part.nobs < _FEW_PERIODS
     kind = "parametric" if few else "nonparametric"
-    estimate = refit(part.model, part.method, part._estimate, kind, rng)
+    estimate = refit(part.model, part.method, part.estimate, kind, rng)
     if isinstance(estimate, str):
-        return part._estimate, _FAILED
+        return part.estimate, _FAILED
     return estimate, _EDGE if estimate.on_edge else _INTERIOR
 
 
 def _identity(part: Any) -> Any:
     """Return a key that cells share if they share one severity, also after saving and loading."""
     if isinstance(part, SeverityResults):
-        return part.model._name, part.nobs, part.llf, part._estimate.params.tobytes()
+        return part.model.name, part.nobs, part.llf, part.estimate.params.tobytes()
     return id(part)
 
 
@@ -90,7 +93,7 @@ def _replicate(
         key: _refitted(part, rng) for key, part in dict(zip(keys, parts, strict=True)).items()
     }
     estimates, outcomes = zip(*map(refits.__getitem__, keys), strict=True)
-    joined = copula if estimates[-1] is None else copula.model._fitted_law(estimates[-1])
+    joined = copula if estimates[-1] is None else copula.model.fitted_law(estimates[-1])
     pairs = list(zip(estimates[:-1:2], estimates[1::2], strict=True))
     return capital_replicate(cells, pairs, joined, basis, levels, rng), list(outcomes)
 

@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from opriskest._errors import DataError
-from opriskest.base._estimate import Estimate
-from opriskest.base._saving import Saveable
+from opriskest._saveable import Saveable, State
+from opriskest.base import Estimate
 from opriskest.capital import Compound
-from opriskest.data._periods import PERIODS_PER_YEAR
 from opriskest.distributions import Capped, CountLaw, Law, Pareto, Poisson, Truncated
 from opriskest.frequency import NonHomogeneousPoissonResults
 from opriskest.lda._basis import Basis
+from opriskest.losses import PERIODS_PER_YEAR
 
 # Minus the log of the least share recorded that a refit is followed down to.
 _DEEPEST = 200.0
@@ -79,33 +79,36 @@ class CellResults(Saveable):
         rtol: float = 1e-4,
     ) -> Compound:
         """Return the law of the total, at the fit's own estimates unless others are given."""
-        counts, amounts = self._counts(basis.years, frequency), self._recorded(severity)
+        counts, amounts = self.count_law(basis.years, frequency), self._recorded(severity)
         if basis.unrecorded:
             amounts = self._ground_up(severity)
-            counts = counts._scaled(1.0, 1 / float(amounts.sf(self.threshold)))
+            counts = counts.scaled(1.0, 1 / float(amounts.sf(self.threshold)))
         if basis.cap is not None:
             amounts = Capped(amounts, basis.cap)
         return Compound(counts, amounts, rtol=rtol)
 
-    def _counts(self, years: float, estimate: Estimate | None = None) -> CountLaw:
-        """Return the law of the number of recorded losses in the coming ``years``."""
+    def count_law(self, years: float, estimate: Estimate | None = None) -> CountLaw:
+        """Return the law of the number of recorded losses in the coming ``years``.
+
+        :meta private:
+        """
         fit = self.frequency
         if isinstance(fit, CountLaw):
             return fit.over(years)
-        estimate = estimate or fit._estimate
+        estimate = estimate or fit.estimate
         if isinstance(fit, NonHomogeneousPoissonResults):
-            end = fit.model._length
-            return Poisson(float(fit.model._mean_count(estimate.params, end, end + years)))
-        return fit.model._fitted_law(estimate).over(years * PERIODS_PER_YEAR[self.period])
+            end = fit.model.length
+            return Poisson(float(fit.model.mean_count(estimate.params, end, end + years)))
+        return fit.model.fitted_law(estimate).over(years * PERIODS_PER_YEAR[self.period])
 
     def _recorded(self, estimate: Estimate | None = None) -> Law:
         fit = self.severity
-        law = fit if isinstance(fit, Law) else fit.model._fitted_law(estimate or fit._estimate)
+        law = fit if isinstance(fit, Law) else fit.model.fitted_law(estimate or fit.estimate)
         return Truncated(law, self.threshold) if law.support()[0] < self.threshold else law
 
     def _ground_up(self, estimate: Estimate | None) -> Law:
         fit = self.severity
-        law = fit if isinstance(fit, Law) else fit.model._ground_up(estimate or fit._estimate)
+        law = fit if isinstance(fit, Law) else fit.model.ground_up_law(estimate or fit.estimate)
         if estimate is not None:
             law = self._continued(law, estimate)
         if law is None or law.support()[0] >= self.threshold > 0 or law.sf(self.threshold) < 1e-100:
@@ -126,9 +129,9 @@ class CellResults(Saveable):
             summable = isinstance(limit, Pareto) and limit.alpha < 0.95
             return Pareto(limit.alpha, self.threshold * math.exp(-_DEEPEST)) if summable else None
         depth = -float(law.logsf(self.threshold))
-        return Truncated(law, law._quantile(_DEEPEST - depth)) if depth > _DEEPEST else law
+        return Truncated(law, law.quantile_at(_DEEPEST - depth)) if depth > _DEEPEST else law
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
 
@@ -137,4 +140,4 @@ def part_name(part: Any) -> str:
     if not hasattr(part, "model"):
         return f"given {type(part).__name__}"
     model = part.model
-    return getattr(model, "_name", None) or getattr(model, "intensity", None) or model.family
+    return getattr(model, "name", None) or getattr(model, "intensity", None) or model.family

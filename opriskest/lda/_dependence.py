@@ -7,13 +7,13 @@ import pandas as pd
 
 from opriskest._checks import choice
 from opriskest._errors import DataError
-from opriskest.capital._portfolio import copula_order
+from opriskest.capital import copula_order
 from opriskest.copulas import Comonotonic, Copula, Independence
-from opriskest.dependence import _catalogue
+from opriskest.dependence import catalogue
 from opriskest.lda._part import Part
 
 _FIXED = {"independence": Independence, "comonotonic": Comonotonic}
-COPULAS = (*_catalogue.NAMES, *_FIXED)
+COPULAS = (*catalogue.NAMES, *_FIXED)
 _PERIODS_PER_PARAMETER = 3
 _FEWEST_PERIODS = 6
 
@@ -24,12 +24,12 @@ def check_copula(spec: Any, cells: Sequence[str]) -> Any:
     if isinstance(spec, Copula):
         if spec.dim != dim:
             raise DataError(f"the copula joins {spec.dim} variables, but there are {dim} cells")
-        copula_order(list(cells), spec._labels)
+        copula_order(list(cells), spec.labels)
         return spec
     if not isinstance(spec, str):
         raise DataError(f"copula must be a name or come from opriskest.copulas, got {spec!r}")
     try:
-        name = _catalogue.copula_name(spec)
+        name = catalogue.copula_name(spec)
     except DataError:
         return _FIXED[
             choice(spec.lower().replace("independent", "independence"), "copula", COPULAS)
@@ -55,7 +55,7 @@ def fit_copula(totals: pd.DataFrame, exposure: pd.Series, name: str, structure: 
             f"The copula leaves out {len(totals) - rows} part {period}(s) at the window's ends."
         )
     if structure == "auto":
-        needed = _catalogue.parameter_count(name, dim, "full")
+        needed = catalogue.parameter_count(name, dim, "full")
         pooled = dim > 2 and name != "gumbel" and rows < _PERIODS_PER_PARAMETER * needed
         structure = "exchangeable" if pooled else "full"
         if pooled:
@@ -64,7 +64,7 @@ def fit_copula(totals: pd.DataFrame, exposure: pd.Series, name: str, structure: 
                 f"{dim} cells, so it is exchangeable: every pair shares one correlation."
             )
     try:
-        fit = _catalogue.build(name, whole, structure=structure)._fit()
+        fit = catalogue.build(name, whole, structure=structure).fit_quietly()
     except DataError as error:
         raise DataError(
             f"cannot fit the copula to totals by {period}: {error}; or {remedy}"

@@ -4,14 +4,12 @@ from typing import Any
 
 from opriskest._checks import choice
 from opriskest._errors import DataError
-from opriskest.base._text import show
-from opriskest.capital._inputs import as_count_law
-from opriskest.data import LossData
-from opriskest.diagnostics._frequency import dispersion_test
-from opriskest.frequency import Frequency, NonHomogeneousPoisson
-from opriskest.frequency._counts import FAMILIES, family_name
-from opriskest.frequency._intensities import SHAPES
+from opriskest.base import show
+from opriskest.capital import as_count_law
+from opriskest.diagnostics import dispersion_test
+from opriskest.frequency import FAMILIES, SHAPES, Frequency, NonHomogeneousPoisson, family_name
 from opriskest.lda._part import Part
+from opriskest.losses import LossData
 
 FREQUENCIES = ("auto", *FAMILIES, *SHAPES)
 # With many cells, a laxer level would find a trend in some of them by chance.
@@ -33,7 +31,7 @@ def fit_frequency(losses: LossData, cell: str, spec: Any, counts: Any, exposure:
     if not isinstance(spec, str):
         return Part(spec)
     if spec in SHAPES:
-        return Part.of(_process(losses, cell, spec)._fit())
+        return Part.of(_process(losses, cell, spec).fit_quietly())
     model, notes = Frequency(counts, "poisson" if spec == "auto" else spec, exposure), []
     if spec == "auto" and model.nobs > 1:
         pvalue = dispersion_test(model).pvalue
@@ -41,7 +39,7 @@ def fit_frequency(losses: LossData, cell: str, spec: Any, counts: Any, exposure:
             model = Frequency(counts, "negative-binomial", exposure)
         verdict = "vary more than" if pvalue < 0.05 else "are consistent with"
         notes.append(f"The counts {verdict} Poisson counts (dispersion test, {_p(pvalue)}).")
-    fit = model._fit()
+    fit = model.fit_quietly()
     return Part(fit, (*fit.warnings, *_trend_doubts(losses, cell)), tuple(notes))
 
 
@@ -58,7 +56,7 @@ def _process(losses: LossData, cell: str, intensity: str) -> NonHomogeneousPoiss
 def _trend_doubts(losses: LossData, cell: str) -> list[str]:
     try:
         # The sandwich keeps clustered losses from passing for a trend.
-        fit = _process(losses, cell, "log-linear")._fit(cov_type="sandwich")
+        fit = _process(losses, cell, "log-linear").fit_quietly(cov_type="sandwich")
     except DataError:  # The losses fall on too few dates to show one.
         return []
     if not fit.pvalues["trend"] < _TREND_LEVEL:

@@ -5,19 +5,20 @@ from functools import partial
 from typing import Any
 
 from opriskest._checks import choice
-from opriskest._errors import DataError, warn
+from opriskest._errors import DataError
+from opriskest._findings import warn
+from opriskest._later import later
+from opriskest._saveable import Saveable, State
 from opriskest._typing import Seed
-from opriskest.base._saving import Saveable
-from opriskest.data import LossData
-from opriskest.data._periods import PERIODS_PER_YEAR
-from opriskest.dependence._space import STRUCTURES
+from opriskest.dependence import STRUCTURES
 from opriskest.lda._cell import CellResults
 from opriskest.lda._dependence import check_copula, fit_copula
 from opriskest.lda._frequency import check_frequency, fit_frequency
 from opriskest.lda._part import Part
 from opriskest.lda._results import LDAResults
 from opriskest.lda._severity import FEWEST_LOSSES, check_severity, fit_severity, is_thin
-from opriskest.numerics._parallel import parallel_map
+from opriskest.losses import PERIODS_PER_YEAR, LossData
+from opriskest.numerics import parallel_map
 
 _MERGED = "Thin cells"
 
@@ -73,10 +74,12 @@ class LDA(Saveable):
             raise DataError(f"losses must come from read_losses, got {type(losses).__name__}")
         self.losses, self.period = losses, choice(period, "period", PERIODS_PER_YEAR)
         self.structure = choice(structure, "structure", ("auto", *STRUCTURES))
-        self._notes: list[str] = []
+        self.setup_notes: list[str] = []
         if losses.date_resolution == "year" and self.period != "year":
             self.period = "year"
-            self._notes.append("The losses are dated by year only, so they are counted by year.")
+            self.setup_notes.append(
+                "The losses are dated by year only, so they are counted by year."
+            )
         check = partial(check_severity, threshold=losses.threshold)
         if choice(thin, "thin", ("raise", "merge")) == "merge":
             severity, frequency = self._merge(severity, frequency)
@@ -114,7 +117,7 @@ class LDA(Saveable):
         FitWarning
             For each doubt about the model; the summary repeats them.
         """
-        results = self._fit(n_jobs)
+        results = self.fit_quietly(n_jobs)
         warn(results.warnings)
         return results
 
@@ -128,12 +131,13 @@ class LDA(Saveable):
         **options: Any,
     ) -> Any:
         """Sample the posterior of the whole model; see `opriskest.bayes.fit_lda`."""
-        from opriskest.bayes import fit_lda
+        return later("bayes").fit_lda(self, priors, draws, tune, chains, rng, **options)
 
-        return fit_lda(self, priors, draws, tune, chains, rng, **options)
+    def fit_quietly(self, n_jobs: int | None = None) -> LDAResults:
+        """`fit` without issuing the warnings.
 
-    def _fit(self, n_jobs: int | None = None) -> LDAResults:
-        """`fit` without issuing the warnings."""
+        :meta private:
+        """
         self._refuse_thin_cells()
         losses, dated = self.losses, self.losses.window is not None
         counts = losses.counts(self.period) if dated else {}
@@ -142,7 +146,7 @@ class LDA(Saveable):
         severities = parallel_map(partial(_fit_severity, losses.threshold), jobs, n_jobs, "cells")
         cells = {}
         for (cell, amounts, _), severity in zip(jobs, severities, strict=True):
-            frequency = _naming(
+            frequency = naming(
                 cell, fit_frequency, losses, cell, self.frequency[cell], counts.get(cell), exposure
             )
             cells[cell] = CellResults(
@@ -158,7 +162,9 @@ class LDA(Saveable):
                 (*severity.notes, *frequency.notes),
             )
         copula = self._fit_copula()
-        return LDAResults(self, cells, copula.fit, copula.warnings, (*self._notes, *copula.notes))
+        return LDAResults(
+            self, cells, copula.fit, copula.warnings, (*self.setup_notes, *copula.notes)
+        )
 
     def _fit_copula(self) -> Part:
         if not isinstance(self.copula, str):
@@ -188,7 +194,7 @@ class LDA(Saveable):
         while name.casefold() in map(str.casefold, sizes):
             name += " (merged)"
         self.losses = self.losses.merge_cells({name: group})
-        self._notes.append(f"The cell {name!r} merges {', '.join(map(repr, group))}.")
+        self.setup_notes.append(f"The cell {name!r} merges {', '.join(map(repr, group))}.")
         return _regrouped(severity, group, name), _regrouped(frequency, group, name)
 
     def _refuse_thin_cells(self) -> None:
@@ -205,10 +211,10 @@ class LDA(Saveable):
                 f"different amounts: {listed}; {remedies}"
             )
 
-    def _replace(self, **changes: Any) -> "LDA":
-        return LDA(**{**self._state(), **changes})
+    def replaced(self, **changes: Any) -> "LDA":
+        return LDA(**{**self.saved_state(), **changes})
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         names = ("losses", "severity", "frequency", "copula", "period", "structure")
         return {name: getattr(self, name) for name in names}
 
@@ -233,15 +239,15 @@ def _by_cell(
         return dict.fromkeys(cells, check(spec))
     if unknown := [cell for cell in spec if cell not in cells]:
         raise DataError(f"{role} names the cell {unknown[0]!r}, but the cells are {list(cells)}")
-    return {cell: _naming(cell, check, spec.get(cell, "auto")) for cell in cells}
+    return {cell: naming(cell, check, spec.get(cell, "auto")) for cell in cells}
 
 
 def _fit_severity(threshold: float, job: tuple[str, Any, Any]) -> Part:
     cell, amounts, spec = job
-    return _naming(cell, fit_severity, amounts, threshold, spec)
+    return naming(cell, fit_severity, amounts, threshold, spec)
 
 
-def _naming(cell: str, function: Callable[..., Any], *arguments: Any) -> Any:
+def naming(cell: str, function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a function, adding the cell's name to any error in its input."""
     try:
         return function(*arguments)

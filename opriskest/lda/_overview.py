@@ -52,7 +52,7 @@ def difficulties(fit: "LDAResults") -> tuple[pd.DataFrame, list[str]]:
     threshold with an infinite mean, and periods that are mostly empty.
     """
     losses, period = fit.model.losses, fit.model.period
-    rows = {name: _standard_fits(losses.amounts(name), losses.threshold) for name in fit.cells}
+    rows = {name: standard_fits(losses.amounts(name), losses.threshold) for name in fit.cells}
     figures = pd.DataFrame.from_dict(rows, orient="index", columns=["share", "xi"]).rename_axis(
         "cell"
     )
@@ -78,11 +78,11 @@ def difficulties(fit: "LDAResults") -> tuple[pd.DataFrame, list[str]]:
     return table, [f"{text}, in: {', '.join(cells)}." for text, cells in present.items()]
 
 
-def _standard_fits(amounts: Floats, threshold: float) -> tuple[float, float]:
+def standard_fits(amounts: Floats, threshold: float) -> tuple[float, float]:
     share = xi = math.nan
     try:
-        share = TruncatedLognormalEM(amounts, threshold)._fit().share_recorded
-        xi = float(GPDTail(amounts, threshold)._estimate("mle").params[0])
+        share = TruncatedLognormalEM(amounts, threshold).fit_quietly().share_recorded
+        xi = float(GPDTail(amounts, threshold).estimate("mle").params[0])
     except DataError:  # A cell whose law was given can be too thin for either.
         pass
     return share, xi

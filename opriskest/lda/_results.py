@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, whole
-from opriskest._errors import warn
+from opriskest._findings import warn
+from opriskest._later import later
+from opriskest._saveable import State
 from opriskest._typing import FilePath, Seed
-from opriskest.base._saving import Stored
-from opriskest.base._summary import Summarised, Summary
-from opriskest.capital import CapitalResults, Portfolio
-from opriskest.capital._inputs import DEFAULT_LEVELS, level_index
+from opriskest.base import Stored, Summarised, Summary
+from opriskest.capital import DEFAULT_LEVELS, CapitalResults, Portfolio, level_index
 from opriskest.copulas import Copula
 from opriskest.lda._backtest import backtest
 from opriskest.lda._basis import Basis
@@ -22,7 +22,7 @@ from opriskest.lda._bootstrap import bootstrap_capital
 from opriskest.lda._cell import CellResults
 from opriskest.lda._sensitivity import sensitivity
 from opriskest.lda._summary import by_text, lda_summary
-from opriskest.numerics._parallel import fixed_seed
+from opriskest.numerics import fixed_seed
 
 if TYPE_CHECKING:
     from opriskest.lda._model import LDA
@@ -51,7 +51,7 @@ class LDAResults(Stored, Summarised):
         notes: tuple[str, ...],
     ) -> None:
         self.model, self.copula, self.notes = model, copula, notes
-        self._cells, self._copula_warnings = cells, copula_warnings
+        self._cells, self.copula_warnings = cells, copula_warnings
         self.warnings = (
             *by_text({name: cell.warnings for name, cell in cells.items()}),
             *copula_warnings,
@@ -110,7 +110,7 @@ class LDAResults(Stored, Summarised):
         if uncertainty is not None:
             choice(uncertainty, "uncertainty, unless None,", ("bootstrap",))
             nrep = whole(nrep, "nrep", lower=2)
-        capital = self._portfolio(basis)._capital(levels, nsim, seed, rtol, sampling, n_jobs)
+        capital = self._portfolio(basis).capital_quietly(levels, nsim, seed, rtol, sampling, n_jobs)
         spread, doubts = None, self._extrapolation_doubts(capital)
         notes: tuple[str, ...] = (basis.describe(self.model.losses.threshold),)
         if uncertainty is None:
@@ -124,7 +124,7 @@ class LDAResults(Stored, Summarised):
                 self, basis, grid, nrep, seed, n_jobs
             )
             doubts, notes = doubts + more_doubts, notes + more_notes
-        capital = capital._adding(doubts, notes, uncertainty=spread, basis=basis.options)
+        capital = capital.extended(doubts, notes, uncertainty=spread, basis=basis.options)
         warn(capital.warnings)
         return capital
 
@@ -197,9 +197,7 @@ class LDAResults(Stored, Summarised):
 
     def report(self, path: FilePath, capital: CapitalResults | None = None, **options: Any) -> None:
         """Write a self-contained HTML report; see `opriskest.report.write_report`."""
-        from opriskest.report import write_report
-
-        write_report(self, path, capital, **options)
+        later("report").write_report(self, path, capital, **options)
 
     @property
     def _joining(self) -> Copula:
@@ -223,11 +221,11 @@ class LDAResults(Stored, Summarised):
             "cap= (command line: --cap).",
         )
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         return {
             "model": self.model,
             "cells": self._cells,
             "copula": self.copula,
-            "copula_warnings": self._copula_warnings,
+            "copula_warnings": self.copula_warnings,
             "notes": self.notes,
         }

@@ -11,18 +11,16 @@ import pandas as pd
 
 from opriskest._checks import confidence_levels, number, whole
 from opriskest._errors import DataError
-from opriskest.base import Results
-from opriskest.base._text import show
-from opriskest.capital import Portfolio
-from opriskest.capital._uncertainty import REPLICATE_RTOL
+from opriskest.base import Results, show
+from opriskest.capital import REPLICATE_RTOL, Portfolio
 from opriskest.copulas import Copula, StudentT
-from opriskest.data import LossData
 from opriskest.distributions import Law
 from opriskest.lda._basis import Basis
 from opriskest.lda._cell import CellResults, part_name
 from opriskest.lda._dependence import check_copula
 from opriskest.lda._severity import check_severity, fit_severity, is_thin
-from opriskest.numerics._parallel import parallel_map
+from opriskest.losses import LossData
+from opriskest.numerics import parallel_map
 from opriskest.severity import SeverityResults
 
 if TYPE_CHECKING:
@@ -94,11 +92,11 @@ def _row(
             else cell._compound(basis, rtol=REPLICATE_RTOL / 2)
             for cell in cells
         }
-        capital = Portfolio(margins, copula)._capital(level, nsim, seed, n_jobs=1)
+        capital = Portfolio(margins, copula).capital_quietly(level, nsim, seed, n_jobs=1)
     except DataError as error:
         return math.nan, math.nan, math.nan, str(error)
     edges = sum(
-        isinstance(cell.severity, Results) and cell.severity._estimate.on_edge for cell in cells
+        isinstance(cell.severity, Results) and cell.severity.estimate.on_edge for cell in cells
     )
     note = f"{edges} of {len(cells)} severities are at a limit of their family" if edges else ""
     new_data = getattr(case, "func", None) in (_above, _without)
@@ -136,12 +134,12 @@ def _refitted(fit: "LDAResults", losses: LossData) -> Variant:
     for name, spec in chosen["severity"].items():
         own = np.sort(fit.model.losses.amounts(name))
         if isinstance(spec, SeverityResults) and np.array_equal(np.sort(spec.model.endog), own):
-            model = spec.model._with_losses(losses.amounts(name), losses.threshold)
-            chosen["severity"][name] = model._fit(method=spec.method)
+            model = spec.model.with_losses(losses.amounts(name), losses.threshold)
+            chosen["severity"][name] = model.fit_quietly(method=spec.method)
     fitted = [name for name, spec in chosen["severity"].items() if isinstance(spec, str)]
     if thin := [name for name in fitted if is_thin(losses.amounts(name))]:
         raise DataError(f"too few losses are left in {thin[0]!r}")
-    return _as_fitted(fit.model._replace(losses=losses, **chosen)._fit(n_jobs=1))
+    return _as_fitted(fit.model.replaced(losses=losses, **chosen).fit_quietly(n_jobs=1))
 
 
 def _with_severity(name: str, fit: "LDAResults") -> Variant:
@@ -156,7 +154,7 @@ def _with_severity(name: str, fit: "LDAResults") -> Variant:
 
 
 def _with_copula(spec: Any, fit: "LDAResults") -> Variant:
-    copula = fit.model._replace(copula=spec)._fit_copula().fit
+    copula = fit.model.replaced(copula=spec)._fit_copula().fit
     return list(fit.cells.values()), copula if isinstance(copula, Copula) else copula.dist
 
 
@@ -164,6 +162,6 @@ def _with_df(df: float, fit: "LDAResults") -> Variant:
     copula: Any = fit._joining
     if not hasattr(copula, "corr"):
         raise DataError(f"the {type(copula).__name__} copula has no correlations to put a df on")
-    arguments = {**copula._arguments(), "df": df}
+    arguments = {**copula.saved_state(), "df": df}
     kind = type(copula) if hasattr(copula, "df") else StudentT
     return list(fit.cells.values()), kind(**arguments)

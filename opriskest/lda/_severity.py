@@ -6,19 +6,19 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.diagnostics._selection import select_severity
-from opriskest.distributions._scipy import as_law
+from opriskest.diagnostics import select_severity
+from opriskest.distributions import as_law
 from opriskest.lda._part import Part
-from opriskest.severity import SeverityResults, _catalogue
+from opriskest.severity import SeverityResults, catalogue
 
 # Fewer losses cannot tell one tail from another, and under the second the tail is a guess.
-FEWEST_LOSSES, _FEW_LOSSES = 10, 30
+FEWEST_LOSSES, FEW_LOSSES = 10, 30
 
 
 def check_severity(spec: Any, threshold: float) -> Any:
     """Return a severity's proper name, or the fit or law that was given."""
     if isinstance(spec, str):
-        return "auto" if spec.lower() == "auto" else _catalogue.canonical(spec)
+        return "auto" if spec.lower() == "auto" else catalogue.canonical(spec)
     if not isinstance(spec, SeverityResults):
         return as_law(spec, "severity, unless a name or a fit,")
     if (start := spec.observed_dist.support()[0]) > threshold * (1 + 1e-12):
@@ -39,12 +39,12 @@ def fit_severity(amounts: Floats, threshold: float, spec: Any) -> Part:
     if not isinstance(spec, str):
         return Part.of(spec) if isinstance(spec, SeverityResults) else Part(spec)
     doubts: tuple[str, ...] = ()
-    if len(amounts) < _FEW_LOSSES:
+    if len(amounts) < FEW_LOSSES:
         doubts = (
-            f"Fewer than {_FEW_LOSSES} losses say little about the tail that sets the capital.",
+            f"Fewer than {FEW_LOSSES} losses say little about the tail that sets the capital.",
         )
     if spec != "auto":
-        fit = _catalogue.build(spec, amounts, threshold)._fit()
+        fit = catalogue.build(spec, amounts, threshold).fit_quietly()
         return Part(fit, (*doubts, *fit.warnings))
     selection = select_severity(amounts, threshold)
     warnings = (*doubts, *selection.warnings, *selection.best.warnings)

@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from opriskest.base import Results
-from opriskest.base._summary import Summary, Table
-from opriskest.base._text import show
+from opriskest.base import Results, Summary, Table, show
 from opriskest.copulas import Gaussian
 from opriskest.lda._cell import part_name
 from opriskest.lda._overview import cell_overview, difficulties
@@ -83,8 +81,8 @@ def _estimates(fit: "LDAResults", role: str) -> list[str]:
 
 
 def _parameters(fit: Results) -> str:
-    if fit._estimate.limit is not None and not all(map(math.isfinite, fit.params)):
-        return f"limit: {type(fit._estimate.limit).__name__}"
+    if fit.estimate.limit is not None and not all(map(math.isfinite, fit.params)):
+        return f"limit: {type(fit.estimate.limit).__name__}"
     pairs = zip(fit.params.items(), fit.bse, strict=True)
     return ", ".join(
         f"{name} {show(value, 3)} ({show(error, 2)})" for (name, value), error in pairs
@@ -97,7 +95,7 @@ def _copula_table(copula: Any) -> Table:
         return Table([["Nothing was fitted."]], title=title)
     table = pd.DataFrame({"estimate": copula.params, "std err": copula.bse})
     table[["[2.5%", "97.5%]"]] = copula.conf_int(method="transformed")
-    if isinstance(copula._estimate.limit, Gaussian):
+    if isinstance(copula.estimate.limit, Gaussian):
         title += ", at its Gaussian limit"
     if len(table) > _LISTED_PARAMETERS:
         pairs = table.index.str.startswith("corr[")

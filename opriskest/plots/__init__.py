@@ -1,5 +1,14 @@
 """Figures, drawn with matplotlib."""
 
+from opriskest.plots._bayes import plot_posterior as plot_posterior
+from opriskest.plots._capital import (
+    plot_additivity as plot_additivity,
+    plot_allocation as plot_allocation,
+    plot_intervals as plot_intervals,
+    plot_sensitivity as plot_sensitivity,
+)
 from opriskest.plots._dependence import plot_df_profile, plot_pairs
+from opriskest.plots._fit import plot_fit as plot_fit
+from opriskest.plots._threshold import plot_scan as plot_scan
 
 __all__ = ["plot_df_profile", "plot_pairs"]

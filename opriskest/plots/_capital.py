@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from opriskest.base._text import percent
+from opriskest.base import percent
 from opriskest.plots import _style
 from opriskest.plots._style import BAND, DATA, INK, MODEL, MUTED, SMALL, Figure
 
@@ -23,7 +23,7 @@ def plot_additivity(additivity: Any, unit: str = "") -> Figure:
     note = "Above zero the total's VaR exceeds the sum of the cells' VaRs: it is super-additive."
     note += " Dashed lines mark changes of sign." * bool(additivity.crossings)
     note += " The band is the 95% Monte Carlo interval." * bool(reach.any())
-    figure, panels = _style.panels(1, 2, additivity._title, (_WIDTH / 2, 2.7), note)
+    figure, panels = _style.panels(1, 2, additivity.title, (_WIDTH / 2, 2.7), note)
     per_cent = 100 / np.where(summed > 0, summed, np.nan)
     views = ("Difference", unit or "amount", 1.0), ("As a share of the sum", "%", per_cent)
     for axes, (title, name, scale) in zip(panels, views, strict=True):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.diagnostics._gof_counts import binned, count_cdf
+from opriskest.diagnostics import binned, count_cdf
 from opriskest.distributions import NegativeBinomial, Poisson
 from opriskest.plots import _style
 from opriskest.plots._style import BAND, DATA, MODEL, Figure
@@ -17,17 +17,17 @@ def plot_counts(results: Any) -> Figure:
     """Draw the counts in order, and their histogram, against the fitted law."""
     model, law = results.model, results.dist
     note = "The band holds 95% of a period's counts under the fitted law."
-    figure, (series, histogram) = _style.panels(1, 2, model._title, (4.2, 3.0), note)
+    figure, (series, histogram) = _style.panels(1, 2, model.title, (4.2, 3.0), note)
     means = law.rate * model.exposure
     distinct, where = np.unique(means, return_inverse=True)
-    band = np.array([NegativeBinomial(mean, law._dispersion).ppf(_ENDS) for mean in distinct])
+    band = np.array([NegativeBinomial(mean, law.overdispersion).ppf(_ENDS) for mean in distinct])
     _series(series, np.arange(model.nobs + 1) + 0.5, model.endog, means, band[where])
     _style.label(series, "Counts by period", "period", "losses")
 
     low, high = min(model.endog.min(), band.min()), max(model.endog.max(), band.max(), 1)
     step = np.ceil((high - low + 1) / 25)
     tops = np.arange(low - 1, high + step, step)
-    expected = np.diff(count_cdf(tops[:, None], means, law._dispersion).sum(axis=1))
+    expected = np.diff(count_cdf(tops[:, None], means, law.overdispersion).sum(axis=1))
     middles = tops[1:] - (step - 1) / 2
     seen = np.histogram(model.endog, tops + 0.5)[0]
     bars = histogram.bar(middles, seen, 0.85 * step, color=DATA, alpha=0.6)
@@ -43,11 +43,11 @@ def plot_process(results: Any) -> Figure:
     """Draw the counts by stretch of time, and their running excess over the fitted ones."""
     model, params = results.model, results.params
     note = "The bands hold 95% of what the fitted process gives at each time, given its parameters."
-    figure, (series, running) = _style.panels(1, 2, model._title, (4.2, 3.0), note)
-    dated = model._timeline.resolution is not None
-    origin = model.window[0].year + model._timeline.phase if dated else model.window[0]
-    fewest = 6 * model._length if model.intensity == "seasonal" else 8
-    edges = model._stretches(int(min(max(model.nobs // 8, fewest), 120)))
+    figure, (series, running) = _style.panels(1, 2, model.title, (4.2, 3.0), note)
+    dated = model.timeline.resolution is not None
+    origin = model.window[0].year + model.timeline.phase if dated else model.window[0]
+    fewest = 6 * model.length if model.intensity == "seasonal" else 8
+    edges = model.stretches(int(min(max(model.nobs // 8, fewest), 120)))
     observed, expected = binned(model, params, edges)
     band = np.array([Poisson(mean).ppf(_ENDS) for mean in expected])
     widths = np.diff(edges)
@@ -55,7 +55,7 @@ def plot_process(results: Any) -> Figure:
     time, rate = ("year", "losses a year") if dated else ("time", "losses per unit of time")
     _style.label(series, "Rate", time, rate)
 
-    edges = model._stretches(400)
+    edges = model.stretches(400)
     observed, expected = (np.append(0, np.cumsum(c)) for c in binned(model, params, edges))
     reach = 1.96 * np.sqrt(np.maximum(expected * (1 - expected / model.nobs), 0))
     running.fill_between(origin + edges, -reach, reach, color=BAND, linewidth=0)
@@ -64,7 +64,7 @@ def plot_process(results: Any) -> Figure:
     _style.label(running, "Cumulative count, observed less fitted", time, "losses")
     _style.number_axis(running, "xy")
     for axes in (series, running) if dated else ():
-        _style.number_axis(axes, "x", whole=model._length > 2)
+        _style.number_axis(axes, "x", whole=model.length > 2)
         axes.xaxis.set_major_formatter("{x:g}")
     return figure
 

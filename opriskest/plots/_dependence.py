@@ -8,9 +8,8 @@ import numpy as np
 from opriskest._checks import whole
 from opriskest._errors import DataError
 from opriskest._typing import Seed
-from opriskest.dependence import CopulaResults
-from opriskest.dependence._ranks import spearman
-from opriskest.numerics._parallel import generator
+from opriskest.dependence import CopulaResults, spearman
+from opriskest.numerics import generator
 from opriskest.plots import _style
 from opriskest.plots._style import DATA, MODEL, MUTED, Figure
 
@@ -30,9 +29,9 @@ def plot_pairs(results: CopulaResults, *, pairs: int = 6, rng: Seed = 0) -> Figu
     rng : int or Generator
     """
     model, source = _copula_model(results), generator(rng)
-    rho, (first, second) = spearman(model._u), np.triu_indices(model._dim, 1)
+    rho, (first, second) = spearman(model.uniforms), np.triu_indices(model.dim, 1)
     shown = np.argsort(-np.abs(rho[first, second]), kind="stable")[: whole(pairs, "pairs")]
-    drawn = model._simulate(results._estimate, source)._u
+    drawn = model.simulated(results.estimate, source).uniforms
     rows = source.permutation(model.nobs)[:_MOST_POINTS]
     note = "Uniform scale; rho is Spearman's."
     if len(shown) < len(first):
@@ -44,8 +43,8 @@ def plot_pairs(results: CopulaResults, *, pairs: int = 6, rng: Seed = 0) -> Figu
         note += f" Shown: {len(rows):,} of {model.nobs:,} rows."
     across = 1 if len(shown) <= 3 else 2
     down = math.ceil(len(shown) / across)
-    figure, axes = _style.panels(down, 2 * across, model._title, (2.6, 2.6), note)
-    samples = ("Data", model._u, DATA), ("Simulated", drawn, MODEL)
+    figure, axes = _style.panels(down, 2 * across, model.title, (2.6, 2.6), note)
+    samples = ("Data", model.uniforms, DATA), ("Simulated", drawn, MODEL)
     for place, pair in enumerate(shown):
         columns = [first[pair], second[pair]]
         names = [_style.clipped(model.columns[j], 24) for j in columns]
@@ -71,7 +70,7 @@ def plot_df_profile(results: CopulaResults, *, df: Any = None) -> Figure:
     model = _copula_model(results)
     profile = _profile(results, df)
     note = "Above the dashed line a 5% likelihood-ratio test accepts df, taking margins as known."
-    figure, (axes,) = _style.panels(1, 1, model._title, (5.4, 3.4), note, left=0.8)
+    figure, (axes,) = _style.panels(1, 1, model.title, (5.4, 3.4), note, left=0.8)
     top, fitted = max(profile.max(), results.llf), getattr(results.dist, "df", math.inf)
     axes.plot(profile.index, profile.to_numpy(), "o-", color=DATA, markersize=3, linewidth=1.2)
     axes.axhline(top - _DROP, color=MUTED, linestyle="--", linewidth=1)

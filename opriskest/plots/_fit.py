@@ -3,7 +3,7 @@
 from typing import Any
 
 from opriskest._typing import Seed
-from opriskest.diagnostics._same_data import kind_of
+from opriskest.diagnostics import kind_of
 from opriskest.plots._counts import plot_counts, plot_process
 from opriskest.plots._dependence import plot_pairs
 from opriskest.plots._severity import plot_severity

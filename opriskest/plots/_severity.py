@@ -19,7 +19,7 @@ def plot_severity(results: Any, title: str | None = None) -> Figure:
     note = "Bands hold each ordered loss with probability 95% if the fitted law is the true one."
     amounts = model.endog
     if np.ndim(model.threshold):
-        amounts = law._quantile(np.minimum(model._recorded_logsf(results._estimate), 0.0))
+        amounts = law.quantile_at(np.minimum(model.recorded_logsf(results.estimate), 0.0))
         note += " Each loss is moved to its quantile under the lowest threshold."
     ranks = _ranks_shown(n)
     if len(ranks) < n:
@@ -27,7 +27,7 @@ def plot_severity(results: Any, title: str | None = None) -> Figure:
     seen, tail = np.sort(amounts)[n - ranks], (ranks - 0.3) / (n + 0.4)
     band = special.betaincinv(ranks, n + 1 - ranks, [[0.025], [0.975]])
     fitted, *ends = law.isf([tail, *band])
-    figure, (qq, pp, survival) = _style.panels(1, 3, title or model._title, note=note)
+    figure, (qq, pp, survival) = _style.panels(1, 3, title or model.title, note=note)
     log = bool(min(seen.min(), np.min(ends)) > 0)
 
     _against_diagonal(qq, fitted, seen, ends)

@@ -1,5 +1,10 @@
 """HTML reports and exported tables."""
 
+from opriskest.report._json import (
+    capital_content as capital_content,
+    input_content as input_content,
+    write_json as write_json,
+)
 from opriskest.report._write import (
     write_comparison_report,
     write_comparison_tables,

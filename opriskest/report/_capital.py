@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from opriskest.base._text import percent
+from opriskest._later import later
+from opriskest.base import percent
 from opriskest.capital import Additivity
 from opriskest.report._document import (
     CELL,
@@ -38,9 +39,7 @@ _ROUTES = {
 
 def capital_plot(name: str, *arguments: Any) -> Any:
     """Draw one of the plots of capital, loading matplotlib only now."""
-    from opriskest.plots import _capital
-
-    return getattr(_capital, name)(*arguments)
+    return getattr(later("plots"), name)(*arguments)
 
 
 def capital_section(evidence: Evidence) -> Section:

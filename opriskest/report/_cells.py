@@ -2,13 +2,11 @@
 
 import pandas as pd
 
-from opriskest.base import Results
-from opriskest.base._text import percent
-from opriskest.data._words import count
-from opriskest.diagnostics._replicates import STOPPING
+from opriskest._words import count
+from opriskest.base import Results, percent
+from opriskest.diagnostics import STOPPING
 from opriskest.frequency import NonHomogeneousPoissonResults
-from opriskest.lda import CellResults
-from opriskest.lda._overview import _standard_fits
+from opriskest.lda import CellResults, standard_fits
 from opriskest.report import _parts
 from opriskest.report._document import (
     CELL,
@@ -106,7 +104,7 @@ def _runners_up(evidence: Evidence) -> list[Block]:
 def _difficulties(evidence: Evidence) -> Table:
     losses, period = evidence.fit.model.losses, evidence.fit.model.period
     cells = evidence.shares.index.rename("cell")
-    fits = [_standard_fits(losses.amounts(cell), losses.threshold) for cell in cells]
+    fits = [standard_fits(losses.amounts(cell), losses.threshold) for cell in cells]
     frame = pd.DataFrame(fits, cells, ["share", "xi"])
     frame["share"] = frame["share"].astype(object).mask(frame["share"] == 0, "no maximum")
     if losses.window is not None:

@@ -4,9 +4,8 @@ from functools import partial
 
 import pandas as pd
 
-from opriskest.base import Results
-from opriskest.base._text import percent
-from opriskest.diagnostics._gof import LEVEL as TEST_LEVEL
+from opriskest.base import Results, percent
+from opriskest.diagnostics import LEVEL as TEST_LEVEL
 from opriskest.frequency import NonHomogeneousPoissonResults
 from opriskest.report._capital import MC_ERROR, SHORTFALL, capital_plot
 from opriskest.report._document import (

@@ -7,9 +7,8 @@ from typing import Any
 import pandas as pd
 
 from opriskest._errors import DataError
-from opriskest.data import LossData
-from opriskest.diagnostics import Comparison
-from opriskest.diagnostics._comparison import PVALUE_COLUMNS
+from opriskest.diagnostics import PVALUE_COLUMNS, Comparison
+from opriskest.losses import LossData
 from opriskest.report import _parts
 from opriskest.report._data import data_line, data_section
 from opriskest.report._document import (
@@ -107,7 +106,7 @@ def _overview(found: dict[str, Comparison | str]) -> Table:
     rows = [
         (cell, None, "not compared", item)
         if isinstance(item, str)
-        else (cell, item._nobs, _best(item) or "none fits", item.conclusion)
+        else (cell, item.nobs, _best(item) or "none fits", item.conclusion)
         for cell, item in found.items()
     ]
     columns = [
@@ -128,7 +127,7 @@ def _details(cell: str, item: Comparison | str, shared: list[str]) -> list[Block
     if isinstance(item, str):
         return [unavailable("A comparison", item)]
     frame = _parts.tail_words(item.table)
-    kind: Any = "money" if item._kind == "severity" else "number"
+    kind: Any = "money" if item.kind == "severity" else "number"
     quantile = Column("quantile_999", "99.9% quantile", kind, _ABSENT)
     blocks: list[Block] = [Text(item.conclusion)] if cell else []
     blocks.append(Table("Models", "Models in order of AIC", frame, [*_FIGURES, quantile]))
@@ -146,5 +145,5 @@ def _details(cell: str, item: Comparison | str, shared: list[str]) -> list[Block
         ),
         Picture(item.fits[name].plot, f"The {name} model against the data"),
     ]
-    doubts = [text for text in item._all_doubts() if text != item.conclusion]
+    doubts = [text for text in item.all_doubts() if text != item.conclusion]
     return blocks + _notes(doubts, "warning") + _notes([n for n in item.notes if n not in shared])

@@ -1,8 +1,8 @@
 """The section on the data and what was left out."""
 
-from opriskest.data import LossData
-from opriskest.data._words import count, listing
+from opriskest._words import count, listing
 from opriskest.datasets import load_danish_cells
+from opriskest.losses import LossData
 from opriskest.report._document import CELL, Block, Column, Section, Table, Text, remarks
 from opriskest.report._format import exact_money
 

@@ -39,7 +39,7 @@ def dependence_section(evidence: Evidence) -> Section:
             f"The {part_words(copula)} copula, fitted to the ranks of the cells' totals in "
             f"{copula.nobs:,} {model.period}s, describes how the cells move together."
         )
-        doubts = [text.removeprefix("Copula: ") for text in evidence.fit._copula_warnings]
+        doubts = [text.removeprefix("Copula: ") for text in evidence.fit.copula_warnings]
         blocks = [Text(text), *remarks(doubts, "warning"), *_fitted(evidence, copula)]
     return Section("dependence", "Dependence", blocks)
 
@@ -87,7 +87,7 @@ def _pairs(copula: Any, estimates: pd.DataFrame) -> Table:
 def _given_matrix(evidence: Evidence, copula: Any) -> list[Block]:
     if not hasattr(copula, "corr"):
         return []
-    order = evidence.capital.portfolio._order
+    order = evidence.capital.portfolio.ordered_names
     frame = _by_pair(pd.DataFrame(np.asarray(copula.corr), order, order), "corr")
     frame = frame.sort_values("corr", key=np.abs, ascending=False, kind="stable")
     columns = [*_PAIR, Column("corr", "Correlation", "ratio")]

@@ -9,13 +9,9 @@ import pandas as pd
 
 from opriskest.base import Results
 from opriskest.capital import Additivity, CapitalResults, historical_additivity
-from opriskest.diagnostics import GoodnessOfFit
-from opriskest.diagnostics._compare import _SLOW_TO_FIT
-from opriskest.diagnostics._gof import quiet_gof
-from opriskest.lda import LDAResults
-from opriskest.lda._cell import part_name
-from opriskest.lda._overview import cell_overview
-from opriskest.numerics._parallel import parallel_map
+from opriskest.diagnostics import SLOW_TO_FIT, GoodnessOfFit, quiet_gof
+from opriskest.lda import LDAResults, cell_overview, part_name
+from opriskest.numerics import parallel_map
 
 T = TypeVar("T")
 
@@ -147,7 +143,7 @@ class Evidence:
 
 
 def _is_slow(part: Any) -> bool:
-    return any(word in part_name(part) for word in _SLOW_TO_FIT)
+    return any(word in part_name(part) for word in SLOW_TO_FIT)
 
 
 def _test(seed: int, job: tuple[Any, int]) -> GoodnessOfFit | str:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from opriskest._words import count
 from opriskest.base import Results
-from opriskest.data._words import count
-from opriskest.diagnostics._gof import LEVEL
-from opriskest.lda._severity import _FEW_LOSSES
+from opriskest.diagnostics import LEVEL
+from opriskest.lda import FEW_LOSSES
 from opriskest.report._document import Finding
 from opriskest.report._evidence import Evidence
 from opriskest.report._format import factor, money, money_range, rounded
@@ -173,8 +173,8 @@ def _weak_cells(evidence: Evidence) -> Iterator[Finding]:
     troubles = {
         (
             "Some fits rest on very few losses",
-            f"There are fewer than {_FEW_LOSSES} losses{{}}, which say little about a tail.",
-        ): [name for name, cell in fitted.items() if cell.nobs < _FEW_LOSSES],
+            f"There are fewer than {FEW_LOSSES} losses{{}}, which say little about a tail.",
+        ): [name for name, cell in fitted.items() if cell.nobs < FEW_LOSSES],
         (
             "Some fits have no best estimate",
             "The law for the size of losses{} ran to the edge of its family, whose limit is used.",
@@ -211,7 +211,7 @@ def _rejections(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _ties(evidence: Evidence) -> Iterator[Finding]:
-    if any("Ties are many" in text for text in evidence.fit._copula_warnings):
+    if any("Ties are many" in text for text in evidence.fit.copula_warnings):
         text = (
             f"Many {evidence.fit.model.period}s have equal totals, usually because a cell had no "
             "loss, and that biases the estimate of how the cells move together."

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from opriskest.base._text import percent
+from opriskest.base import percent
 from opriskest.report._document import Column, Table
 
 DASH, INFINITE = "\N{EN DASH}", "infinite"

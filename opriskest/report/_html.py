@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image
 
 from opriskest._version import __version__
-from opriskest.numerics._parallel import parallel_map
+from opriskest.numerics import parallel_map
 from opriskest.report._document import Document, Picture
 from opriskest.report._evidence import attempt
 from opriskest.report._format import lay_out

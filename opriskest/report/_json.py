@@ -12,8 +12,7 @@ from opriskest._typing import FilePath
 from opriskest._version import __version__
 from opriskest.base import Results
 from opriskest.capital import CapitalResults
-from opriskest.lda import CellResults, LDAResults
-from opriskest.lda._cell import part_name
+from opriskest.lda import CellResults, LDAResults, part_name
 
 
 def write_json(path: FilePath, content: dict[str, Any]) -> None:
@@ -58,7 +57,7 @@ def input_content(losses: Any) -> dict[str, Any]:
 
 
 def _measures(capital: CapitalResults) -> dict[str, Any]:
-    return dict(capital._total.items())
+    return dict(capital.measures.items())
 
 
 def _ends(interval: pd.DataFrame) -> dict[Any, list[float]]:

@@ -2,7 +2,7 @@
 
 import re
 
-from opriskest.base._text import latex_text
+from opriskest.base import latex_text
 from opriskest.report._document import (
     Block,
     Code,

@@ -5,8 +5,8 @@ from functools import partial
 
 import pandas as pd
 
-from opriskest.base._text import percent
-from opriskest.data._words import count
+from opriskest._words import count
+from opriskest.base import percent
 from opriskest.report._capital import capital_plot
 from opriskest.report._document import (
     Block,

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from opriskest.base import Results
-from opriskest.diagnostics import GoodnessOfFit
-from opriskest.diagnostics._gof import LEVEL
+from opriskest.diagnostics import LEVEL, GoodnessOfFit
 from opriskest.report._document import Block, Column, Table, remarks, unavailable
 from opriskest.report._evidence import attempt
 
@@ -81,4 +80,4 @@ def _verdicts(test: GoodnessOfFit) -> list[str]:
     powerless = (test.nrep + 1) * LEVEL < 1 and test.pvalue <= 0.5
     main = "rejected" if test.pvalue <= LEVEL else "not rejected"
     main = "too few replicates" if powerless else main
-    return [main if name == test._decisive else "" for name in test.table.index]
+    return [main if name == test.decisive else "" for name in test.table.index]

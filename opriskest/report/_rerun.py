@@ -11,10 +11,10 @@ import pandas as pd
 from opriskest import copulas, distributions
 from opriskest._errors import DataError
 from opriskest._version import __version__
-from opriskest.base._text import percent
+from opriskest.base import percent
 from opriskest.capital import CapitalResults
-from opriskest.data import LossData
 from opriskest.lda import LDAResults
+from opriskest.losses import LossData
 from opriskest.report._data import SCALING_NOTE, is_danish, is_synthetic
 from opriskest.report._document import Block, Code, Section, Text, facts
 from opriskest.report._evidence import Evidence, attempt
@@ -117,7 +117,7 @@ def _specification(by_cell: dict[str, Any]) -> Any:
 
 
 def _capital(capital: CapitalResults) -> str:
-    simulation, spread = capital._simulation, capital.uncertainty
+    simulation, spread = capital.simulation, capital.uncertainty
     options = {
         "levels": capital.value_at_risk.index.tolist(),
         "nsim": simulation.nsim,
@@ -167,6 +167,6 @@ def _source(value: Any) -> str:
     name = type(value).__name__
     for package in (distributions, copulas):
         if name in package.__all__ and getattr(package, name) is type(value):
-            listed = ", ".join(f"{k}={_source(v)}" for k, v in value._arguments().items())
+            listed = ", ".join(f"{k}={_source(v)}" for k, v in value.saved_state().items())
             return f"{package.__name__.replace('opriskest', 'ore')}.{name}({listed})"
     raise DataError("a part of the model was fitted or built elsewhere")

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from opriskest._words import listing
 from opriskest.base import Results
-from opriskest.data._periods import PERIODS_PER_YEAR
-from opriskest.data._words import listing
-from opriskest.distributions._law import Parametrised
-from opriskest.lda._cell import part_name
+from opriskest.distributions import Parametrised
+from opriskest.lda import part_name
+from opriskest.losses import PERIODS_PER_YEAR
 
 _PROPER = {
     "poisson": "Poisson", "gpd": "GPD", "pareto": "Pareto", "weibull": "Weibull", "burr": "Burr",
@@ -42,7 +42,7 @@ def _law_name(law: Any) -> str:
 
 def law_words(law: Any) -> str:
     """Return a given law with its parameters, such as "lognormal (mu 9, sigma 2)"."""
-    arguments = law._arguments()
+    arguments = law.saved_state()
     if hasattr(law, "frozen"):
         arguments = {"": ", ".join(map(str, law.frozen.args)), **law.frozen.kwds}
     values = [

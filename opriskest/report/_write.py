@@ -12,12 +12,11 @@ from opriskest._checks import whole
 from opriskest._errors import DataError, FitWarning
 from opriskest._files import write_atomically
 from opriskest._typing import FilePath, Seed
-from opriskest.base._saving import _encode
-from opriskest.capital import CapitalResults
-from opriskest.capital._inputs import DEFAULT_LEVELS
-from opriskest.data import LossData
+from opriskest.base import encode
+from opriskest.capital import DEFAULT_LEVELS, CapitalResults
 from opriskest.diagnostics import Comparison
 from opriskest.lda import LDAResults
+from opriskest.losses import LossData
 from opriskest.report._capital import allocation_section, capital_section
 from opriskest.report._cells import cell_sections
 from opriskest.report._challenge import assumptions_section, backtest_section, sensitivity_section
@@ -213,7 +212,7 @@ def _is_of(fit: LDAResults, capital: CapitalResults) -> bool:
     """Compare the laws by their saved form, so that a capital that was loaded passes too."""
     own, given = fit.portfolio(**capital.basis), capital.portfolio
     try:
-        return bool(_encode(own) == _encode(given))
+        return bool(encode(own) == encode(given))
     except DataError:  # A user's own law has no saved form.
         return repr([own.margins, own.copula]) == repr([given.margins, given.copula])
 

@@ -9,8 +9,7 @@ import pandas as pd
 from scipy import special
 
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.base._optimiser import Optimum
+from opriskest.base import Estimate, Optimum
 from opriskest.severity._exponential_families import LognormalFamily
 from opriskest.severity._losses import one_threshold
 from opriskest.severity._parametric import OneFamily
@@ -81,11 +80,11 @@ class EMResults(SeverityResults):
     @property
     def history(self) -> pd.DataFrame:
         """``mu``, ``sigma`` and ``llf`` at the start and after each iteration."""
-        rows = self._estimate.extras["history"]
+        rows = self.estimate.extras["history"]
         return pd.DataFrame(rows, columns=["mu", "sigma", "llf"]).rename_axis("iteration")
 
     def _facts(self) -> dict[str, Any]:
-        return {**super()._facts(), "Iterations": self._estimate.iterations}
+        return {**super()._facts(), "Iterations": self.estimate.iterations}
 
 
 class TruncatedLognormalEM(OneFamily):
@@ -111,20 +110,20 @@ class TruncatedLognormalEM(OneFamily):
     Angela, Bisignani, Masala and Micocci (2009), equations 13 to 20.
     """
 
-    _methods = ("em",)
+    methods = ("em",)
     _results_class = EMResults
-    _space: LognormalFamily
+    space: LognormalFamily
 
     def __init__(self, endog: Any, threshold: float, *, missing: str = "raise") -> None:
         self._bind(endog, "lognormal", threshold, missing)
         one_threshold(self.threshold, "TruncatedLognormalEM")
 
     @property
-    def _title(self) -> str:
+    def title(self) -> str:
         return "Truncated lognormal severity"
 
-    def _estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
-        family = self._space
+    def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
+        family = self.space
         with np.errstate(all="ignore"):
             cut = float(family._to_y(self.threshold))
             if cut >= -1 - 1e-9:  # One over the coefficient of variation is -cut.

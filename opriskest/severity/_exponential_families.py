@@ -12,10 +12,18 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats, Values
-from opriskest.base._space import Parameter, positive
-from opriskest.distributions import Exponential, Gamma, Lognormal, Normal, Pareto
-from opriskest.distributions._limits import PowerLaw, RisingExponential, ZeroShapeGamma
-from opriskest.numerics._quadrature import gauss_panels
+from opriskest.base import Parameter, positive
+from opriskest.distributions import (
+    Exponential,
+    Gamma,
+    Lognormal,
+    Normal,
+    Pareto,
+    PowerLaw,
+    RisingExponential,
+    ZeroShapeGamma,
+)
+from opriskest.numerics import gauss_panels
 from opriskest.severity._family import Family, Limit, Terms, above
 from opriskest.severity._losses import Losses
 
@@ -57,7 +65,7 @@ class _Linear(Family):
         weights /= total[:, None]
         return peak + np.log(total), (statistics * weights).sum(axis=2), statistics, weights
 
-    def _mass(self, free: Floats, levels: Floats) -> Terms:
+    def log_mass(self, free: Floats, levels: Floats) -> Terms:
         logs, means = self._moments(free, levels)[:2]
         return np.where(np.isnan(logs), np.inf, logs), means
 

@@ -16,11 +16,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from opriskest._errors import DataError
+from opriskest._findings import uncoded
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.base._model import invert_information
-from opriskest.base._optimiser import Curvature, Optimum, maximise
-from opriskest.base._space import Parameter, Space
+from opriskest.base import (
+    Curvature,
+    Estimate,
+    Optimum,
+    Parameter,
+    Space,
+    invert_information,
+    maximise,
+)
 from opriskest.distributions import Law, Truncated
 from opriskest.severity._losses import Losses
 
@@ -197,7 +203,7 @@ class Family(Likelihood):
     def ground_up(self, params: Floats) -> Law | None:
         return None if self.tail_only else above(self.law(params), 0.0)
 
-    def _mass(self, free: Floats, levels: Floats) -> Terms:
+    def log_mass(self, free: Floats, levels: Floats) -> Terms:
         """Return the log probability between each level and the ceiling."""
         if not self.losses.is_cut:
             return self._survival(free, levels)
@@ -208,20 +214,20 @@ class Family(Likelihood):
 
     def terms(self, free: Floats) -> Terms:
         logs, slopes = self._density(free)
-        mass, mass_slopes = self._mass(free, self.losses.levels)
+        mass, mass_slopes = self.log_mass(free, self.losses.levels)
         which = self.losses.which
         return logs - mass[which], slopes - mass_slopes[:, which]
 
     def objective(self, free: Floats) -> tuple[float, Floats]:
         logs, slopes = self._density(free)
-        mass, mass_slopes = self._mass(free, self.losses.levels)
+        mass, mass_slopes = self.log_mass(free, self.losses.levels)
         counts = self.losses.counts
         return float(logs.sum() - mass @ counts), slopes.sum(axis=1) - mass_slopes @ counts
 
     def log_share(self, free: Floats, threshold: float) -> float:
         if self.tail_only or threshold == 0:
             return 0.0
-        everything, recorded = self._mass(free, np.array([0.0, threshold]))[0]
+        everything, recorded = self.log_mass(free, np.array([0.0, threshold]))[0]
         return min(float(recorded - everything), 0.0)
 
     def estimate(self, start: Floats | None = None, maxiter: int = 200) -> Estimate:
@@ -259,7 +265,7 @@ class Family(Likelihood):
             )
             extras["ground_up"] = limit.ground_up
             return Estimate(
-                params, llf, False, best.iterations, (doubt,), (), limit.law, everything, extras
+                params, llf, False, best.iterations, uncoded([doubt]), limit.law, everything, extras
             )
         params = self.from_free(best.free)
         if best.converged and not best.at_bound:
@@ -279,7 +285,9 @@ class Family(Likelihood):
             if on_face
             else (self.recorded(params), self.ground_up(params))
         )
-        return Estimate(params, llf, False, best.iterations, (doubt,), (), law, everything, extras)
+        return Estimate(
+            params, llf, False, best.iterations, uncoded([doubt]), law, everything, extras
+        )
 
     def covariance(self, estimate: Estimate, sandwich: bool) -> Floats:
         """Return the covariance of the free coordinates; NaN on an edge or a plateau."""

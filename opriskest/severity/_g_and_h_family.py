@@ -7,12 +7,9 @@ import numpy as np
 from scipy import special
 
 from opriskest._typing import Floats, Values
-from opriskest.base._optimiser import Optimum
-from opriskest.base._space import Parameter, positive
-from opriskest.distributions import GAndH
-from opriskest.distributions._g_and_h import normal_score, transform
-from opriskest.distributions._normal import LOG_ROOT_TWO_PI
-from opriskest.numerics._power_ratios import growth, growth_slope
+from opriskest.base import Optimum, Parameter, positive
+from opriskest.distributions import LOG_ROOT_TWO_PI, GAndH, normal_score, transform
+from opriskest.numerics import growth, growth_slope
 from opriskest.severity._family import Family, Limit, Terms, above
 from opriskest.severity._gpd_family import ShiftedGPDFamily
 

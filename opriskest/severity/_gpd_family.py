@@ -6,11 +6,9 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.base._optimiser import Optimum, maximise
-from opriskest.base._space import Parameter, positive
+from opriskest.base import Estimate, Optimum, Parameter, maximise, positive
 from opriskest.distributions import GPD
-from opriskest.numerics._power_ratios import decay, decay_slope
+from opriskest.numerics import decay, decay_slope
 from opriskest.severity._exponential_families import power_limit
 from opriskest.severity._family import Family, Limit, Terms, above
 from opriskest.severity._losses import Losses

@@ -10,11 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.base._optimiser import Optimum
-from opriskest.base._space import positive
-from opriskest.distributions import Burr, LogLogistic, LogWeibull, Pareto, Weibull
-from opriskest.distributions._limits import WeibullTail
-from opriskest.numerics._power_ratios import decay, decay_slope, growth, growth_slope
+from opriskest.base import Optimum, positive
+from opriskest.distributions import Burr, LogLogistic, LogWeibull, Pareto, Weibull, WeibullTail
+from opriskest.numerics import decay, decay_slope, growth, growth_slope
 from opriskest.severity._exponential_families import best_power, power_limit, require_anchor_below
 from opriskest.severity._family import Family, Limit, Terms, above
 from opriskest.severity._losses import Losses

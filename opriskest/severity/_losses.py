@@ -9,7 +9,7 @@ import numpy as np
 from opriskest._checks import number
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base._inputs import Sample, as_sample
+from opriskest.base import Sample, as_sample
 
 
 class Losses:

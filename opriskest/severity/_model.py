@@ -6,11 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.base._model import Model
-from opriskest.base._optimiser import Curvature
-from opriskest.distributions import Law
+from opriskest.base import Curvature, Estimate, Model
+from opriskest.distributions import Law, Prior
 from opriskest.severity._family import Family, Likelihood
+from opriskest.severity._priors import SHAPES, of_family
 from opriskest.severity._results import SeverityResults
 
 __all__ = ["SeverityModel", "SeverityResults"]
@@ -34,108 +33,124 @@ class SeverityModel(Model[SeverityResults]):
 
     threshold: Any
     _results_class = SeverityResults
-    _space: Likelihood
+    space: Likelihood
 
     @property
-    def _name(self) -> str:
-        """The model's name in the catalogue."""
-        return self._space.name
+    def name(self) -> str:
+        """The model's name in the catalogue.
+
+        :meta private:
+        """
+        return self.space.name
 
     @property
-    def _lowest(self) -> float:
+    def lowest_threshold(self) -> float:
         return self.threshold if isinstance(self.threshold, float) else float(self.threshold.min())
 
     def _loglikeobs(self, params: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            logs = self._space.terms(self._space.to_free(params))[0]
+            logs = self.space.terms(self.space.to_free(params))[0]
         return np.where(np.isnan(logs), -np.inf, logs)
 
     def _score_obs(self, params: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            free = self._space.to_free(params)
-            return self._per_parameter(free, self._space.terms(free)[1]).T
+            free = self.space.to_free(params)
+            return self._per_parameter(free, self.space.terms(free)[1]).T
 
     def _loglike_and_score(self, params: Floats) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):
-            free = self._space.to_free(params)
-            value, slope = self._space.objective(free)
+            free = self.space.to_free(params)
+            value, slope = self.space.objective(free)
             return -math.inf if math.isnan(value) else value, self._per_parameter(free, slope)
 
     def _per_parameter(self, free: Floats, slopes: Floats) -> Floats:
         """Turn slopes in the free coordinates into slopes in the parameters."""
         try:
-            return np.linalg.solve(self._space.jacobian(free).T, slopes)
+            return np.linalg.solve(self.space.jacobian(free).T, slopes)
         except np.linalg.LinAlgError:
             return np.full_like(slopes, np.nan)
 
-    def _objective(self, free: Floats) -> tuple[float, Floats]:
+    def objective(self, free: Floats) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):
-            return self._space.objective(free)
+            return self.space.objective(free)
 
     def _curvature(self) -> Curvature | None:
-        return self._space.curvature
+        return self.space.curvature
 
-    def _start(self) -> Floats:
+    def initial_params(self) -> Floats:
         with np.errstate(all="ignore"):
-            return self._space.from_free(self._space.start())
+            return self.space.from_free(self.space.start())
 
-    def _estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
-        assert isinstance(self._space, Family)
-        return self._space.estimate(start, maxiter)
+    def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
+        assert isinstance(self.space, Family)
+        return self.space.estimate(start, maxiter)
 
     def _covariance(self, estimate: Estimate, method: str, cov_type: str) -> Floats:
-        assert isinstance(self._space, Family)
-        return family_covariance(self._space, estimate, cov_type)
+        assert isinstance(self.space, Family)
+        return family_covariance(self.space, estimate, cov_type)
 
     def _law(self, params: Floats) -> Law:
         """Return the law of a loss recorded from the lowest threshold."""
-        return self._space.recorded(params)
+        return self.space.recorded(params)
 
-    def _ground_up(self, estimate: Estimate) -> Law | None:
-        """Return the law from zero up, or None where the fit has none."""
+    def ground_up_law(self, estimate: Estimate) -> Law | None:
+        """Return the law from zero up, or None where the fit has none.
+
+        :meta private:
+        """
         if estimate.limit is None:
-            return self._space.ground_up(estimate.params)
-        is_whole = self._lowest == 0 and not self._space.tail_only
+            return self.space.ground_up(estimate.params)
+        is_whole = self.lowest_threshold == 0 and not self.space.tail_only
         return estimate.limit if is_whole else estimate.extras.get("ground_up")
 
-    def _recorded_logsf(self, estimate: Estimate, x: Floats | None = None) -> Floats:
-        """Return each loss's log survival, given that it reached its own threshold."""
-        law = self._fitted_law(estimate)
+    def recorded_logsf(self, estimate: Estimate, x: Floats | None = None) -> Floats:
+        """Return each loss's log survival, given that it reached its own threshold.
+
+        :meta private:
+        """
+        law = self.fitted_law(estimate)
         return law.logsf(self.endog if x is None else x) - law.logsf(self.threshold)
 
-    def _with_losses(self, amounts: Floats, threshold: Any) -> Self:
-        return self._replace(endog=amounts, threshold=threshold)
+    def default_priors(self) -> list[Prior]:
+        assert isinstance(self.space, Family)
+        return of_family(self.space)
 
-    def _resample(self, rng: np.random.Generator) -> Self:
+    def pooled_priors(self) -> dict[str, Prior]:
+        return SHAPES.get(self.space.name, {})
+
+    def with_losses(self, amounts: Floats, threshold: Any) -> Self:
+        return self.replaced(endog=amounts, threshold=threshold)
+
+    def resampled(self, rng: np.random.Generator) -> Self:
         rows = rng.integers(self.nobs, size=self.nobs)
         threshold = self.threshold if np.ndim(self.threshold) == 0 else self.threshold[rows]
-        return self._with_losses(self.endog[rows], threshold)
+        return self.with_losses(self.endog[rows], threshold)
 
-    def _simulate(self, estimate: Estimate, rng: np.random.Generator) -> Self:
-        law = self._fitted_law(estimate)
-        drawn = law._quantile(law.logsf(self.threshold) - rng.standard_exponential(self.nobs))
+    def simulated(self, estimate: Estimate, rng: np.random.Generator) -> Self:
+        law = self.fitted_law(estimate)
+        drawn = law.quantile_at(law.logsf(self.threshold) - rng.standard_exponential(self.nobs))
         # Rounding can put a draw below its threshold, and the heaviest tails can overflow.
         floor = np.maximum(self.threshold, 1e-300)
-        return self._with_losses(np.clip(drawn, floor, 1e300), self.threshold)
+        return self.with_losses(np.clip(drawn, floor, 1e300), self.threshold)
 
     def _review(self, estimate: Estimate, cov: Floats) -> Estimate:
         estimate = super()._review(estimate, cov)
-        index = self._fitted_law(estimate).tail_index
+        index = self.fitted_law(estimate).tail_index
         if index <= 1:
             estimate = estimate.doubting(
                 f"The tail index is {index:.3g}, which is not above 1, so the mean and the "
                 "expected shortfall are infinite."
             )
-        if self._space.tail_only or self._lowest == 0:
+        if self.space.tail_only or self.lowest_threshold == 0:
             return estimate
         with np.errstate(all="ignore"):
             return estimate.doubting(*self._share_doubts(estimate, cov))
 
     def _share_doubts(self, estimate: Estimate, cov: Floats) -> list[str]:
-        law = self._ground_up(estimate)
+        law = self.ground_up_law(estimate)
         if law is None:
             return []
-        log_share = float(law._log_survival(self._lowest))
+        log_share = float(law.log_survival(self.lowest_threshold))
         vague = self._log_share_error(estimate, cov) > _VAGUE_LOG_SHARE
         if log_share >= math.log(_TINY_SHARE) and not vague:
             return []
@@ -151,9 +166,11 @@ class SeverityModel(Model[SeverityResults]):
         """Return the delta-method error of the log share recorded, or NaN."""
         if not np.isfinite(cov).all() or "free" not in estimate.extras:
             return math.nan
-        space, free = self._space, estimate.extras["free"]
-        here = space.log_share(free, self._lowest)
-        moved = [space.log_share(free + step, self._lowest) for step in 1e-7 * np.eye(len(free))]
+        space, free = self.space, estimate.extras["free"]
+        here = space.log_share(free, self.lowest_threshold)
+        moved = [
+            space.log_share(free + step, self.lowest_threshold) for step in 1e-7 * np.eye(len(free))
+        ]
         slope = self._per_parameter(free, (np.array(moved) - here) / 1e-7)
         return float(np.sqrt(slope @ cov @ slope))
 

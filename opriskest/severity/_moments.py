@@ -7,7 +7,7 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
+from opriskest.base import Estimate
 from opriskest.severity._family import Family
 
 # Parameters from the mean m and the squared coefficient of variation c.

@@ -4,8 +4,9 @@ from typing import Any
 
 from opriskest._checks import number
 from opriskest._errors import DataError
+from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
+from opriskest.base import Estimate
 from opriskest.severity import _moments
 from opriskest.severity._families import FAMILIES, spelled
 from opriskest.severity._family import Family
@@ -27,23 +28,23 @@ def bind(family: str, losses: Losses, anchor: float | None) -> Family:
 class OneFamily(SeverityModel):
     """The estimators that fit a single family to every loss."""
 
-    _space: Family
+    space: Family
 
     def _bind(
         self, endog: Any, family: str, threshold: Any, missing: str, anchor: float | None = None
     ) -> None:
         sample, self.threshold = read_amounts(endog, threshold, missing)
-        self.endog, self.nobs, self._data_notes = sample.values, len(sample.values), sample.notes
-        if not FAMILIES[family].allows_zero and self._lowest == 0:
+        self.endog, self.nobs, self.data_notes = sample.values, len(sample.values), sample.notes
+        if not FAMILIES[family].allows_zero and self.lowest_threshold == 0:
             sample.require(self.endog > 0, f"the {family} family needs positive losses")
-        self._space = bind(family, Losses(self.endog, self.threshold), anchor)
-        if self.nobs < len(self._space.names):
+        self.space = bind(family, Losses(self.endog, self.threshold), anchor)
+        if self.nobs < len(self.space.names):
             raise DataError(
-                f"the {family} family has {len(self._space.names)} parameters, more than the "
+                f"the {family} family has {len(self.space.names)} parameters, more than the "
                 f"{self.nobs} losses"
             )
 
-    def _state(self) -> dict[str, Any]:
+    def saved_state(self) -> State:
         return {"endog": self.endog, "threshold": self.threshold}
 
 
@@ -77,7 +78,7 @@ class Severity(OneFamily):
     severity distribution of operational losses.
     """
 
-    _methods = ("mle", "moments")
+    methods = ("mle", "moments")
 
     def __init__(
         self,
@@ -92,23 +93,23 @@ class Severity(OneFamily):
         self._bind(endog, self.family, threshold, missing, anchor)
 
     @property
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Severity ({self.family})"
 
-    def _state(self) -> dict[str, Any]:
-        return {**super()._state(), "family": self.family, "anchor": self._space.anchor}
+    def saved_state(self) -> State:
+        return {**super().saved_state(), "family": self.family, "anchor": self.space.anchor}
 
-    def _estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
+    def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
         if method == "moments":
-            return _moments.estimate(self._space)
-        return super()._estimate(method, start, maxiter)
+            return _moments.estimate(self.space)
+        return super().estimate(method, start, maxiter)
 
     def _cov_types_for(self, method: str) -> tuple[str, ...]:
         return self._cov_types
 
     def _covariance(self, estimate: Estimate, method: str, cov_type: str) -> Floats:
         if method == "moments":
-            return _moments.covariance(self._space, cov_type == "sandwich")
+            return _moments.covariance(self.space, cov_type == "sandwich")
         return super()._covariance(estimate, method, cov_type)
 
 
@@ -136,5 +137,5 @@ class StableSymmetrised(OneFamily):
         self._bind(endog, "stable", threshold, missing)
 
     @property
-    def _title(self) -> str:
+    def title(self) -> str:
         return "Symmetrised stable severity"

@@ -8,8 +8,7 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base._profile import Contour, gradient
-from opriskest.base._results import _critical_value, _error_along
+from opriskest.base import Contour, critical_value, error_along, gradient
 from opriskest.severity._family import Likelihood, Limit
 
 Quantity = Callable[[Floats], float]
@@ -20,11 +19,11 @@ class Region:
     """The surroundings of an estimate at ``free``, with its covariance and the plain one."""
 
     def __init__(self, space: Likelihood, free: Floats, cov: Floats, plain: Floats) -> None:
-        self._space, self._free, self._cov, self._plain = space, free, cov, plain
+        self.space, self._free, self._cov, self._plain = space, free, cov, plain
 
     def wald(self, quantity: Quantity, alpha: float, log: bool) -> Floats:
         """Return the delta-method interval; NaN where there is no standard error."""
-        measured, z = _measured(quantity, log), _critical_value(alpha)
+        measured, z = _measured(quantity, log), critical_value(alpha)
         with np.errstate(all="ignore"):
             ends = measured(self._free) + np.array([-z, z]) * self._error(measured, self._cov)
             return np.exp(ends) if log else ends
@@ -42,7 +41,7 @@ class Region:
         ``at_limit`` gives its values at a limit outside the search box. The quantity is infinite
         where ``pole`` reaches 1.
         """
-        measured, drop = _measured(quantity, log), _critical_value(alpha) ** 2 / 2
+        measured, drop = _measured(quantity, log), critical_value(alpha) ** 2 / 2
         with np.errstate(all="ignore"):
             if self._cov is not self._plain:
                 # A robust covariance widens the likelihood-ratio test by the ratio of variances.
@@ -78,36 +77,36 @@ class Region:
 
     def _along(self, quantity: Quantity, start: Floats) -> Contour:
         """Return the region, with the factors that the quantity ignores held at their maximum."""
-        bounds = self._space.inner_bounds.copy()
-        if self._space.factors:
+        bounds = self.space.inner_bounds.copy()
+        if self.space.factors:
             slope = gradient(quantity, start, bounds)
-            for factor in self._space.factors:
+            for factor in self.space.factors:
                 if not slope[factor].any():
                     bounds[:, factor] = start[factor]
         return self._contour.within(bounds)
 
     @cached_property
     def _rivals(self) -> list[Limit]:
-        return self._space.rivals()
+        return self.space.rivals()
 
     @cached_property
     def _contour(self) -> Contour:
-        space = self._space
+        space = self.space
         peak, top = space.foothold(self._free)
         return Contour(space.objective, space.information, space.inner_bounds, peak, top)
 
     @cached_property
     def _edges(self) -> list[tuple[Floats, float]]:
         """The highest point of each face, where parameters can be zero or infinite."""
-        found = [self._space.maximum_on(face, self._free) for face in self._space.faces]
+        found = [self.space.maximum_on(face, self._free) for face in self.space.faces]
         return [(best.free, best.value) for best in found]
 
     def _error(self, quantity: Quantity, cov: Floats) -> float:
-        space = self._space
+        space = self.space
         unbounded = np.where(np.isfinite(cov.diagonal()), [[-np.inf], [np.inf]], space.bounds)
         try:
             slope = gradient(quantity, self._free, unbounded)
-            return _error_along(np.linalg.solve(space.jacobian(self._free).T, slope), cov)
+            return error_along(np.linalg.solve(space.jacobian(self._free).T, slope), cov)
         except np.linalg.LinAlgError:
             return math.nan
 

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from opriskest._checks import choice, confidence_levels, number
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base._results import Results
-from opriskest.base._summary import Table
+from opriskest.base import Results, Table
 from opriskest.distributions import Law
 from opriskest.severity._family import Limit
 from opriskest.severity._region import AtLimit, Quantity, Region
@@ -36,20 +35,20 @@ class SeverityResults(Results["SeverityModel"]):
         DataError
             If the fit is a limit, such as the Pareto law, that has no law below the threshold.
         """
-        law = self.model._ground_up(self._estimate)
+        law = self.model.ground_up_law(self.estimate)
         if law is not None:
             return law
-        if self.model._space.tail_only:
+        if self.model.space.tail_only:
             return self.observed_dist
         raise DataError(
-            f"this {self.model._name} fit is a limit that has no law below the threshold; use "
+            f"this {self.model.name} fit is a limit that has no law below the threshold; use "
             "observed_dist, the law of a recorded loss"
         )
 
     @cached_property
     def observed_dist(self) -> Law:
         """The law of a recorded loss; with several thresholds, from the lowest."""
-        return self.model._fitted_law(self._estimate)
+        return self.model.fitted_law(self.estimate)
 
     @property
     def share_recorded(self) -> float:
@@ -57,10 +56,10 @@ class SeverityResults(Results["SeverityModel"]):
 
         It is 0 in the Pareto limit, and 1 for a model of the tail alone.
         """
-        if self.model._space.tail_only:
+        if self.model.space.tail_only:
             return 1.0
-        law = self.model._ground_up(self._estimate)
-        return math.exp(_log_shares(law, np.array([self.model._lowest]))[0])
+        law = self.model.ground_up_law(self.estimate)
+        return math.exp(_log_shares(law, np.array([self.model.lowest_threshold]))[0])
 
     def unrecorded(
         self, rate: float | None = None, alpha: float = 0.05, *, method: str | None = None
@@ -85,9 +84,9 @@ class SeverityResults(Results["SeverityModel"]):
             ``estimate``, ``lower`` and ``upper``. With several thresholds, the share is that of
             all losses together.
         """
-        space, n = self.model._space, self.nobs
+        space, n = self.model.space, self.nobs
         if space.tail_only:
-            raise DataError(f"{self.model._title} says nothing of losses below its threshold")
+            raise DataError(f"{self.model.title} says nothing of losses below its threshold")
         recorded = n if rate is None else number(rate, "rate", lower=0, closed="[")
         levels, counts = space.losses.levels, space.losses.counts
 
@@ -102,7 +101,7 @@ class SeverityResults(Results["SeverityModel"]):
             return [np.log1p(odds(_log_shares(limit.ground_up, levels)))]
 
         with np.errstate(all="ignore"):
-            estimate = odds(_log_shares(self.model._ground_up(self._estimate), levels))
+            estimate = odds(_log_shares(self.model.ground_up_law(self.estimate), levels))
             ends: Floats = np.zeros(2)
             if np.max(self.model.threshold) > 0:
                 ends = self._ends(depth, alpha, method, True, at_limit)
@@ -140,7 +139,7 @@ class SeverityResults(Results["SeverityModel"]):
         return pd.DataFrame(list(rows.values()), index, _COLUMNS)
 
     def _risk_measure(self, measure: str, level: float, alpha: float, method: str | None) -> Floats:
-        space = self.model._space
+        space = self.model.space
 
         def of_free(free: Floats) -> float:
             return float(getattr(space.recorded_at(free), measure)(level))
@@ -157,29 +156,29 @@ class SeverityResults(Results["SeverityModel"]):
 
     @property
     def _maximises(self) -> bool:
-        return self.method in self.model._likelihood_methods
+        return self.method in self.model.likelihood_methods
 
     @property
     def _default_interval(self) -> str:
         return "profile" if self._maximises else "wald"
 
     @property
-    def _n_params(self) -> int:
+    def n_params(self) -> int:
         # Without a threshold, the Pareto law's scale is estimated by the smallest loss.
         model = self.model
-        estimated = model._lowest == 0 and model._space.anchor == model.endog.min()
-        return super()._n_params + bool(estimated and model._name.startswith("pareto"))
+        estimated = model.lowest_threshold == 0 and model.space.anchor == model.endog.min()
+        return super().n_params + bool(estimated and model.name.startswith("pareto"))
 
     @property
     def _free(self) -> Floats:
-        free = self._estimate.extras.get("free")
+        free = self.estimate.extras.get("free")
         return super()._free if free is None else free
 
     @cached_property
     def _region(self) -> Region:
         robust = self._maximises and self.cov_type != "nonrobust"
-        plain = self._plain_cov if robust else self._cov
-        return Region(self.model._space, self._free, self._cov, plain)
+        plain = self._plain_cov if robust else self.cov_matrix
+        return Region(self.model.space, self._free, self.cov_matrix, plain)
 
     def _ends(
         self,
@@ -199,18 +198,18 @@ class SeverityResults(Results["SeverityModel"]):
                 f"method {self.method!r} does not maximise the likelihood, so it has no profile "
                 "interval; use 'wald' or 'bootstrap'"
             )
-        if self._estimate.extras.get("stalled"):
+        if self.estimate.extras.get("stalled"):
             return np.full(2, np.nan)
         return self._region.profile(quantity, alpha, log, at_limit, pole)
 
     def _interval(
         self, quantity: Callable[[Floats], float], alpha: float, method: str, log: bool
     ) -> Floats:
-        space = self.model._space
+        space = self.model.space
         return self._ends(lambda free: quantity(space.from_free(free)), alpha, method, log)
 
     def _profile_parameter(self, position: int, alpha: float) -> Floats:
-        space = self.model._space
+        space = self.model.space
         parameter = space.parameters[position]
 
         def at_limit(limit: Limit) -> list[float]:
@@ -223,14 +222,17 @@ class SeverityResults(Results["SeverityModel"]):
 
     def _facts(self) -> dict[str, Any]:
         model, several = self.model, np.ndim(self.model.threshold) > 0
-        facts = {**super()._facts(), "Lowest threshold" if several else "Threshold": model._lowest}
+        facts = {
+            **super()._facts(),
+            "Lowest threshold" if several else "Threshold": model.lowest_threshold,
+        }
         facts["Tail index"] = self.observed_dist.tail_index
-        if model._space.anchor and model._space.anchor != model._lowest:
-            facts["Anchor"] = model._space.anchor
+        if model.space.anchor and model.space.anchor != model.lowest_threshold:
+            facts["Anchor"] = model.space.anchor
         return facts
 
     def _tables(self, alpha: float) -> list[Table]:
-        if self.model._space.tail_only or not np.max(self.model.threshold):
+        if self.model.space.tail_only or not np.max(self.model.threshold):
             return []
         frame = self.unrecorded(alpha=alpha)
         frame.index = pd.Index(["share recorded", "losses missing", "losses in all"])

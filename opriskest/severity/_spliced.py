@@ -9,22 +9,24 @@ from scipy import linalg, special
 
 from opriskest._checks import number
 from opriskest._errors import DataError
+from opriskest._findings import doubts, remarks
+from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.base._space import Parameter
-from opriskest.distributions import Law, Spliced
+from opriskest.base import Estimate, Parameter
+from opriskest.distributions import Law, Prior, Spliced
 from opriskest.severity._families import FAMILIES, spelled
 from opriskest.severity._family import Family, Likelihood, Limit, Terms
 from opriskest.severity._losses import Losses, one_threshold, read_amounts
 from opriskest.severity._model import SeverityModel, family_covariance
 from opriskest.severity._parametric import bind
+from opriskest.severity._priors import of_family
 from opriskest.severity._results import SeverityResults
 from opriskest.severity._tail import GPDTail
 
 _FEWEST_IN_BODY = 5
 
 
-class _Joined(Likelihood):
+class Joined(Likelihood):
     """The body's coordinates, the tail's and the log odds of the tail; the likelihood factors."""
 
     def __init__(self, losses: Losses, body: Family, tail: Family) -> None:
@@ -139,12 +141,16 @@ class SplicedResults(SeverityResults):
     model: "SplicedSeverity"
 
     @property
-    def _n_params(self) -> int:
-        return super()._n_params - (self.method == "hill")
+    def n_params(self) -> int:
+        return super().n_params - (self.method == "hill")
 
     def _facts(self) -> dict[str, Any]:
         model = self.model
-        return {**super()._facts(), "Splice": model.splice, "Losses in the tail": model._tail.nobs}
+        return {
+            **super()._facts(),
+            "Splice": model.splice,
+            "Losses in the tail": model.tail_model.nobs,
+        }
 
 
 class SplicedSeverity(SeverityModel):
@@ -178,9 +184,9 @@ class SplicedSeverity(SeverityModel):
     Giacometti, Rachev, Chernobai and Bertocchi, Aggregation issues in operational risk, Model 2.
     """
 
-    _methods = ("mle", "hill")
+    methods = ("mle", "hill")
     _results_class = SplicedResults
-    _space: _Joined
+    space: Joined
 
     def __init__(
         self,
@@ -195,7 +201,7 @@ class SplicedSeverity(SeverityModel):
         self.body = spelled(body, "body", FAMILIES)
         sample, given = read_amounts(endog, threshold, missing)
         self.threshold = one_threshold(given, "SplicedSeverity")
-        self.endog, self.nobs, self._data_notes = sample.values, len(sample.values), sample.notes
+        self.endog, self.nobs, self.data_notes = sample.values, len(sample.values), sample.notes
         self.splice = number(splice, "splice, the amount where the tail starts,", self.threshold)
         low = self.endog[self.endog <= self.splice]
         if len(low) < _FEWEST_IN_BODY:
@@ -203,29 +209,38 @@ class SplicedSeverity(SeverityModel):
                 f"the body needs at least {_FEWEST_IN_BODY} losses up to the splice amount "
                 f"{self.splice:.12g}, but there are {len(low)}"
             )
-        self._tail = GPDTail(self.endog, self.splice)
+        self.tail_model = GPDTail(self.endog, self.splice)
         family = bind(self.body, Losses(low, self.threshold, self.splice), anchor)
-        self._space = _Joined(Losses(self.endog, self.threshold), family, self._tail._space)
+        self.space = Joined(Losses(self.endog, self.threshold), family, self.tail_model.space)
 
     @property
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Spliced severity ({self.body} body, generalised Pareto tail)"
 
-    def _state(self) -> dict[str, Any]:
-        fixed = {"splice": self.splice, "threshold": self.threshold, "anchor": self._space.anchor}
+    def default_priors(self) -> list[Prior]:
+        return [*of_family(self.space.body), *of_family(self.space.tail), None]
+
+    def pooled_priors(self) -> dict[str, Prior]:
+        return self.tail_model.pooled_priors()
+
+    def saved_state(self) -> State:
+        fixed = {"splice": self.splice, "threshold": self.threshold, "anchor": self.space.anchor}
         return {"endog": self.endog, "body": self.body, **fixed}
 
-    def _estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
-        space = self._space
+    def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
+        space = self.space
         starts = (None, None) if start is None else space.parts(start)
         body = space.body.estimate(starts[0], maxiter)
-        tail = self._tail._estimate(method, starts[1], maxiter)
+        tail = self.tail_model.estimate(method, starts[1], maxiter)
         odds, size = float(special.logit(space.weight)), len(body.params)
         extras: dict[str, Any] = {"free": np.r_[body.extras["free"], tail.extras["free"], odds]}
         extras["stalled"] = "stalled" in body.extras or "stalled" in tail.extras
         limit = None
         if body.limit or tail.limit:
-            low, high = body.limit or space.body.recorded(body.params), self._tail._fitted_law(tail)
+            low, high = (
+                body.limit or space.body.recorded(body.params),
+                self.tail_model.fitted_law(tail),
+            )
             limit = Spliced(low, high, self.splice, space.weight)
             whole = body.extras["ground_up"] if body.limit else space.body.ground_up(body.params)
             extras["ground_up"] = space.extended(whole, high, space.weight)
@@ -234,8 +249,11 @@ class SplicedSeverity(SeverityModel):
             body.llf + tail.llf + space.weight_loglike(odds),
             body.converged and tail.converged,
             body.iterations + tail.iterations,
-            (*(f"Body: {w}" for w in body.warnings), *(f"Tail: {w}" for w in tail.warnings)),
-            tail.notes,
+            (
+                *(found.about(part="Body") for found in doubts(body.findings)),
+                *(found.about(part="Tail") for found in doubts(tail.findings)),
+                *remarks(tail.findings),
+            ),
             limit,
             (*body.at_edge, *(size + i for i in tail.at_edge)),
             extras,
@@ -245,7 +263,7 @@ class SplicedSeverity(SeverityModel):
         return self._cov_types
 
     def _covariance(self, estimate: Estimate, method: str, cov_type: str) -> Floats:
-        space = self._space
+        space = self.space
         params, free = space.parts(estimate.params), space.parts(estimate.extras["free"])
         body, tail = (
             Estimate(params[i], math.nan, extras={"free": free[i]}, at_edge=(0,) * on_edge)
@@ -253,6 +271,6 @@ class SplicedSeverity(SeverityModel):
         )
         return linalg.block_diag(
             family_covariance(space.body, body, cov_type),
-            self._tail._covariance(tail, method, cov_type),
+            self.tail_model._covariance(tail, method, cov_type),
             space.weight * (1 - space.weight) / self.nobs,
         )

@@ -5,10 +5,8 @@ import math
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.base._optimiser import Optimum
-from opriskest.base._space import Parameter, positive
-from opriskest.distributions import FoldedStable
-from opriskest.distributions._stable_table import SMALLEST_ALPHA, stable_table
+from opriskest.base import Optimum, Parameter, positive
+from opriskest.distributions import SMALLEST_ALPHA, FoldedStable, stable_table
 from opriskest.severity._exponential_families import best_power, power_limit
 from opriskest.severity._family import Family, Limit, Terms, above
 

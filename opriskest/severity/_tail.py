@@ -9,11 +9,9 @@ from numpy.typing import ArrayLike
 
 from opriskest._checks import number
 from opriskest._errors import DataError
+from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base._estimate import Estimate
-from opriskest.base._inputs import as_sample
-from opriskest.base._results import _critical_value
-from opriskest.base._summary import Table
+from opriskest.base import Estimate, Table, as_sample, critical_value
 from opriskest.severity._gpd_family import ShiftedGPDFamily
 from opriskest.severity._losses import Losses
 from opriskest.severity._model import SeverityModel, family_covariance
@@ -30,7 +28,7 @@ class GPDTailResults(SeverityResults):
     @property
     def tail_weight(self) -> float:
         """The share of all the losses that exceed the threshold."""
-        return self.nobs / len(self.model._amounts)
+        return self.nobs / len(self.model.all_amounts)
 
     def risk_measures(
         self, levels: ArrayLike = (0.99, 0.999), alpha: float = 0.05, *, method: str | None = None
@@ -55,7 +53,7 @@ class GPDTailResults(SeverityResults):
         row = super()._risk_measure(measure, 1 - beyond, alpha, method)
         if not math.isfinite(row[0]):
             return row
-        reach = _critical_value(alpha) * math.sqrt((1 - weight) / self.nobs)
+        reach = critical_value(alpha) * math.sqrt((1 - weight) / self.nobs)
         tails = np.minimum(beyond * np.exp([reach, -reach]), 1 - 1e-12)
         moved = getattr(self.dist, measure)(1 - tails)
         with np.errstate(divide="ignore"):
@@ -63,11 +61,11 @@ class GPDTailResults(SeverityResults):
         return row[0] * np.exp([0.0, -widths[0], widths[1]])
 
     @property
-    def _n_params(self) -> int:
+    def n_params(self) -> int:
         return 1 if self.method == "hill" else 2
 
     def _facts(self) -> dict[str, Any]:
-        return {**super()._facts(), "Losses in all": len(self.model._amounts)}
+        return {**super()._facts(), "Losses in all": len(self.model.all_amounts)}
 
     def _tables(self, alpha: float) -> list[Table]:
         levels = [p for p in (0.99, 0.999, 0.9999) if 1 - p < self.tail_weight][:2]
@@ -98,46 +96,46 @@ class GPDTail(SeverityModel):
     missing : {"raise", "drop"}
     """
 
-    _methods = ("mle", "hill", "pwm")
+    methods = ("mle", "hill", "pwm")
     _results_class = GPDTailResults
-    _space: ShiftedGPDFamily
+    space: ShiftedGPDFamily
 
     def __init__(self, endog: Any, threshold: float, *, missing: str = "raise") -> None:
         sample = as_sample(endog, "the losses", missing)
-        self._amounts, self._data_notes = sample.values, sample.notes
+        self.all_amounts, self.data_notes = sample.values, sample.notes
         self.threshold = number(threshold, "threshold", lower=0, closed="[")
-        self.endog = self._amounts[self._amounts > self.threshold]
+        self.endog = self.all_amounts[self.all_amounts > self.threshold]
         self.endog.flags.writeable = False
         self.nobs = len(self.endog)
         if self.nobs < _FEWEST:
             raise DataError(
                 f"a tail needs at least {_FEWEST} losses over the threshold {self.threshold:.12g}, "
-                f"but there are {self.nobs}; the largest loss is {self._amounts.max():.12g}"
+                f"but there are {self.nobs}; the largest loss is {self.all_amounts.max():.12g}"
             )
-        self._space = ShiftedGPDFamily(Losses(self.endog, self.threshold))
+        self.space = ShiftedGPDFamily(Losses(self.endog, self.threshold))
 
     @property
-    def _name(self) -> str:
+    def name(self) -> str:
         return "gpd-tail"
 
     @property
-    def _title(self) -> str:
+    def title(self) -> str:
         return "Generalised Pareto tail"
 
-    def _state(self) -> dict[str, Any]:
-        return {"endog": self._amounts, "threshold": self.threshold}
+    def saved_state(self) -> State:
+        return {"endog": self.all_amounts, "threshold": self.threshold}
 
-    def _with_losses(self, amounts: Floats, threshold: Any) -> Self:
-        rest = self._amounts[self._amounts <= threshold]
+    def with_losses(self, amounts: Floats, threshold: Any) -> Self:
+        rest = self.all_amounts[self.all_amounts <= threshold]
         strictly_above = np.maximum(amounts, math.nextafter(threshold, math.inf))
         return type(self)(np.concatenate([rest, strictly_above]), threshold)
 
-    def _estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
+    def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
         if method == "mle":
-            return super()._estimate(method, start, maxiter)
+            return super().estimate(method, start, maxiter)
         params = self._hill() if method == "hill" else self._weighted_moments()
         llf = float(self._loglikeobs(params).sum())
-        found = Estimate(params, llf, extras={"free": self._space.to_free(params)})
+        found = Estimate(params, llf, extras={"free": self.space.to_free(params)})
         if method == "hill":
             return found.noting("Hill's estimator takes the tail to be Pareto: sigma = xi u.")
         if llf == -math.inf:
@@ -156,7 +154,7 @@ class GPDTail(SeverityModel):
         return np.array([xi, xi * self.threshold])
 
     def _weighted_moments(self) -> Floats:
-        excess = self._space.losses.ordered - self.threshold
+        excess = self.space.losses.ordered - self.threshold
         mean = excess.mean()
         # The unbiased estimate of E[Y (1 - F(Y))].
         weighted = excess @ np.linspace(1, 0, self.nobs) / self.nobs
@@ -168,7 +166,7 @@ class GPDTail(SeverityModel):
 
     def _covariance(self, estimate: Estimate, method: str, cov_type: str) -> Floats:
         if method == "mle":
-            return family_covariance(self._space, estimate, cov_type)
+            return family_covariance(self.space, estimate, cov_type)
         xi, sigma = estimate.params
         if method == "hill":
             logs = np.log(self.endog / self.threshold)

@@ -29,7 +29,7 @@ def fit(case):
 
 
 def maximises_likelihood(fit):
-    return fit.method in fit.model._likelihood_methods
+    return fit.method in fit.model.likelihood_methods
 
 
 def differences(function, fit):
@@ -49,9 +49,9 @@ def correlation(fit):
 def test_every_estimator_and_method_has_a_case():
     kinds = [getattr(ore, name) for name in dir(ore)]
     models = [k for k in kinds if inspect.isclass(k) and issubclass(k, ore.Model)]
-    wanted = {(k, method) for k in models if not inspect.isabstract(k) for method in k._methods}
+    wanted = {(k, method) for k in models if not inspect.isabstract(k) for method in k.methods}
     built = [(type(case.build(1.0)), case.method) for case in CASES]
-    assert wanted <= {(kind, method or kind._methods[0]) for kind, method in built}
+    assert wanted <= {(kind, method or kind.methods[0]) for kind, method in built}
 
 
 def test_results_are_labelled_and_consistent(fit):
@@ -116,7 +116,7 @@ def test_summary_in_every_format(fit):
 
 def test_survives_pickling_and_saving(fit, tmp_path):
     fit.save(tmp_path / "fit.json")
-    assert json.loads((tmp_path / "fit.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "fit.json").read_text())["format_version"] == 2
     for copy in (ore.load(tmp_path / "fit.json"), pickle.loads(pickle.dumps(fit))):
         assert type(copy) is type(fit)
         assert_series_equal(copy.params, fit.params, check_exact=True)

@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import opriskest as ore
-from opriskest.base._saving import Stored, _subclasses
+from opriskest._saveable import saved_kinds
+from opriskest.base import Stored
 
 FOLDERS = sorted((Path(__file__).parents[1] / "fixtures").glob("format-*"))
 FILES = [path for folder in FOLDERS for path in sorted(folder.glob("*.json"))]
@@ -43,7 +44,9 @@ def test_a_saved_file_gives_its_figures(path):
 
 def test_every_kind_of_result_and_model_has_a_file():
     loaded = [ore.load(path) for path in FILES]
-    results = {kind for kind in _subclasses(Stored) if not kind.__subclasses__()}
-    models = {getattr(ore, name) for name in dir(ore)} & set(_subclasses(ore.Model))
+    kinds = set(saved_kinds().values())
+    results = {kind for kind in kinds if issubclass(kind, Stored) and not kind.__subclasses__()}
+    public = kinds & {getattr(ore, name) for name in dir(ore)}
+    models = {kind for kind in public if issubclass(kind, ore.Model) and kind is not ore.Model}
     assert results <= {type(result) for result in loaded}
     assert models <= {type(getattr(result, "model", None)) for result in loaded}

@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import opriskest as ore
-from opriskest.base._saving import _builders, _decode, _encode
+from opriskest.base._saving import _builders, _decode, encode
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def test_values_that_json_lacks_come_back_whole():
     index = pd.MultiIndex.from_product([[0.99, 0.999], ["a", "$type"]], names=["level", "cell"])
     frame = pd.DataFrame({"x": [np.inf, -np.inf, np.nan, 0.1], "ok": True, "why": "text"}, index)
     value = {"$type": (1, [2.5, None]), 3: frame, "array": np.array([[np.nan, 1e-310]])}
-    copy = _decode(json.loads(json.dumps(_encode(value), allow_nan=False)), _builders())
+    copy = _decode(json.loads(json.dumps(encode(value), allow_nan=False)), _builders())
     assert copy["$type"] == (1, [2.5, None])
     assert_frame_equal(copy[3], frame, check_exact=True)
     np.testing.assert_array_equal(copy["array"], value["array"])
@@ -31,7 +31,7 @@ def test_values_that_json_lacks_come_back_whole():
     [
         (lambda text: text[:-40], "not JSON"),
         (lambda text: "[1, 2]", "not a result"),
-        (lambda text: text.replace('"format_version":1', '"format_version":2'), "upgrade"),
+        (lambda text: text.replace('"format_version":2', '"format_version":3'), "upgrade"),
         (lambda text: text.replace('"$type":"Frequency"', '"$type":"os.system"'), "unknown type"),
         (lambda text: text.replace('"float64"', '"object"'), "damaged"),
         (lambda text: text.replace('"cov_type"', '"other"'), "damaged"),

@@ -22,7 +22,7 @@ DIFFERENCES = {"rtol": 2e-4, "atol": 2e-4}
 
 
 def target_of(model, priors=None):
-    return Target([Density(model._fit(), priors)], model.param_names)
+    return Target([Density(model.fit_quietly(), priors)], model.param_names)
 
 
 def points(target, count=2):
@@ -49,7 +49,7 @@ def assert_derivatives(target):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_every_model_has_its_own_likelihood_and_the_stated_priors(case):
     model = case.build(1.0)
-    density = Density(model._fit(), None)
+    density = Density(model.fit_quietly(), None)
     target = Target([density], model.param_names)
     for found in map(target, points(target)):
         # The same sums, by way of other coordinates.
@@ -59,7 +59,7 @@ def test_every_model_has_its_own_likelihood_and_the_stated_priors(case):
     assert_derivatives(target)
     params, logs = log_priors(target)
     laws = zip(density.laws.values(), params, strict=True)
-    expected = sum((law._logpdf(x) for law, x in laws if law), np.zeros(3))
+    expected = sum((law.logpdf(x) for law, x in laws if law), np.zeros(3))
     np.testing.assert_allclose(logs, expected - expected[0], atol=1e-8)
 
 
@@ -70,7 +70,7 @@ def test_the_posterior_does_not_depend_on_the_unit(case, unit):
     totals = []
     for point in points(plain):
         one, other = plain(point), scaled(point)
-        expected = case.convert(case.build(1.0)._fit()._labelled(one.params), unit)
+        expected = case.convert(case.build(1.0).fit_quietly()._labelled(one.params), unit)
         # Each search places its mode to about 1e-5 standard deviations.
         np.testing.assert_allclose(other.params, expected, rtol=1e-3)
         totals.append(one.loglike + one.log_prior - other.loglike - other.log_prior)
@@ -92,11 +92,11 @@ def test_the_posterior_does_not_depend_on_the_unit(case, unit):
     ids=lambda value: "+".join(value) if isinstance(value, dict) else "",
 )
 def test_a_given_prior_replaces_the_default_and_its_ends_are_no_walls(model, priors):
-    target, defaults = target_of(model, priors), Density(model._fit(), None).laws
+    target, defaults = target_of(model, priors), Density(model.fit_quietly(), None).laws
     assert_derivatives(target)
     params, logs = log_priors(target)
     expected = sum(
-        priors[name].logpdf(x) if name in priors else defaults[name]._logpdf(x)
+        priors[name].logpdf(x) if name in priors else defaults[name].logpdf(x)
         for name, x in zip(model.param_names, params, strict=True)
         if name in priors or defaults[name]
     )
@@ -121,7 +121,7 @@ def test_lkj_is_a_power_of_the_determinant(structure):
         ore.GPDTail(LOSSES, 5),
         ore.SplicedSeverity(LOSSES, "lognormal", 9, 2),
     ],
-    ids=lambda model: model._name,
+    ids=lambda model: model.name,
 )
 @pytest.mark.parametrize("scenario", [SCENARIO, Scenario(7, 0.6, rate=8, factor=1.5)], ids=str)
 def test_a_scenario_is_a_lognormal_factor_in_the_return_period(model, scenario):
@@ -131,8 +131,8 @@ def test_a_scenario_is_a_lognormal_factor_in_the_return_period(model, scenario):
     periods = np.array([1 / (rate * model._law(p).sf(scenario.amount)) for p in params.T])
     error = np.log(scenario.factor) / stats.norm.ppf(0.95)
     expected = stats.norm(np.log(scenario.years), error).logpdf(np.log(periods))
-    for law, x in zip(Density(model._fit(), None).laws.values(), params, strict=True):
-        expected += law._logpdf(x) if law else 0.0
+    for law, x in zip(Density(model.fit_quietly(), None).laws.values(), params, strict=True):
+        expected += law.logpdf(x) if law else 0.0
     np.testing.assert_allclose(logs, expected - expected[0], atol=1e-6)
     assert_derivatives(target)
 

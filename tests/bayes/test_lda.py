@@ -81,7 +81,7 @@ def test_a_mixture_matches_its_closed_form_and_states_its_error():
         values = [[law.value_at_risk(levels), law.expected_shortfall(levels)] for law in laws]
         found.append(Mixture(levels, np.array(values)).measures(1e-3))
     exact = optimize.brentq(lambda x: np.mean([law.sf(x) for law in laws]) - 1e-3, 1, 1e4)
-    shortfall = exact + np.mean([law._stop_loss(exact) for law in laws]) / 1e-3
+    shortfall = exact + np.mean([law.stop_loss(exact) for law in laws]) / 1e-3
     # What is left is the error of interpolating between the levels.
     np.testing.assert_allclose(found[-1][::2], [exact, shortfall], rtol=2e-3)
     quantiles, errors = np.array(found).T[:2]

@@ -43,7 +43,7 @@ def test_results_agree_with_arviz(post, az):
             az.rhat(post.idata)[name].item()
         )
     assert len(az.summary(post.idata)) == 2
-    assert post.table()["ml"].equals(MODEL._fit().params)
+    assert post.table()["ml"].equals(MODEL.fit_quietly().params)
     for words in ("R-hat", "bulk ESS", "Divergences", "scipy.stats.gamma(2)", "P(infinite mean)"):
         assert words in str(post.summary())
 
@@ -58,7 +58,7 @@ def test_loo_prefers_the_true_family(post, az):
 
 def test_a_large_sample_thins_the_pointwise_likelihood(post, az, monkeypatch):
     monkeypatch.setattr(_posterior, "_MOST_POINTWISE", 400 * len(LOSSES))
-    idata = type(post)(**post._state()).idata
+    idata = type(post)(**post.saved_state()).idata
     assert idata.log_likelihood["endog"].shape == (2, 200, len(LOSSES))
     assert idata.posterior["mu"].shape == (2, 600)
     loo = az.loo(idata)

@@ -208,7 +208,7 @@ def test_the_tables_that_replace_quantile_functions_are_accurate(copula):
     law = GPD(2, 1)
     scenarios = Scenarios([law] * copula.dim, copula, np.array([0.001]), "plain", FINE_TABLE)
     tails = np.geomspace(0.1, 0.001, 500)
-    latent = np.tile(copula._latent_law(0).isf(tails), (copula.dim, 1))
+    latent = np.tile(copula.latent_law(0).isf(tails), (copula.dim, 1))
     assert_allclose(scenarios._losses(latent)[0][0], law.isf(tails), rtol=3e-5)  # as documented
 
 

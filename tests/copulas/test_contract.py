@@ -40,7 +40,7 @@ def copula(request):
 
 
 def uniforms(copula, latent):
-    return np.column_stack([copula._latent_law(j).cdf(row) for j, row in enumerate(latent)])
+    return np.column_stack([copula.latent_law(j).cdf(row) for j, row in enumerate(latent)])
 
 
 def assert_share(hits, chance):
@@ -51,7 +51,9 @@ def assert_share(hits, chance):
 
 def test_every_family_has_a_case():
     kinds = {
-        k for k in vars(copulas).values() if inspect.isclass(k) and issubclass(k, copulas.Copula)
+        k
+        for k in map(vars(copulas).get, copulas.__all__)
+        if inspect.isclass(k) and issubclass(k, copulas.Copula)
     }
     assert kinds - {copulas.Copula} == set(map(type, ALL))
 
@@ -67,8 +69,8 @@ def test_draws_have_uniform_margins_and_follow_the_cdf(copula):
 @pytest.mark.parametrize("column", range(3))
 def test_conditional_draws_mix_back_to_the_copula(copula, column):
     rng = np.random.default_rng(column)
-    values = copula._latent_law(column).rvs(DRAWS, rng)
-    latent = copula._draw_given(np.full(DRAWS, column), values, rng)
+    values = copula.latent_law(column).rvs(DRAWS, rng)
+    latent = copula.draw_latent_given(np.full(DRAWS, column), values, rng)
     assert latent.flags.c_contiguous
     assert_array_equal(latent[column], values)
     u = uniforms(copula, latent)
@@ -79,9 +81,9 @@ def test_conditional_draws_mix_back_to_the_copula(copula, column):
 def test_conditional_draws_far_out_give_the_finite_level_coefficient(copula):
     rng, tail = np.random.default_rng(3), 1e-6
     columns = np.arange(DRAWS) % 2
-    laws = [copula._latent_law(j) for j in range(3)]
+    laws = [copula.latent_law(j) for j in range(3)]
     values = np.choose(columns, [law.isf(tail * rng.random(DRAWS)) for law in laws[:2]])
-    beyond = copula._draw_given(columns, values, rng) >= [[law.isf(tail)] for law in laws]
+    beyond = copula.draw_latent_given(columns, values, rng) >= [[law.isf(tail)] for law in laws]
     upper = copula.tail_dependence(1 - tail).upper
     for j in (0, 1):
         assert_share(beyond[:, columns == j], upper[j])
@@ -90,9 +92,9 @@ def test_conditional_draws_far_out_give_the_finite_level_coefficient(copula):
 def test_latent_laws_reach_both_far_tails(copula):
     tails = np.array([1e-16, 1e-9, 0.4])
     for j in range(3):
-        law = copula._latent_law(j)
+        law = copula.latent_law(j)
         assert_allclose([law.cdf(law.ppf(tails)), law.sf(law.isf(tails))], [tails] * 2, 1e-8)
-        given = copula._draw_given(np.full(3, j), law.isf(tails), np.random.default_rng(0))
+        given = copula.draw_latent_given(np.full(3, j), law.isf(tails), np.random.default_rng(0))
         assert np.isfinite(given).all()
 
 
@@ -131,7 +133,7 @@ def test_is_immutable_and_pickles(copula):
     assert repr(copy).startswith(name(copula) + "(")
     with pytest.raises(dataclasses.FrozenInstanceError):
         setattr(copy, dataclasses.fields(copy)[0].name, 1)
-    arrays = [value for value in copy._arguments().values() if isinstance(value, np.ndarray)]
+    arrays = [value for value in copy.saved_state().values() if isinstance(value, np.ndarray)]
     assert not any(array.flags.writeable for array in arrays)
 
 

@@ -111,9 +111,9 @@ def test_labels_are_kept_and_match_the_skewness():
     copula = copulas.SkewT(frame.iloc[::-1], pd.Series({"c": 3, "a": 1, "b": 2}), 4)
     assert_array_equal(copula.corr, CORR)
     assert_array_equal(copula.alpha, [1, 2, 3])
-    assert pickle.loads(pickle.dumps(copula))._labels == ("a", "b", "c")
+    assert pickle.loads(pickle.dumps(copula)).labels == ("a", "b", "c")
     assert copula != copulas.SkewT(CORR, [1, 2, 3], 4)
-    assert copulas.Gaussian(pd.DataFrame(CORR))._labels is None
+    assert copulas.Gaussian(pd.DataFrame(CORR)).labels is None
 
 
 @pytest.mark.parametrize(
@@ -141,7 +141,7 @@ def test_nearest_correlation():
     assert_array_equal(ore.nearest_correlation(CORR), CORR)
     repaired = ore.nearest_correlation(IMPOSSIBLE, min_eigenvalue=0.01)
     assert np.linalg.eigvalsh(repaired)[0] == pytest.approx(0.01, rel=1e-6)  # the stopping rule
-    assert copulas.Gaussian(repaired)._labels == tuple("abcd")
+    assert copulas.Gaussian(repaired).labels == tuple("abcd")
 
 
 def test_a_quantile_that_overflows_is_refused():

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from opriskest.data import read_losses
+from opriskest.reading import read_losses
 
 CLEAN = """\
 date,cell,amount

@@ -6,7 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 from opriskest import DataError, FitWarning, Severity
-from opriskest.data import LossData, pool_losses, read_losses
+from opriskest.losses import LossData, pool_losses
+from opriskest.reading import read_losses
 from tests.data.samples import noted
 
 # A few operations on floats, through a logarithm and back.

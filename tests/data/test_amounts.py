@@ -3,11 +3,10 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from opriskest import DataError
-from opriskest.data import read_losses
+from opriskest.reading import read_losses
 from tests.data.samples import noted, reasons
 
 

@@ -2,11 +2,10 @@ import datetime
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from opriskest import DataError
-from opriskest.data import read_losses
+from opriskest.reading import read_losses
 from tests.data.samples import noted, reasons
 
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from opriskest import DataError
-from opriskest.data import read_losses
+from opriskest.reading import read_losses
 from tests.data.samples import CLEAN, noted, read_as_clean, reasons
 
 BODY = CLEAN.partition("\n")[2]

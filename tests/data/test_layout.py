@@ -6,7 +6,7 @@ import unicodedata
 import pytest
 
 from opriskest import DataError
-from opriskest.data import _options, read_losses
+from opriskest.reading import _options, read_losses
 from tests.data.samples import CLEAN, noted, read_as_clean, reasons
 
 HEADER, *ROWS = CLEAN.splitlines()

@@ -7,8 +7,9 @@ import pytest
 from scipy import stats
 
 from opriskest import DataError
-from opriskest.data import LossData, read_losses
-from opriskest.data._periods import PERIODS_PER_YEAR
+from opriskest.losses import LossData
+from opriskest.losses._periods import PERIODS_PER_YEAR
+from opriskest.reading import read_losses
 from tests.data.samples import noted, reasons
 
 # Sums and moments of a few hundred floats, added in another order.
@@ -137,7 +138,7 @@ def test_refusals(losses, method, argument, message):
 
 
 def test_nothing_that_goes_in_or_comes_out_can_change_it(frame, losses):
-    before = pickle.dumps(losses._state())
+    before = pickle.dumps(losses.saved_state())
     frame.iloc[:, 2] = 0.0
     losses.amounts()[:] = 0
     table = losses.frame
@@ -145,7 +146,7 @@ def test_nothing_that_goes_in_or_comes_out_can_change_it(frame, losses):
     losses.source["options"].clear()
     with pytest.raises(AttributeError):
         losses.threshold = 0
-    assert pickle.dumps(losses._state()) == before
+    assert pickle.dumps(losses.saved_state()) == before
 
 
 def test_describe_agrees_with_scipy(losses):
@@ -169,8 +170,8 @@ def test_the_saved_state_comes_back_exactly(index, date):
     dates = ["1969-12-31", "1970-03-05", "", "1970-01-01", "1970-01-02"]
     frame = pd.DataFrame({"date": dates, "cell": list("babab"), "amount": [1 / 3, 7, 8, None, 0.1]})
     losses = read_losses(frame.set_axis(index or range(5)), 0.2, date=date)
-    text = json.dumps(losses._state(), default=np.ndarray.tolist, allow_nan=False)
-    for copy in (LossData._from_state(json.loads(text)), pickle.loads(pickle.dumps(losses))):
+    text = json.dumps(losses.saved_state(), default=np.ndarray.tolist, allow_nan=False)
+    for copy in (LossData.from_saved_state(json.loads(text)), pickle.loads(pickle.dumps(losses))):
         assert copy.frame.equals(losses.frame)
         assert copy.without_largest(1).excluded.equals(losses.without_largest(1).excluded)
         for name in ("threshold", "window", "date_resolution", "notes", "source"):

@@ -6,7 +6,7 @@ from openpyxl import Workbook
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from opriskest import DataError
-from opriskest.data import _options, read_losses
+from opriskest.reading import _options, read_losses
 from tests.data.samples import KEPT, noted, read_as_clean, reasons
 
 ROWS = [

@@ -6,16 +6,15 @@ import zipfile
 from xml.sax.saxutils import escape
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from openpyxl import Workbook, load_workbook
 from openpyxl.utils import get_column_letter
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from opriskest import DataError
-from opriskest.data import _workbook, _xlsx_cells, _xlsx_scan
-from opriskest.data._fields import Priced
+from opriskest.reading import _workbook, _xlsx_cells, _xlsx_scan
+from opriskest.reading._fields import Priced
 
 # Styles 1 to 6, and the currency that each shows.
 FORMATS = {

@@ -10,12 +10,12 @@ CORR = np.array([[1, 0.5, 0.25], [0.5, 1, 0.5], [0.25, 0.5, 1]])
 
 def latent(copula, rows, seed=1):
     """Synthetic data that follow the copula's own law, as the papers' methods assume."""
-    values = copula._draw(rows, np.random.default_rng(seed)).T
+    values = copula.draw_latent(rows, np.random.default_rng(seed)).T
     return pd.DataFrame(values, columns=list("abcdefg")[: copula.dim])
 
 
 def case(model, data, method, **options):
-    name = "-".join([model._name, method, *map(str, options.values())])
+    name = "-".join([model.name, method, *map(str, options.values())])
     return ModelCase(name, lambda unit: model(data * unit, **options), method)
 
 

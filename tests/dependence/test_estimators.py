@@ -10,7 +10,7 @@ from scipy import stats
 
 import opriskest as ore
 from opriskest import copulas
-from opriskest.dependence import _catalogue
+from opriskest.dependence import catalogue
 from tests.dependence.cases import CORR, latent
 
 T = latent(copulas.StudentT(CORR, 5), 500, seed=2)
@@ -34,34 +34,34 @@ def test_estimates_match_r():
         (ore.GumbelCopula(T), "itau", [1.402753463]),
     ]
     for model, method, params in recorded:
-        assert_allclose(model._estimate(method).params, params, 2e-5)
+        assert_allclose(model.estimate(method).params, params, 2e-5)
 
 
 @pytest.mark.parametrize("structure", ["full", "exchangeable"])
-@pytest.mark.parametrize("name", _catalogue.NAMES)
+@pytest.mark.parametrize("name", catalogue.NAMES)
 def test_likelihood_is_the_copulas_density_and_the_gradient_its_slope(name, structure):
-    model = _catalogue.build(name, T[:80], structure=structure)
-    assert len(model.param_names) == _catalogue.parameter_count(name, 3, structure)
-    free = model._space.to_free(model._start())
+    model = catalogue.build(name, T[:80], structure=structure)
+    assert len(model.param_names) == catalogue.parameter_count(name, 3, structure)
+    free = model.space.to_free(model.initial_params())
     free += np.linspace(0.3, 0.1, len(free))
-    params = model._space.from_free(free)
+    params = model.space.from_free(free)
     # Both rest on tables good to 1e-9.
-    assert_allclose(model.loglikeobs(params), model._law(params).logpdf(model._u), atol=1e-7)
+    assert_allclose(model.loglikeobs(params), model._law(params).logpdf(model.uniforms), atol=1e-7)
     steps = 1e-5 * np.eye(len(free))
-    slopes = [(model._objective(free + s)[0] - model._objective(free - s)[0]) / 2e-5 for s in steps]
-    assert_allclose(model._objective(free)[1], slopes, 1e-5, atol=1e-5)
+    slopes = [(model.objective(free + s)[0] - model.objective(free - s)[0]) / 2e-5 for s in steps]
+    assert_allclose(model.objective(free)[1], slopes, 1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("data", [T, TIED], ids=["distinct", "tied"])
-@pytest.mark.parametrize("name", _catalogue.NAMES)
+@pytest.mark.parametrize("name", catalogue.NAMES)
 def test_rank_correction_is_the_effect_of_moving_the_ranks(name, data):
-    model = _catalogue.build(name, data[:60])
-    free = model._space.to_free(model._start()) + 0.2
-    params, values = model._space.from_free(free), model.endog
+    model = catalogue.build(name, data[:60])
+    free = model.space.to_free(model.initial_params()) + 0.2
+    params, values = model.space.from_free(free), model.endog
     lifts = ((values[:, None] < values) + 0.5 * (values[:, None] == values)) / 61
 
     def score(shift):
-        return _catalogue.build(name, model._u + shift, margins="uniform").score(params)
+        return catalogue.build(name, model.uniforms + shift, margins="uniform").score(params)
 
     shift = 1e-3 * (lifts[7] - lifts.mean(axis=0))
     effect = model._influence(params, "rank-corrected") - model.score_obs(params)
@@ -82,7 +82,8 @@ def test_gaussian_error_meets_the_semiparametric_bound():
 def test_default_intervals_cover():
     rng, truth = np.random.default_rng(3), np.array([0.5, 6])
     fits = (
-        ore.StudentTCopula(copulas.StudentT(*truth)._draw(500, rng).T)._fit() for _ in range(300)
+        ore.StudentTCopula(copulas.StudentT(*truth).draw_latent(500, rng).T).fit_quietly()
+        for _ in range(300)
     )
     ends = np.array([fit.conf_int() for fit in fits])
     coverage = ((ends[..., 0] <= truth) & (truth <= ends[..., 1])).mean(axis=0)
@@ -94,23 +95,21 @@ def test_row_order_changes_nothing(name):
     data = TIED[:150]
     with pytest.warns(ore.FitWarning) as caught:
         first, second = (
-            _catalogue.build(name, d).fit() for d in (data, data.sample(frac=1, random_state=0))
+            catalogue.build(name, d).fit() for d in (data, data.sample(frac=1, random_state=0))
         )
     assert any("Ties are many in 3 of 3 columns" in str(w.message) for w in caught)
     assert_allclose([first.params, first.bse], [second.params, second.bse], 1e-4)  # differencing
     assert_array_equal(
-        *(f.model._resample(np.random.default_rng(1)).endog for f in (first, second))
+        *(f.model.resampled(np.random.default_rng(1)).endog for f in (first, second))
     )
 
 
 def test_simulated_data_keep_the_ties():
     model = ore.GaussianCopula(TIED)
-    drawn = model._simulate(model._estimate("mle"), np.random.default_rng(0))
-    assert_array_equal(np.sort(drawn._u, axis=0), np.sort(model._u, axis=0))
-    assert not np.array_equal(drawn._u, model._u)
-    assert_allclose(
-        drawn._estimate("mle").llf, ore.GaussianCopula(drawn.endog)._estimate("mle").llf
-    )
+    drawn = model.simulated(model.estimate("mle"), np.random.default_rng(0))
+    assert_array_equal(np.sort(drawn.uniforms, axis=0), np.sort(model.uniforms, axis=0))
+    assert not np.array_equal(drawn.uniforms, model.uniforms)
+    assert_allclose(drawn.estimate("mle").llf, ore.GaussianCopula(drawn.endog).estimate("mle").llf)
 
 
 def light_tails():
@@ -119,9 +118,9 @@ def light_tails():
     return np.column_stack([x, x + y])
 
 
-@pytest.mark.parametrize("method", ore.StudentTCopula._methods)
+@pytest.mark.parametrize("method", ore.StudentTCopula.methods)
 def test_every_method_reaches_the_gaussian_limit(method):
-    estimate = ore.StudentTCopula(light_tails())._estimate(method)
+    estimate = ore.StudentTCopula(light_tails()).estimate(method)
     assert estimate.params[-1] == math.inf
     assert isinstance(estimate.limit, copulas.Gaussian)
 
@@ -142,7 +141,7 @@ def test_gaussian_limit_keeps_the_correlations_errors(tmp_path):
 
 def test_df_has_an_interval_when_some_resamples_are_gaussian():
     model = ore.StudentTCopula(copulas.StudentT(0.3, 4).rvs(80, rng=1))
-    fit = model._fit(method="itau", cov_type="bootstrap")
+    fit = model.fit_quietly(method="itau", cov_type="bootstrap")
     assert fit.params["df"] < fit.bse["df"] == math.inf
     assert 1 < fit.conf_int().loc["df", 0] < fit.params["df"]
 
@@ -154,9 +153,9 @@ def test_gumbel_on_negative_dependence_is_independence():
 
 
 def test_mashal_naldi_solves_its_recursion_and_nearly_maximises(fit):
-    estimate = fit.model._estimate("mashal-naldi")
+    estimate = fit.model.estimate("mashal-naldi")
     corr, _, df = fit.model._split(estimate.params)
-    x = stats.t.ppf(fit.model._u, df)
+    x = stats.t.ppf(fit.model.uniforms, df)
     scatter = (x.T / (df + np.sum(x @ np.linalg.inv(corr) * x, axis=1))) @ x
     assert_allclose(scatter / np.sqrt(np.outer(*[np.diag(scatter)] * 2)), corr, 1e-7)
     assert fit.llf - 0.05 < estimate.llf < fit.llf
@@ -198,14 +197,14 @@ def test_given_margins_and_labels(tmp_path):
     fit = ore.StudentTCopula(T * [1, 2, 1], margins=laws).fit()
     uniform = ore.StudentTCopula(stats.t.cdf(T, 5), margins="uniform").fit()
     assert_allclose(fit.params, uniform.params, SAME)
-    assert (fit.cov_type, uniform.dist._labels) == ("nonrobust", None)
+    assert (fit.cov_type, uniform.dist.labels) == ("nonrobust", None)
     fit.save(tmp_path / "fit.json")
     copy = ore.load(tmp_path / "fit.json")
-    assert (copy.dist, copy.dist._labels) == (fit.dist, ("a", "b", "c"))
+    assert (copy.dist, copy.dist.labels) == (fit.dist, ("a", "b", "c"))
     assert len(copy.bootstrap(3, kind="parametric", rng=1).draws) == 3
 
 
-@pytest.mark.parametrize("name", _catalogue.NAMES)
+@pytest.mark.parametrize("name", catalogue.NAMES)
 @pytest.mark.parametrize(
     ("data", "options", "words"),
     [
@@ -223,7 +222,7 @@ def test_given_margins_and_labels(tmp_path):
 )
 def test_bad_data_are_refused_by_cause(name, data, options, words):
     with pytest.raises(ore.DataError, match=words):
-        _catalogue.build(name, data, **options)
+        catalogue.build(name, data, **options)
 
 
 def test_dropped_rows_are_noted():
@@ -232,11 +231,11 @@ def test_dropped_rows_are_noted():
     assert "first row 3" in fit.summary().as_text()
 
 
-@pytest.mark.parametrize("name", _catalogue.NAMES)
+@pytest.mark.parametrize("name", catalogue.NAMES)
 def test_twelve_rows_of_five_risks_get_an_honest_answer(name):
     data = np.exp(3 * np.random.default_rng(1).standard_normal((12, 5)))
     with pytest.warns(ore.FitWarning):
-        fit = _catalogue.build(name, data).fit()
+        fit = catalogue.build(name, data).fit()
     assert "12 rows are too few" in fit.summary().as_text()
     assert fit.dist.rvs(5, rng=1).shape == (5, 5)
 
@@ -252,15 +251,15 @@ def test_twelve_rows_of_five_risks_get_an_honest_answer(name):
 )
 def test_a_bank_of_56_cells(copula):
     name, data = type(copula).__name__.replace("StudentT", "t"), copula.rvs(120, rng=2)
-    fit = _catalogue.build(name, data, structure="exchangeable")._fit()
+    fit = catalogue.build(name, data, structure="exchangeable").fit_quietly()
     # Ranks of 120 rows bias the estimates by about one standard error.
     assert (np.abs(fit.params - np.append([0.3] * (len(fit.params) - 1), 5)) < 4 * fit.bse).all()
     assert fit.tail_dependence(0.95).upper.shape == (56, 56)
     with pytest.raises(ore.DataError, match=r"1,540 correlations.*exchangeable"):
-        _catalogue.build(name, data[:50])
+        catalogue.build(name, data[:50])
 
 
 def test_catalogue_spellings():
-    assert [_catalogue.copula_name(n) for n in ("SkewT", "gh_skew_t")] == ["skew-t", "gh-skew-t"]
+    assert [catalogue.copula_name(n) for n in ("SkewT", "gh_skew_t")] == ["skew-t", "gh-skew-t"]
     with pytest.raises(ore.DataError, match="clayton"):
-        _catalogue.build("clayton", T)
+        catalogue.build("clayton", T)

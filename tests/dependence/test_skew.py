@@ -54,8 +54,8 @@ def test_known_parameters_are_recovered(model, family, skew, dim):
 
 
 def test_interval_for_gamma_is_fiellers():
-    fit = ore.GHSkewTCopula(copulas.GHSkewT(0.3, [0.8, -0.5], 5).rvs(600, rng=1))._fit()
-    gamma, df, cov = fit.params.iloc[1], fit.params["df"], fit._cov[1::2, 1::2]
+    fit = ore.GHSkewTCopula(copulas.GHSkewT(0.3, [0.8, -0.5], 5).rvs(600, rng=1)).fit_quietly()
+    gamma, df, cov = fit.params.iloc[1], fit.params["df"], fit.cov_matrix[1::2, 1::2]
     for end in fit.conf_int().iloc[1]:
         slope = np.array([1 / df, (end - gamma) / df**2])
         z = abs(gamma - end) / df / math.sqrt(slope @ cov @ slope)
@@ -74,9 +74,9 @@ def test_interval_for_gamma_is_fiellers():
     ids=["light", "cauchy", "small"],
 )
 def test_likelihood_is_never_below_the_t_copulas(model, data):
-    fit = model(data)._fit()
-    assert fit.llf >= ore.StudentTCopula(data)._fit().llf - 1e-7  # the tables' error
-    assert fit.dist.logpdf(fit.model._u).sum() == pytest.approx(fit.llf, rel=1e-7)
+    fit = model(data).fit_quietly()
+    assert fit.llf >= ore.StudentTCopula(data).fit_quietly().llf - 1e-7  # the tables' error
+    assert fit.dist.logpdf(fit.model.uniforms).sum() == pytest.approx(fit.llf, rel=1e-7)
     assert fit.model.loglike(fit.params) == pytest.approx(fit.llf, rel=1e-9)
     assert "nan" not in fit.summary().as_text().split()
 
@@ -86,7 +86,7 @@ def test_search_escapes_the_stationary_point_at_zero():
     model = ore.SkewTCopula(copulas.SkewT(0.6, [4, 4], math.inf).rvs(1500, rng=1), df=math.inf)
     gaussian = ore.GaussianCopula(model.endog).fit()
     assert_allclose(model.score([*gaussian.params, 0, 0]), 0, atol=1e-3)
-    estimate = model._estimate("mle")
+    estimate = model.estimate("mle")
     assert estimate.llf > max(gaussian.llf + 5, model.loglike([0.6, 4, 4]))
 
 
@@ -116,7 +116,7 @@ def test_moments_recover_the_law(alpha, structure):
     corr = CORR if structure == "full" else (np.eye(3) + 1) / 2
     data = latent(copulas.SkewT(corr, alpha, 12), 100_000) * [1, 10, 1e6]
     model = ore.SkewTCopula(data, structure=structure)
-    estimate = model._estimate("moments")
+    estimate = model.estimate("moments")
     # Sampling error at this size is about 3% for df and alpha, and 1% for sigma.
     assert_allclose(estimate.params, model._join(corr, alpha, 12), 0.1)
     assert_allclose(np.diag(estimate.extras["sigma"]), [1, 100, 1e12], 0.03)
@@ -124,7 +124,7 @@ def test_moments_recover_the_law(alpha, structure):
 
 def test_moments_from_data_are_those_from_its_mean_and_covariance():
     data = latent(copulas.SkewT(0.4, [1, 0.5], 6), 60)
-    fit = ore.SkewTCopula(data, df=6)._fit(method="moments")
+    fit = ore.SkewTCopula(data, df=6).fit_quietly(method="moments")
     found = ore.SkewTCopula.from_moments(data.mean()[::-1], data.cov(), 6)
     pd.testing.assert_frame_equal(fit.sigma, found.sigma, rtol=1e-12)
     assert_allclose(fit.dist.alpha, found.alpha, 1e-12)
@@ -137,12 +137,12 @@ def test_three_steps_recover_the_law():
     gamma = np.array([0.5, -0.4, 0.2])
     model = ore.GHSkewTCopula(latent(copulas.GHSkewT(CORR, gamma, 10), 10_000) * 1e5 + 7, df=10)
     # Sampling error at this size is about 0.04 for gamma.
-    assert_allclose(model._estimate("stepwise").params, model._join(CORR, gamma, 10), atol=0.12)
+    assert_allclose(model.estimate("stepwise").params, model._join(CORR, gamma, 10), atol=0.12)
 
 
 def test_first_step_maximises_each_columns_likelihood():
     data = latent(copulas.GHSkewT(0.3, [0.8, -0.2], 5), 100)
-    columns = ore.GHSkewTCopula(data)._estimate("stepwise").extras["columns"]
+    columns = ore.GHSkewTCopula(data).estimate("stepwise").extras["columns"]
 
     def loss(p):
         return 100 * math.log(p[1]) - GHSkewT(p[2] / p[1], 5).logpdf((data.a - p[0]) / p[1]).sum()
@@ -165,7 +165,7 @@ def test_three_steps_repair_sigma_and_say_that_df_is_assumed():
 
 def test_default_intervals_reach_the_other_fork_of_the_likelihood():
     truth = [0.5, 2, -1, 5]
-    fit = ore.SkewTCopula(copulas.SkewT(0.5, [2, -1], 5).rvs(500, rng=86))._fit()
+    fit = ore.SkewTCopula(copulas.SkewT(0.5, [2, -1], 5).rvs(500, rng=86)).fit_quietly()
     # Near the truth the likelihood is all but as high as at the estimate, far away.
     assert fit.llf - fit.model.loglike([0.58, 2, -0.99, 4.84]) < 0.5
     assert fit.conf_int(method="transformed").loc["alpha[0]", 1] < 2
@@ -175,6 +175,6 @@ def test_default_intervals_reach_the_other_fork_of_the_likelihood():
 
 
 def test_twelve_rows_leave_the_skewness_unbounded():
-    fit = ore.SkewTCopula(copulas.Gaussian(0.4).rvs(12, rng=1))._fit()
+    fit = ore.SkewTCopula(copulas.Gaussian(0.4).rvs(12, rng=1)).fit_quietly()
     interval = fit.conf_int().filter(like="alpha", axis=0)
     assert (np.isinf(interval).any(axis=1) & (interval[0] < 0) & (interval[1] > 0)).all()

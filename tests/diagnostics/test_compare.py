@@ -11,7 +11,7 @@ X = Truncated(Lognormal(10, 1.2), 10_000).rvs(400, 1)
 
 
 def fit(family, x=X, threshold=10_000):
-    return ore.Severity(x, family, threshold)._fit()
+    return ore.Severity(x, family, threshold).fit_quietly()
 
 
 def test_the_table_holds_each_fits_own_figures():
@@ -67,7 +67,7 @@ def test_names_stay_text_in_every_format():
 
 
 def test_fits_of_one_family_get_distinct_names():
-    tails = [ore.GPDTail(X, 50_000)._fit(method=method) for method in ("mle", "mle", "hill")]
+    tails = [ore.GPDTail(X, 50_000).fit_quietly(method=method) for method in ("mle", "mle", "hill")]
     assert set(ore.compare(*tails, nrep=0).fits) == {
         "gpd-tail #1",
         "gpd-tail #2",

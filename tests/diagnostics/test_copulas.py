@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_array_equal
 
 import opriskest as ore
@@ -27,7 +26,7 @@ T = StudentT(0.5 * np.eye(3) + 0.5, 4)
 )
 def test_sn_is_that_of_gofcopula(model, expected):
     # R's optimiser stops sooner than ours.
-    assert model._fit().gof(1, rng=1).statistic == pytest.approx(expected, rel=1e-3)
+    assert model.fit_quietly().gof(1, rng=1).statistic == pytest.approx(expected, rel=1e-3)
 
 
 @settings(derandomize=True, deadline=None, max_examples=30)
@@ -42,7 +41,7 @@ def test_dominance_counts_equal_direct_comparison(dim, size, levels):
 def test_the_simulated_cdf_leaves_sn_unbiased():
     fit, rng = ore.StudentTCopula(T.rvs(100, 1), df=4).fit(), np.random.default_rng(1)
     battery = battery_for(fit)
-    draws = np.array([battery.statistics(fit.model, fit._estimate, rng) for _ in range(200)])
+    draws = np.array([battery.statistics(fit.model, fit.estimate, rng) for _ in range(200)])
     assert abs(draws.mean() - battery.observed(rng)[0]) < 3.5 * draws.std() / np.sqrt(200)
     assert draws.std() < 0.2 * draws.mean()
 
@@ -55,7 +54,7 @@ def test_size_and_power():
 def test_many_columns_are_said_to_leave_little_power():
     fit = ore.GaussianCopula(np.random.default_rng(1).random((40, 26)), structure="exchangeable")
     with pytest.warns(ore.FitWarning, match="little power"):
-        fit._fit().gof(3, rng=1)
+        fit.fit_quietly().gof(3, rng=1)
 
 
 def test_compare_finds_the_family():
@@ -74,7 +73,7 @@ def test_the_gaussian_null_is_bootstrapped_on_its_boundary():
 
 def test_symmetry_is_rejected_under_strong_skewness():
     u = SkewT(0.7, [-5, -5], 4).rvs(500, 1)
-    fit = ore.SkewTCopula(u, df=4)._fit()
+    fit = ore.SkewTCopula(u, df=4).fit_quietly()
     test = ore.symmetry_test(fit, nrep=4, rng=1)
     assert test.statistic == pytest.approx(2 * (fit.llf - ore.StudentTCopula(u, 4).fit().llf))
     assert test.pvalue == 1 / 5

@@ -18,7 +18,7 @@ LAW = Truncated(Lognormal(10, 1.5), 10_000)
 def rejections(build, samples):
     """How often each statistic rejects at 5%; 19 replicates make the test exact."""
     rng = np.random.default_rng(1)
-    tests = [quiet_gof(build(rng)._fit(), 19, rng, sequential=True) for _ in range(samples)]
+    tests = [quiet_gof(build(rng).fit_quietly(), 19, rng, sequential=True) for _ in range(samples)]
     return sum(test.pvalues <= 0.05 for test in tests)
 
 
@@ -83,7 +83,9 @@ def test_heaps_leave_the_power_to_reject():
 def test_heaps_are_reported_and_do_not_depend_on_the_unit():
     x = rounded(np.random.default_rng(2))
     with pytest.warns(ore.FitWarning, match="take that for rounding"):
-        tests = [ore.Severity(x * c, "weibull", 1e4 * c)._fit().gof(19, rng=1) for c in (1, 1e-6)]
+        tests = [
+            ore.Severity(x * c, "weibull", 1e4 * c).fit_quietly().gof(19, rng=1) for c in (1, 1e-6)
+        ]
     assert_frame_equal(tests[0].table, tests[1].table, rtol=1e-4)  # the optimiser's tolerance
     assert f"equal to the threshold: {np.sum(x == 10_000)}." in str(tests[0])
 
@@ -105,7 +107,7 @@ def test_count_cdf_agrees_with_scipy():
 
 
 def test_workers_do_not_change_the_answer():
-    fit = ore.Severity(LAW.rvs(60, 1), "pareto", 10_000)._fit()
+    fit = ore.Severity(LAW.rvs(60, 1), "pareto", 10_000).fit_quietly()
     assert_frame_equal(fit.gof(19, rng=3).table, fit.gof(19, rng=3, n_jobs=2).table)
 
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import opriskest as ore
 from opriskest.diagnostics._selection import select_severity, tail_pvalue
@@ -29,7 +28,7 @@ def test_the_far_quantile_is_near_the_truth(law):
 @pytest.mark.parametrize("candidates", [None, ["lognormal"], ["lognormal", "exponential"]])
 def test_a_limit_counts_once_as_the_pareto_law(candidates):
     choice = select_severity(NO_LOGNORMAL, 10_000, candidates)
-    assert choice.best.model._name == "pareto"
+    assert choice.best.model.name == "pareto"
     assert choice.best.converged
     assert choice.table.status["lognormal"] == "set aside"
     assert "limit of lognormal" in choice.reason

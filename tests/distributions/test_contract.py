@@ -31,7 +31,7 @@ def law(case):
 def test_every_family_has_a_case():
     families = {
         kind
-        for kind in vars(ore.distributions).values()
+        for kind in map(vars(ore.distributions).get, ore.distributions.__all__)
         if inspect.isclass(kind) and issubclass(kind, ore.distributions.Law)
     }
     # Capped has an atom, so it is tested on its own.
@@ -54,7 +54,7 @@ def test_far_tail_inverts(law):
 
 def test_density_integrates_to_the_cdf(law):
     edges = law.ppf(np.linspace(0.2, 0.99, 12))
-    kinks = [x for x in law._kinks() if edges[0] < x < edges[-1]]
+    kinks = [x for x in law.kinks() if edges[0] < x < edges[-1]]
     mass = integrate.quad(law.pdf, edges[0], edges[-1], points=[*edges[1:-1], *kinks], limit=200)[0]
     assert mass == pytest.approx(0.79, rel=RTOL)
 

@@ -39,7 +39,7 @@ def test_agrees_with_scipy(ours, theirs):
 @pytest.mark.parametrize("case", LAWS, ids=lambda case: case.name)
 def test_reaches_a_log_tail_of_minus_a_thousand(case):
     law, logs = case.build(1.0), np.array([-100.0, -650, -1000])
-    x = law._quantile(logs)
+    x = law.quantile_at(logs)
     assert (x > 0).all()
     assert_allclose(law.logsf(x[x < np.inf]), logs[x < np.inf], rtol=1e-9)
 

@@ -6,8 +6,7 @@ import math
 import mpmath as mp
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
@@ -115,7 +114,7 @@ def test_t_tail_beyond_underflow(df):
             share = df / (df + mp.mpf(x) ** 2)
             exact = float(mp.log(mp.betainc(df / 2, 0.5, 0, share, regularized=True) / 2))
         assert StudentT(df).logsf(x) == pytest.approx(exact, rel=RTOL)
-        assert StudentT(df)._quantile(exact) == pytest.approx(x, rel=RTOL)
+        assert StudentT(df).quantile_at(exact) == pytest.approx(x, rel=RTOL)
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
@@ -136,7 +135,7 @@ def test_extreme_points_are_ordered_and_quiet(law):
 @pytest.mark.parametrize("family", [SkewT, GHSkewT])
 def test_quantiles_derivatives_match_differences(family):
     u, step = np.array([0.001, 0.2, 0.6, 0.999]), 1e-4
-    margin = family(-0.8, 5)._margin(special.logit(u))
+    margin = family(-0.8, 5).margin(special.logit(u))
     by_skew = (family(-0.8 + step, 5).ppf(u) - family(-0.8 - step, 5).ppf(u)) / (2 * step)
     by_eta = (family(-0.8, 1 / (0.2 + step)).ppf(u) - family(-0.8, 1 / (0.2 - step)).ppf(u)) / (
         2 * step

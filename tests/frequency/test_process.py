@@ -57,7 +57,7 @@ def test_expected_counts_integrate_the_intensity(intensity):
     fit = ore.NonHomogeneousPoisson(dates(3), WINDOW, intensity).fit()
     exact = integrate.quad(fit.intensity, 8, 10.3)[0]
     assert fit.expected_count(2.3).estimate == pytest.approx(exact, rel=1e-8)  # quad's own error
-    assert fit.model._mean_count(fit.params, 0, 8) == pytest.approx(fit.nobs, rel=1e-12)
+    assert fit.model.mean_count(fit.params, 0, 8) == pytest.approx(fit.nobs, rel=1e-12)
     assert fit.dist.rate == pytest.approx(fit.expected_count().estimate, rel=1e-12)
     profile = fit.expected_count(method="profile")
     assert_allclose(profile, fit.expected_count(), rtol=0.02)  # they differ by O(1 / n)

@@ -23,19 +23,8 @@ NAMESPACES = [
     *(f"opriskest.{name}" for name in ("plots", "report", "cli")),
 ]
 # Their names are in the top-level namespace too, but programs may import them from here.
-HOMES = [
-    f"opriskest.{name}"
-    for name in [
-        "base",
-        "capital",
-        "data",
-        "dependence",
-        "diagnostics",
-        "frequency",
-        "lda",
-        "severity",
-    ]
-]
+_PACKAGES = "base capital data dependence diagnostics frequency lda severity"
+HOMES = [f"opriskest.{name}" for name in _PACKAGES.split()]
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 

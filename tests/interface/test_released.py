@@ -27,6 +27,8 @@ def broken_calls(old, new):
     now = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
     faults = []
     for place, (name, kind, default) in enumerate(old):
+        if name[0] == "_":
+            continue
         if name not in now:
             faults.append(f"{name} is gone")
         elif kind in POSITIONAL and now[name][:2] != (place, kind):

@@ -29,8 +29,8 @@ def test_automatic_choices_are_explained(fit):
     text = fit.summary().as_text()
     for cell in fit.cells.values():
         assert cell.notes[0] in text
-        assert cell.severity.model._name in cell.candidates.index
-        assert cell.runner_up.model._name != cell.severity.model._name
+        assert cell.severity.model.name in cell.candidates.index
+        assert cell.runner_up.model.name != cell.severity.model.name
     assert "is an assumption" in text
 
 

@@ -55,8 +55,8 @@ def test_a_large_sample_is_thinned_but_keeps_its_tail():
     ids=repr,
 )
 def test_degenerate_fits_draw_and_test(model):
-    fit = model._fit()
-    assert fit.model._title in drawn_text(fit.plot())
+    fit = model.fit_quietly()
+    assert fit.model.title in drawn_text(fit.plot())
     assert np.isfinite(fit.gof(5, rng=1).table).all(axis=None)
 
 

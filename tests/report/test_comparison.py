@@ -28,7 +28,7 @@ def test_each_cell_has_its_conclusion_or_its_reason(comparisons, fit, tmp_path):
     page, first = Page(path), comparisons[NAMES[0]]
     rows = page.rows("Conclusions")
     assert [row[0] for row in rows] == list(NAMES)
-    assert [row[2] for row in rows] == [first.best.model._name, "none fits", "not compared"]
+    assert [row[2] for row in rows] == [first.best.model.name, "none fits", "not compared"]
     assert rows[2][3] == "too <few> losses"
     shown = [number(row[3]) for row in page.rows("Models in order of AIC")]
     assert shown == pytest.approx(first.table["aic"].tolist(), abs=0.051)  # One decimal.

@@ -2,8 +2,7 @@ import math
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import opriskest as ore
 from opriskest.report._data import unit_of

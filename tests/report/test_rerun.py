@@ -21,7 +21,7 @@ def code_for(fit, capital):
 
 def assert_reproduces(code, capital, **names):
     exec(code, names)
-    pd.testing.assert_frame_equal(names["capital"]._total, capital._total, check_exact=True)
+    pd.testing.assert_frame_equal(names["capital"].measures, capital.measures, check_exact=True)
     return names["capital"]
 
 

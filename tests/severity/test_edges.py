@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special, stats
 
 import opriskest as ore
 from opriskest import distributions as d
-from opriskest.severity import _catalogue
+from opriskest.severity import catalogue
 
 pytestmark = pytest.mark.filterwarnings("ignore::opriskest.FitWarning")
 
@@ -29,7 +28,7 @@ def on_edge(model, words):
 
 @pytest.mark.parametrize("name", ["lognormal", "weibull", "log-logistic", "gpd"])
 def test_pareto_limit(name, tmp_path):
-    fit = on_edge(_catalogue.build(name, HEAVY, 1e4), "Pareto law")
+    fit = on_edge(catalogue.build(name, HEAVY, 1e4), "Pareto law")
     assert fit.llf == pytest.approx(stats.pareto(INDEX, scale=1e4).logpdf(HEAVY).sum(), rel=1e-12)
     assert fit.observed_dist.tail_index == pytest.approx(INDEX, rel=1e-8)
     assert fit.share_recorded == 0
@@ -139,7 +138,7 @@ def test_a_search_cut_short_claims_nothing():
 def test_no_family_scores_below_its_limits(seed, sigma, size):
     amounts = d.Truncated(d.Lognormal(0, sigma), 1.0).rvs(size, seed)
     names = ("exponential", "gamma", "normal", "lognormal", "weibull", "pareto", "gpd", "burr")
-    llf = {n: ore.Severity(amounts, n, 1)._estimate("mle").llf for n in (*names, "log-logistic")}
+    llf = {n: ore.Severity(amounts, n, 1).estimate("mle").llf for n in (*names, "log-logistic")}
     nested = {
         "exponential": ("gamma", "normal", "weibull", "gpd"),
         "pareto": ("lognormal", "weibull", "gpd", "log-logistic"),
@@ -148,7 +147,7 @@ def test_no_family_scores_below_its_limits(seed, sigma, size):
     }
     for inner, outers in nested.items():
         assert all(llf[outer] >= llf[inner] - 1e-6 for outer in outers), (inner, llf)
-    em = ore.TruncatedLognormalEM(amounts, 1)._estimate("em")
+    em = ore.TruncatedLognormalEM(amounts, 1).estimate("em")
     assert em.llf == pytest.approx(llf["lognormal"], abs=1e-8)
 
 

@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 import opriskest as ore
 from opriskest import distributions as d
-from opriskest.severity import _catalogue
+from opriskest.severity import catalogue
 from tests.severity.cases import THRESHOLD, TRUTHS, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::opriskest.FitWarning")
@@ -46,7 +46,7 @@ def test_recovers_parameters_with_a_threshold_for_each_loss(family):
     amounts, levels = with_own_thresholds(family, 6000)
     fit = ore.Severity(amounts, family, levels).fit()
     assert (np.abs(fit.params - truth(fit, family)) < 3.5 * fit.bse).all()
-    uniforms = np.exp(fit.model._recorded_logsf(fit._estimate))
+    uniforms = np.exp(fit.model.recorded_logsf(fit.estimate))
     assert stats.kstest(uniforms, "uniform").pvalue > 0.01
 
 
@@ -65,13 +65,13 @@ def test_maximum_is_that_of_scipy_laws_and_optimiser(family):
     assert fit.llf >= -found.fun - 1e-9
 
 
-@pytest.mark.parametrize("name", _catalogue.NAMES)
+@pytest.mark.parametrize("name", catalogue.NAMES)
 def test_every_candidate_scores_all_losses_including_those_at_the_threshold(name):
     amounts = ore.datasets.load_danish()["total"].to_numpy()
     assert (amounts == 1).sum() > 1
-    model = _catalogue.build(name.upper().replace("-", "_"), amounts, 1)
+    model = catalogue.build(name.upper().replace("-", "_"), amounts, 1)
     fit = model.fit()
-    assert (model._name, fit.nobs) == (name, len(amounts))
+    assert (model.name, fit.nobs) == (name, len(amounts))
     assert fit.observed_dist.logpdf(amounts).sum() == pytest.approx(fit.llf, rel=1e-10)
 
 
@@ -119,7 +119,7 @@ def test_each_threshold_stands_for_its_own_missing_losses():
 def test_log_weibull_keeps_its_anchor_and_has_the_textbook_form():
     amounts = 1e4 * sample("log-weibull")
     model = ore.Severity(amounts, "log-weibull")
-    assert model._resample(np.random.default_rng(0)).fit().dist.anchor == amounts.min() / 10
+    assert model.resampled(np.random.default_rng(0)).fit().dist.anchor == amounts.min() / 10
     textbook = ore.Severity(amounts, "log-weibull", 2e4, anchor=1).fit()
     of_logs = ore.Severity(np.log(amounts), "weibull", np.log(2e4)).fit()
     assert_allclose(textbook.params, of_logs.params, rtol=1e-7)
@@ -130,7 +130,7 @@ def test_log_weibull_keeps_its_anchor_and_has_the_textbook_form():
 def test_moments_match_the_sample_and_their_errors_the_spread(law):
     family = type(law).__name__
     models = [ore.Severity(law.rvs(3000, seed), family) for seed in range(400)]
-    spread = np.std([model._estimate("moments").params for model in models], axis=0)
+    spread = np.std([model.estimate("moments").params for model in models], axis=0)
     amounts = models[0].endog
     for cov_type in ("nonrobust", "sandwich"):
         fit = models[0].fit(method="moments", cov_type=cov_type)

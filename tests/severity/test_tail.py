@@ -81,7 +81,9 @@ def test_errors_match_the_spread_of_the_estimates(method, law):
     estimates = np.array([fit.params for fit in fits])
     assert_allclose(estimates.mean(axis=0), [law.xi, law.sigma], rtol=0.06)
     # 400 samples give a covariance to about 8%.
-    assert_allclose(np.cov(estimates.T), np.mean([fit._cov for fit in fits], axis=0), rtol=0.2)
+    assert_allclose(
+        np.cov(estimates.T), np.mean([fit.cov_matrix for fit in fits], axis=0), rtol=0.2
+    )
 
 
 def test_doubtful_errors_are_flagged():

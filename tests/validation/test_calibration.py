@@ -36,7 +36,7 @@ def test_every_estimator_and_method_has_a_design():
         if isinstance(model, type) and issubclass(model, ore.Model) and model is not ore.Model:
             own = [name for name in names if name.replace(",", "").split()[0] == model.__name__]
             assert own, model
-            for method in model._methods[1:]:
+            for method in model.methods[1:]:
                 assert any(name.endswith(method) for name in own), (model, method)
 
 

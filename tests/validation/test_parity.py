@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from validation.parity import recordings, report, samples
-from validation.parity import session as r_session
+from validation.parity import recordings, report, samples, session as r_session
 from validation.parity.case import DEBIAN_PACKAGES, FORMULA, NO_BETTER, PACKAGES
 from validation.parity.check import check, compare
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 import opriskest as ore
-from opriskest import copulas
-from opriskest import distributions as laws
+from opriskest import copulas, distributions as laws
 
 SMALL, LARGE = 50, 500
 SAMPLES = 1000

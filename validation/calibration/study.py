@@ -13,7 +13,7 @@ from scipy import stats
 
 import opriskest as ore
 from opriskest._typing import Floats
-from opriskest.numerics._parallel import seeded_map
+from opriskest.numerics import seeded_map
 from validation.calibration.settings import LARGE, Design
 
 TARGET = (0.93, 0.97)

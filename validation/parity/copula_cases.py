@@ -9,8 +9,7 @@ import numpy as np
 from scipy import special
 
 import opriskest as ore
-from opriskest import copulas
-from opriskest import distributions as laws
+from opriskest import copulas, distributions as laws
 from opriskest._typing import Floats
 from validation.parity import samples
 from validation.parity.case import (

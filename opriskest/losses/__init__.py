@@ -1,0 +1,22 @@
+"""Loss events held in memory: counting, scaling and pooling."""
+
+from opriskest.losses._adjusted import AdjustedLosses
+from opriskest.losses._events import (
+    SINGLE_CELL as SINGLE_CELL,
+    Events as Events,
+    Exclusion as Exclusion,
+)
+from opriskest.losses._losses import LossData, emptied_cells as emptied_cells
+from opriskest.losses._periods import (
+    FIRST_YEAR as FIRST_YEAR,
+    LAST_YEAR as LAST_YEAR,
+    ONE_DAY as ONE_DAY,
+    PERIODS_PER_YEAR as PERIODS_PER_YEAR,
+    Days as Days,
+    Window as Window,
+    first_day as first_day,
+    last_day as last_day,
+)
+from opriskest.losses._pool import pool_losses
+
+__all__ = ["AdjustedLosses", "LossData", "pool_losses"]

@@ -1,0 +1,126 @@
+"""Losses moved to a common scale, each with the threshold that moved with it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from opriskest._typing import Floats
+from opriskest._words import count
+from opriskest.losses._describe import describe
+from opriskest.losses._display import as_html, as_text
+from opriskest.losses._events import Events, Exclusion, exclusion_table
+
+INTERNAL = "internal"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AdjustedLosses:
+    """Pooled or scaled losses, whose collection thresholds differ from loss to loss.
+
+    Made by `pool_losses` and `LossData.scaled`, and immutable. Fit one cell with
+    ``Severity(losses.amounts(cell), family, threshold=losses.thresholds(cell))``.
+    """
+
+    _events: Events
+    _thresholds: Floats
+    _origins: np.ndarray
+    _originals: Floats
+    _exclusions: tuple[tuple[str, Exclusion], ...]
+    _notes: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return self._events.amounts.size
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """Each loss's ``date``, ``cell``, ``amount``, ``threshold`` and ``origin``.
+
+        ``original`` and ``row`` are its amount and its row in that origin.
+        """
+        return self._events.frame().assign(
+            threshold=self._thresholds,
+            origin=self._origins,
+            original=self._originals,
+            row=self._events.rows,
+        )
+
+    @property
+    def cells(self) -> tuple[str, ...]:
+        """The sorted names of the cells."""
+        return self._events.cells
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done and what was left out, in plain sentences."""
+        return self._notes
+
+    @property
+    def excluded(self) -> pd.DataFrame:
+        """The losses that the adjustment left out: ``origin``, ``row``, ``reason``, ``value``."""
+        tables = [exclusion_table([group]).assign(origin=name) for name, group in self._exclusions]
+        table = pd.concat(tables or [exclusion_table([]).assign(origin="")], ignore_index=True)
+        return table[["origin", "row", "reason", "value"]]
+
+    @property
+    def sources(self) -> pd.DataFrame:
+        """By cell and origin: the number of losses, and where their threshold has landed."""
+        frame = self.frame.assign(not_positive=self._events.amounts <= 0)
+        return frame.groupby(["cell", "origin"]).agg(
+            losses=("amount", "size"),
+            not_positive=("not_positive", "sum"),
+            lowest_threshold=("threshold", "min"),
+            highest_threshold=("threshold", "max"),
+        )
+
+    def amounts(self, cell: str | None = None) -> Floats:
+        """Return the adjusted amounts of one cell, or of all."""
+        return self._events.amounts[self._events.members(cell)]
+
+    def thresholds(self, cell: str | None = None) -> Floats:
+        """Return the thresholds that go with `amounts`; one that landed below zero gives zero."""
+        return np.maximum(self._thresholds[self._events.members(cell)], 0)
+
+    def positive(self) -> "AdjustedLosses":
+        """Return the losses above zero; the others move to `excluded`."""
+        events = self._events
+        keep = events.amounts > 0
+        gone = []
+        for origin in dict.fromkeys(self._origins[~keep]):
+            drop = ~keep & (self._origins == origin)
+            reason = f"{origin} loss not positive after pooling"
+            gone.append((origin, Exclusion(reason, events.rows[drop], events.amounts[drop])))
+        return replace(
+            self,
+            _events=events.take(keep),
+            _thresholds=self._thresholds[keep],
+            _origins=self._origins[keep],
+            _originals=self._originals[keep],
+            _exclusions=(*self._exclusions, *gone),
+            _notes=(*self._notes, *(group.note for _, group in gone)),
+        )
+
+    def describe(self) -> pd.DataFrame:
+        """Return the statistics of `LossData.describe` by cell, data set and scale.
+
+        Each origin is described as it was, and then the whole as "adjusted": the layout of
+        Table 1 in Giacometti et al. The log scale counts positive amounts only.
+        """
+        samples: dict[tuple[str, ...], Floats] = {}
+        for cell in self.cells:
+            members = self._events.members(cell)
+            origins = self._origins[members]
+            for origin in dict.fromkeys(origins):
+                samples[cell, origin] = self._originals[members[origins == origin]]
+            samples[cell, "adjusted"] = self.amounts(cell)
+        return describe(samples, ["cell", "data"])
+
+    def _overview(self) -> tuple[str, pd.DataFrame, tuple[str, ...]]:
+        losses, cells = count(len(self), "loss", "losses"), count(len(self.cells), "cell")
+        return f"AdjustedLosses: {losses} in {cells}", self.sources, self._notes
+
+    def __repr__(self) -> str:
+        return as_text(*self._overview())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._overview())

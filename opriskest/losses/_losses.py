@@ -1,0 +1,290 @@
+"""Loss events at or above one collection threshold."""
+
+import copy
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, overload
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from opriskest._checks import number, whole
+from opriskest._errors import DataError
+from opriskest._saveable import Saveable, State
+from opriskest._typing import Floats
+from opriskest._words import count, figure, listing, quote
+from opriskest.losses._adjusted import INTERNAL, AdjustedLosses
+from opriskest.losses._describe import describe
+from opriskest.losses._display import as_html, as_text
+from opriskest.losses._events import Events, Exclusion, exclusion_table
+from opriskest.losses._periods import Window
+from opriskest.losses._scaling import exposure_by_loss
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LossData(Saveable):
+    """Loss events at or above a collection threshold, with an account of the rows left out.
+
+    Made by `read_losses`. It is immutable: tables and arrays come out as copies, and methods
+    such as `above` return a new object with the same window.
+    """
+
+    _events: Events
+    _threshold: float
+    _window: Window | None
+    _exclusions: tuple[Exclusion, ...]
+    _notes: tuple[str, ...]
+    _source: dict[str, Any]
+
+    def __len__(self) -> int:
+        return self._events.amounts.size
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The losses in input order: ``date`` (NaT without dates), ``cell`` and ``amount``."""
+        return self._events.frame()
+
+    @property
+    def threshold(self) -> float:
+        """The collection threshold; a loss equal to it is kept."""
+        return self._threshold
+
+    @property
+    def cells(self) -> tuple[str, ...]:
+        """The sorted names of the cells that hold a loss; a single unnamed one is "all"."""
+        return self._events.cells
+
+    @property
+    def window(self) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+        """The first and last day of observation, or None without dates."""
+        if self._window is None:
+            return None
+        return pd.Timestamp(self._window.start), pd.Timestamp(self._window.end)
+
+    @property
+    def years(self) -> float | None:
+        """The length of the window, a calendar month counting 1/12, or None without dates."""
+        return None if self._window is None else self._window.years
+
+    @property
+    def date_resolution(self) -> str | None:
+        """How finely the losses are dated: "day", "month", "year" or None."""
+        return None if self._window is None else self._window.resolution
+
+    @property
+    def excluded(self) -> pd.DataFrame:
+        """Each input row left out: its ``row``, the ``reason`` and the ``value`` at fault.
+
+        ``row`` is the line of a text file, the row of a sheet or the index label of a DataFrame.
+        """
+        return exclusion_table(self._exclusions)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the input was read and what was left out, in plain sentences."""
+        return self._notes
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """The input's ``file`` name, ``sha256``, reading ``options`` and ``rows_read``."""
+        return copy.deepcopy(self._source)
+
+    def amounts(self, cell: str | None = None) -> Floats:
+        """Return the amounts of one cell, or of all, in input order."""
+        return self._events.amounts[self._events.members(cell)]
+
+    def dates(self, cell: str | None = None) -> pd.DatetimeIndex:
+        """Return the dates that go with `amounts`; they are NaT without dates."""
+        members, days = self._events.members(cell), self._events.days
+        chosen = np.full(members.size, np.datetime64("NaT", "D")) if days is None else days[members]
+        return pd.DatetimeIndex(chosen.astype("datetime64[us]"), name="date")
+
+    def counts(self, period: str = "month") -> pd.DataFrame:
+        """Return the number of losses, periods by cells, with empty periods as zeros.
+
+        Parameters
+        ----------
+        period : {"week", "month", "quarter", "year"}
+            Calendar periods; a week runs from Monday to Sunday.
+        """
+        return self._tabulate(period, None)
+
+    def totals(self, period: str = "month") -> pd.DataFrame:
+        """Return the sum of the losses, laid out as in `counts`."""
+        return self._tabulate(period, self._events.amounts)
+
+    def exposure(self, period: str = "month") -> pd.Series:
+        """Return the share of each period that lies inside the window: 1 for a whole period."""
+        return self._dated_window().exposure(period)
+
+    def describe(self) -> pd.DataFrame:
+        """Return descriptive statistics by cell, on the money and log scales.
+
+        As in Table 1 of Giacometti et al.: ``sd`` divides by n - 1, ``skewness`` is
+        m3 / m2^1.5 and ``kurtosis`` is m4 / m2^2 (3 for a normal law). They are NaN where a
+        cell has one loss; the last two also where its losses are all equal.
+        """
+        return describe({(cell,): self.amounts(cell) for cell in self.cells}, ["cell"])
+
+    def above(self, threshold: float) -> "LossData":
+        """Return the losses at or above a higher threshold."""
+        threshold = number(threshold, "threshold")
+        if threshold < self._threshold:
+            raise DataError(
+                f"the threshold can only be raised: {figure(threshold)} is below "
+                f"{figure(self._threshold)}; read the data again to lower it"
+            )
+        reason = f"amount below the threshold of {figure(threshold)}"
+        kept = self._without(self._events.amounts < threshold, reason)
+        return replace(kept, _threshold=threshold)
+
+    def without_largest(self, k: int) -> "LossData":
+        """Return the losses without the ``k`` largest of all; of equal ones the first go first."""
+        k = whole(k, "k", lower=0)
+        drop = np.zeros(len(self), dtype=bool)
+        drop[np.argsort(-self._events.amounts, kind="stable")[:k]] = True
+        return self._without(drop, "the largest loss" if k == 1 else f"among the {k:,} largest")
+
+    def select(self, cells: str | Iterable[str]) -> "LossData":
+        """Return the losses of the given cells."""
+        codes = [self._events.code(cell) for cell in _names(cells)]
+        return self._without(~np.isin(self._events.codes, codes), "cell not selected")
+
+    def merge_cells(self, groups: Mapping[str, Iterable[str]]) -> "LossData":
+        """Return the losses with cells joined as ``{new: [old, ...]}``; other cells stay."""
+        if not isinstance(groups, Mapping):
+            raise DataError(f"give the cells to merge as {{new: [old, ...]}}, got {groups!r}")
+        renamed: dict[int, str] = {}
+        notes = []
+        for new, members in groups.items():
+            old = _names(members)
+            if not (isinstance(new, str) and new.strip() and old):
+                raise DataError(f"a merged cell needs a name and members, got {new!r}: {old}")
+            for cell in old:
+                if renamed.setdefault(self._events.code(cell), new) != new:
+                    raise DataError(f"the cell {quote(cell)} is in two groups")
+            notes.append(f"Merged into the cell {quote(new)}: {listing(old)}.")
+        labels = [renamed.get(code, cell) for code, cell in enumerate(self.cells)]
+        return replace(self, _events=self._events.relabel(labels), _notes=(*self._notes, *notes))
+
+    @overload
+    def scaled(self, exposure: float) -> "LossData": ...  # type: ignore[overload-overlap]
+    @overload
+    def scaled(self, exposure: Mapping[int, float] | ArrayLike) -> AdjustedLosses: ...
+    def scaled(self, exposure: Any) -> "LossData | AdjustedLosses":
+        """Return the losses and their threshold divided by an exposure, such as total assets.
+
+        This is the normalisation y / A of Angela et al. (2009).
+
+        Parameters
+        ----------
+        exposure : float, mapping, Series or array
+            One number; a mapping or Series from year to exposure; an array in the order of
+            `frame`; or a column of the DataFrame that was read, matched by its index.
+
+        Returns
+        -------
+        LossData or AdjustedLosses
+            `LossData` for one number. Otherwise the thresholds differ from loss to loss.
+        """
+        events = self._events
+        if isinstance(exposure, numbers.Real):
+            size = number(exposure, "exposure", 0)
+            notes = (*self._notes, f"Amounts and threshold were then divided by {figure(size)}.")
+            return replace(
+                self,
+                _events=events.divided_by(size),
+                _threshold=self._threshold / size,
+                _notes=notes,
+            )
+        sizes, unit = exposure_by_loss(exposure, events, self._source["file"] is None)
+        return AdjustedLosses(
+            events.divided_by(sizes),
+            self._threshold / sizes,
+            np.full(len(self), INTERNAL, dtype=object),
+            events.amounts,
+            (),
+            (*self._notes, f"Amounts and threshold were then divided by each {unit}'s exposure."),
+        )
+
+    def _without(self, drop: np.ndarray, reason: str) -> "LossData":
+        if not drop.any():
+            return self
+        if drop.all():
+            raise DataError(f"no loss would remain of the {len(self):,}: {reason}")
+        events = self._events.take(~drop)
+        gone = Exclusion(reason, self._events.rows[drop], self._events.amounts[drop])
+        notes = (*self._notes, gone.note, *emptied_cells(self.cells, events.cells))
+        return replace(self, _events=events, _exclusions=(*self._exclusions, gone), _notes=notes)
+
+    def _dated_window(self) -> Window:
+        if self._window is None:
+            raise DataError(
+                "the losses have no dates, so they cannot be counted by period; name the column "
+                "of dates or years with date= (command line: --date), or fit a severity alone"
+            )
+        return self._window
+
+    def _tabulate(self, period: str, weights: Floats | None) -> pd.DataFrame:
+        window, events = self._dated_window(), self._events
+        assert events.days is not None
+        index, width = window.periods(period), len(events.cells)
+        slots = window.positions(events.days, period) * width + events.codes
+        table = np.bincount(slots, weights, minlength=len(index) * width).reshape(-1, width)
+        return pd.DataFrame(table, index=index, columns=pd.Index(events.cells, name="cell"))
+
+    def _overview(self) -> tuple[str, pd.DataFrame, tuple[str, ...]]:
+        headline = (
+            f"LossData: {count(len(self), 'loss', 'losses')} of at least "
+            f"{figure(self._threshold)} in {count(len(self.cells), 'cell')}, "
+            f"{self._window or 'without dates'}"
+        )
+        by_cell = [self.amounts(cell) for cell in self.cells]
+        table = pd.DataFrame(
+            [(x.size, np.median(x), x.max(), x.sum()) for x in by_cell],
+            index=list(self.cells),
+            columns=["losses", "median", "largest", "total"],
+        )
+        return headline, table, self._notes
+
+    def __repr__(self) -> str:
+        return as_text(*self._overview())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._overview())
+
+    def saved_state(self) -> State:
+        window = self._window
+        return {
+            **self._events.state(),
+            "threshold": self._threshold,
+            "window": None if window is None else [str(window.start), str(window.end)],
+            "date_resolution": self.date_resolution,
+            "excluded": [group.state() for group in self._exclusions],
+            "notes": list(self._notes),
+            "source": self.source,
+        }
+
+    @classmethod
+    def from_saved_state(cls, state: State) -> "LossData":
+        ends = state["window"]
+        return cls(
+            Events.from_state(state),
+            float(state["threshold"]),
+            None if ends is None else Window.stated(ends, state["date_resolution"]),
+            tuple(Exclusion.from_state(group) for group in state["excluded"]),
+            tuple(state["notes"]),
+            copy.deepcopy(state["source"]),
+        )
+
+
+def emptied_cells(before: Iterable[str], after: Iterable[str]) -> list[str]:
+    """Return a note that names the cells which lost all their rows, if any did."""
+    gone = sorted(set(before) - set(after))
+    return [f"No loss remains in {count(len(gone), 'cell')}: {listing(gone, 60)}."] if gone else []
+
+
+def _names(cells: str | Iterable[str]) -> list[str]:
+    return list(cells) if isinstance(cells, Iterable) and not isinstance(cells, str) else [cells]

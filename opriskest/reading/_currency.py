@@ -1,0 +1,93 @@
+"""Currency marks, and what to do when a column holds several."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from opriskest._errors import DataError
+from opriskest._typing import Floats
+from opriskest._words import listing, option
+from opriskest.reading._fields import Mask, distinct_texts, is_missing
+
+# A list, because any three letters would also take MIO or "est" for a currency.
+CODES = frozenset(
+    re.findall(
+        r"\w+",
+        "AED ARS AUD BDT BGN BHD BRL CAD CHF CLP CNY COP CZK DEM DKK EGP EUR GBP GHS HKD HRK HUF "
+        "IDR ILS INR ISK ITL JOD JPY KES KRW KWD KZT LKR LTL LVL MAD MXN MYR NGN NOK NZD OMR PEN "
+        "PHP PKR PLN QAR RON RSD RUB SAR SEK SGD THB TND TRY TWD UAH USD UYU VND ZAR",
+    )
+)
+_SIGNS = {
+    "€": "EUR", "EURO": "EUR", "EUROS": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "C$": "CAD",
+    "CA$": "CAD", "A$": "AUD", "AU$": "AUD", "NZ$": "NZD", "HK$": "HKD", "S$": "SGD", "R$": "BRL",
+    "¥": "JPY", "￥": "JPY", "円": "JPY", "元": "CNY", "RMB": "CNY", "₹": "INR", "RS": "INR",
+    "₩": "KRW", "₽": "RUB", "₺": "TRY", "₪": "ILS", "₴": "UAH", "₦": "NGN", "฿": "THB",
+    "FR": "CHF", "SFR": "CHF", "ZŁ": "PLN", "KČ": "CZK", "FT": "HUF", "KR": "KR", "R": "ZAR",
+}  # fmt: skip
+# Signs that several currencies share: a currency column overrules them.
+_SHARED = ("$", "¥", "￥", "KR", "FR", "RS", "")
+MARK = "(?:{})\\.?".format(
+    "|".join(map(re.escape, sorted([*CODES, *_SIGNS], key=lambda mark: (-len(mark), mark))))
+)
+
+
+def settle(
+    signs: np.ndarray,
+    column: np.ndarray | None,
+    live: Mask,
+    rows: np.ndarray,
+    choice: str | Mapping[str, float] | None,
+) -> tuple[Floats, np.ndarray, list[str]]:
+    """Return each row's exchange rate (NaN to leave it out), its currency, and notes.
+
+    ``signs`` are the marks beside the amounts, and only ``live`` rows count as evidence.
+    """
+    rates = np.ones(signs.size)
+    codes = _codes(signs, column)
+    found = sorted(set(codes[live]) - {""})
+    if isinstance(choice, Mapping):
+        given = {_code(mark): rate for mark, rate in choice.items()}
+        rates = pd.Series(codes).map(given).to_numpy(dtype=float, na_value=np.nan)
+        lacking = np.flatnonzero(np.isnan(rates) & live)
+        if lacking.size:
+            what = codes[lacking[0]] or "an amount without a currency"
+            raise DataError(f"currency= gives no rate for {what} (row {rows[lacking[0]]})")
+        used = ", ".join(f"{code} at {given[code]:g}" for code in found)
+        return rates, codes, [f"Amounts were converted before the threshold applied: {used}."]
+    if choice is not None and choice.casefold() == "any":
+        note = f"Amounts marked {listing(found, quoted=False)} were taken as one currency."
+        return rates, codes, [note] if len(found) > 1 else []
+    if choice is not None and found:
+        if _code(choice) not in found:
+            raise DataError(f"no amount is in {choice}; they are in {listing(found, quoted=False)}")
+        if len(found) > 1:
+            rates[codes != _code(choice)] = np.nan
+    elif len(found) > 1:
+        firsts = [f"{code} (row {rows[live & (codes == code)][0]})" for code in found[:6]]
+        raise DataError(
+            f"the amounts are in {len(found)} currencies: {', '.join(firsts)}; pass "
+            f"{option('currency', repr(found[0]), f'currency {found[0]}')} to keep one, "
+            f"{option('currency', repr('any'), 'currency any')} if they are already converted, "
+            "or in Python a mapping from each currency to its rate"
+        )
+    return rates, codes, []
+
+
+def _code(mark: str) -> str:
+    mark = mark.strip().rstrip(".").upper()
+    return _SIGNS.get(mark, mark)
+
+
+def _codes(signs: np.ndarray, column: np.ndarray | None) -> np.ndarray:
+    places, marks = pd.factorize(signs)
+    codes = np.array([_code(mark) for mark in marks], dtype=object)[places]
+    if column is None:
+        return codes
+    shared = np.array([mark.rstrip(".").upper() in _SHARED for mark in marks])[places]
+    places, texts = distinct_texts(column)
+    names = ["" if is_missing(text) else _code(text) for text in texts]
+    stated = np.array(names, dtype=object)[places]
+    return np.where(shared & (stated != ""), stated, codes)

@@ -1,0 +1,119 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from opriskest._errors import DataError
+from opriskest._words import count, quote, row_numbers
+from opriskest.reading._encoding import decode
+from opriskest.reading._headers import Record, kind_of
+from opriskest.reading._options import SEPARATORS, Options, check_rows
+from opriskest.reading._table import RecordTable, Table, locate_header
+
+# The comma comes last and loses a tie, because it also stands inside numbers.
+_CANDIDATES = "\t;|,"
+_TRIAL_ROWS = 200
+
+
+def delimited_table(data: bytes, named: Sequence[str], options: Options) -> Table:
+    text, encoding, notes = decode(data, options.encoding)
+    check_rows(max(text.count("\n"), text.count("\r")) - 1)
+    if re.match(r"\s*(<(\?xml|!doctype|html|table)|[\[{]\s*[\[{\"])", text[:200], re.IGNORECASE):
+        raise DataError("the file holds HTML, XML or JSON, not a table; save it as CSV or .xlsx")
+    lines = list(io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8"))
+    del text
+    separator = options.separator
+    if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?[,;\t]*\n', lines[0], re.IGNORECASE)):
+        lines[0], separator = "\n", separator or hint[1]
+    separator = separator or _detect_separator(lines, named, options.header_row)
+    late_notes: list[str] = []
+    table = RecordTable(
+        _records(lines, separator, late_notes), named, options.header_row, separator
+    )
+    if separator != "," and len(table.names) > 1:
+        name = next((name for name, mark in SEPARATORS.items() if mark == separator), None)
+        notes.append(f"Fields are separated by {f'{name}s' if name else quote(separator)}.")
+    # The records add to this list when they reach the end of the file.
+    late_notes[:0] = [*notes, *table.notes]
+    table.notes = late_notes
+    table.settled |= {"encoding": encoding, "separator": separator}
+    return table
+
+
+def _records(lines: list[str], separator: str, notes: list[str]) -> Iterator[Record]:
+    """Yield each record with the line that it starts on."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    done, folded = 0, []
+    try:
+        for fields in reader:
+            start, done = done, reader.line_num
+            if done > start + 1:
+                _check_quotes(lines[start:done], separator, start + 1)
+                folded.append(start + 1)
+            yield start + 1, fields
+    except csv.Error:
+        raise _unclosed(done + 1) from None
+    if folded:
+        notes.append(
+            f"Quoted text runs over several lines in {count(len(folded), 'row')} "
+            f"({row_numbers(np.array(folded))}); rows are numbered by their first line."
+        )
+
+
+def _check_quotes(lines: list[str], separator: str, row: int) -> None:
+    """Refuse a stray quote, which would swallow the rows up to the next one."""
+    try:
+        next(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        raise _unclosed(row) from None
+
+
+def _unclosed(row: int) -> DataError:
+    return DataError(
+        f"row {row} opens a quotation mark that is not closed, or has a field of over "
+        f"{csv.field_size_limit():,} characters; correct the file"
+    )
+
+
+def _detect_separator(lines: list[str], named: Sequence[str], header_row: int | None) -> str:
+    """Return the separator under which the rows best match their header."""
+    heads = {mark: _head(lines, mark) for mark in _CANDIDATES}
+    scores = {mark: _fit(head, named, header_row) for mark, head in heads.items()}
+    best = max(scores, key=scores.__getitem__)
+    if scores[best][0]:
+        return best
+    # Under a one-word header, the commas of 12,5 and 1,250 belong to the numbers.
+    kinds = [kind_of(fields[0]) for _, fields in heads["\t"] if len(fields) == 1]
+    if kinds[:1] == ["text"] and kinds.count("number") >= len(kinds) / 2:
+        return "\t"
+    return best if scores[best][1] else ","
+
+
+def _head(lines: list[str], separator: str) -> list[Record]:
+    head = []
+    try:
+        for record in islice(_records(lines, separator, []), 10 * _TRIAL_ROWS):
+            if "".join(record[1]).strip():
+                head.append(record)
+    except DataError:
+        # Quotes pair up wrongly under the wrong separator; the right one reports a real fault.
+        pass
+    return head[:_TRIAL_ROWS]
+
+
+def _fit(head: list[Record], named: Sequence[str], row: int | None) -> tuple[bool, float]:
+    """Say whether a header of several columns heads rows that split too, and how many match it."""
+    if not head or (row and row not in [number for number, _ in head]):
+        return False, 0.0
+    place = locate_header(head, named, row)
+    lengths = np.array([len(fields) for _, fields in head[place or 0 :]])
+    width = np.median(lengths) if place is None else lengths[0]
+    if width < 2:
+        return False, 0.0
+    share = float(np.mean(lengths == width) + np.mean(lengths > 1))
+    return place is not None and bool(np.mean(lengths > 1) > 0.5), share

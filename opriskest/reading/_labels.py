@@ -1,0 +1,99 @@
+"""Cell labels: one cell however its name is capitalised or spaced."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from opriskest._errors import DataError
+from opriskest._words import count, label_key, listing, option, quote, row_numbers
+from opriskest.losses import SINGLE_CELL
+from opriskest.reading import _options
+from opriskest.reading._fields import Mask, as_text, distinct_texts
+
+BLANK = "(blank)"
+_JOINER = " / "
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
+_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+# Room for every cell to be spelt in several ways before the spellings are examined.
+_SPELLINGS_PER_CELL = 50
+
+
+def tidy(value: object) -> str:
+    """Return a label with single spaces, composed accents and nothing invisible."""
+    text = _INVISIBLE.sub("", _COLOUR_CODE.sub("", as_text(value)))
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def label_cells(
+    columns: Sequence[np.ndarray], rows: np.ndarray, kept: Mask
+) -> tuple[np.ndarray, list[str], list[str]]:
+    """Return each row's code, the labels that the codes index, and notes."""
+    codes, labels, notes = np.zeros(rows.size, dtype=np.intp), [SINGLE_CELL], []
+    blank = np.zeros(rows.size, dtype=bool)
+    for place, column in enumerate(columns):
+        part, names, merges = _one_column(column)
+        notes += merges
+        blank |= np.array([name == BLANK for name in names])[part]
+        codes, pairs = pd.factorize(codes * len(names) + part)
+        _check_count(len(pairs), _options.MAX_CELLS)
+        labels = [
+            f"{labels[left]}{_JOINER}{names[right]}" if place else names[right]
+            for left, right in zip(*np.divmod(pairs, len(names)), strict=True)
+        ]
+    if (blank & kept).any():
+        unnamed = rows[blank & kept]
+        notes.append(
+            f"Kept {count(unnamed.size, 'loss', 'losses')} with no cell label under {BLANK} "
+            f"({row_numbers(unnamed)})."
+        )
+    return codes, labels, notes
+
+
+def _one_column(column: np.ndarray) -> tuple[np.ndarray, list[str], list[str]]:
+    codes, values = distinct_texts(column)
+    _check_count(len(values), _options.MAX_CELLS * _SPELLINGS_PER_CELL)
+    spellings = [tidy(value) or BLANK for value in values]
+    keys = list(map(label_key, spellings))
+    groups: dict[str, Counter[str]] = defaultdict(Counter)
+    for key, spelling, uses in zip(keys, spellings, np.bincount(codes), strict=True):
+        groups[key][spelling] += uses
+    names = [_usual(group) for group in groups.values()]
+    merged = [
+        f"{listing(sorted(set(group) - {name}), 3)} into {quote(name)}"
+        for name, group in zip(names, groups.values(), strict=True)
+        if len(group) > 1
+    ]
+    notes = _lookalikes(dict(zip(groups, names, strict=True)))
+    if merged:
+        how = listing(merged, quoted=False)
+        notes.insert(0, f"Labels that differ only by case or spaces were merged: {how}.")
+    place = {key: code for code, key in enumerate(groups)}
+    return np.array([place[key] for key in keys], dtype=np.intp)[codes], names, notes
+
+
+def _usual(uses: Counter[str]) -> str:
+    """Return the commonest spelling; ties are broken without regard to the order of the rows."""
+    return min(uses, key=lambda s: (-uses[s], s.isupper() or s.islower(), not s.isascii(), s))
+
+
+def _lookalikes(names: dict[str, str]) -> list[str]:
+    alike = defaultdict(list)
+    for key, name in names.items():
+        plain = unicodedata.normalize("NFKD", key)
+        alike[re.sub(r"[\u0300-\u036f]|(?<!\d)[-_.,]|\.$", "", plain)].append(name)
+    sets = [" and ".join(map(quote, sorted(group))) for group in alike.values() if len(group) > 1]
+    if not sets:
+        return []
+    return [f"Some labels look alike but were kept apart: {listing(sets, 5, quoted=False)}."]
+
+
+def _check_count(found: int, most: int) -> None:
+    if found > most:
+        raise DataError(
+            f"the cell column gives {found:,} different labels and the limit is "
+            f"{_options.MAX_CELLS:,} cells; name a coarser column with {option('cell')}"
+        )

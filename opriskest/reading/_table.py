@@ -1,0 +1,225 @@
+"""The input as named columns, of which only those in use are held in memory."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opriskest._errors import DataError
+from opriskest._words import count, listing, option, quote, row_numbers
+from opriskest.reading._dates import EXCEL_EPOCH
+from opriskest.reading._fields import Mask, as_objects, as_text
+from opriskest.reading._header_rows import header_names
+from opriskest.reading._headers import Record, find_header
+from opriskest.reading._labels import tidy
+from opriskest.reading._options import check_rows
+from opriskest.reading._totals import is_bare_total
+
+SAMPLE_ROWS = 1000
+
+
+@dataclass
+class Body:
+    """The rows under the header."""
+
+    rows: np.ndarray
+    columns: dict[int, np.ndarray]
+    # Each row's first filled field, where a totals row has its label.
+    leads: np.ndarray
+    # Rows with more fields than the header, whose columns cannot be trusted.
+    overlong: Mask
+
+
+@dataclass
+class Table:
+    """Column names and a sample, from which to choose the columns to read."""
+
+    names: list[str]
+    sample: list[Sequence[Any]]
+    notes: list[str] = field(default_factory=list)
+    # The texts above the header.
+    titles: list[str] = field(default_factory=list)
+    # The options that read the same input in the same way.
+    settled: dict[str, Any] = field(default_factory=dict)
+    file: str | None = None
+    sha256: str = ""
+    epoch: np.datetime64 = EXCEL_EPOCH
+
+    def reference(self, place: int) -> str:
+        """Return what a user calls a column: its name, or its position if the name recurs."""
+        name = self.names[place]
+        return name if self.names.count(name) == 1 else f"column {place + 1}"
+
+    def read(self, places: Sequence[int], amount: int) -> Body:
+        """Return the columns at ``places``, among which is the ``amount``."""
+        raise NotImplementedError
+
+
+class FrameTable(Table):
+    """A DataFrame; an index of dates, or one with a name, counts as a column too."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        check_rows(len(frame))
+        self._index = index = frame.index
+        self._columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
+        names = [tidy(name) for name in frame.columns]
+        for level in map(index.get_level_values, range(index.nlevels)):
+            dated = isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
+            name = tidy(level.name) or ("index" if dated else "")
+            if name and name not in names:
+                names.append(name)
+                self._columns.append(pd.Series(level))
+        step = max(1, len(frame) // SAMPLE_ROWS)
+        super().__init__(names, [list(_array(column.iloc[::step])) for column in self._columns])
+
+    def read(self, places: Sequence[int], amount: int) -> Body:
+        index = self._index
+        whole = index.dtype.kind in "iu" and not index.hasnans
+        rows = index.to_numpy(np.int64, copy=True) if whole else _index_labels(index)
+        columns = {place: _array(self._columns[place]) for place in places}
+        digest = hashlib.sha256("\n".join(self.names[place] for place in places).encode())
+        for array in (rows, *columns.values()):
+            text = array.dtype == object
+            digest.update(repr(array.tolist()).encode() if text else array.tobytes())
+        self.sha256 = digest.hexdigest()
+        first = _array(self._columns[0]) if whole else rows
+        return Body(rows, columns, first, np.zeros(rows.size, dtype=bool))
+
+
+def _index_labels(index: pd.Index) -> np.ndarray:
+    labels = index.astype(str) if isinstance(index, pd.DatetimeIndex) else index
+    return as_objects(list(map(str, labels.tolist())))
+
+
+def _array(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        column = column.dt.tz_localize(None)
+    elif isinstance(column.dtype, pd.PeriodDtype):
+        column = column.astype(str).where(column.notna())
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufM":
+        return column.to_numpy()
+    return column.to_numpy(dtype=object, na_value=None)
+
+
+class RecordTable(Table):
+    """The rows of a text file or of a sheet, read once from top to bottom.
+
+    ``separator`` is None for a sheet, whose fields cannot slip into the next column.
+    """
+
+    def __init__(
+        self,
+        records: Iterator[Record],
+        named: Sequence[str],
+        header_row: int | None,
+        separator: str | None,
+    ) -> None:
+        self._separator = separator
+        self._blank: list[int] = []
+        self._records = self._filled(records)
+        head = list(islice(self._records, SAMPLE_ROWS))
+        if not head:
+            raise DataError("the file is empty")
+        place = locate_header(head, named, header_row)
+        names, top, bottom = ([], 0, -1) if place is None else header_names(head, place)
+        self._head = head[bottom + 1 :]
+        self._header_row = 0 if place is None else head[bottom][0]
+        self._width = self._table_width(len(names))
+        names += [""] * (self._width - len(names))
+        names = [name or f"column {n}" for n, name in enumerate(names, 1)]
+        sample: list[Sequence[Any]] = [
+            [fields[n] for _, fields in self._head if n < len(fields)] for n in range(self._width)
+        ]
+        super().__init__(names, sample, settled={"header_row": self._header_row})
+        self.titles = [as_text(field) for _, fields in head[:top] for field in fields]
+        if place is None:
+            self.notes.append(f"There is no header, so the columns are {listing(names, 3)}.")
+        if top < bottom:
+            self.notes.append(f"Rows {head[top][0]} and {head[bottom][0]} form one header.")
+        if top:
+            self.notes.append(
+                f"The header is in row {head[top][0]}; skipped {count(top, 'filled row')} "
+                f"above it, from {quote(_lead(head[0][1]))} on."
+            )
+
+    def read(self, places: Sequence[int], amount: int) -> Body:
+        # Two places at least, so that `pick` returns a tuple.
+        width, pick = self._width, itemgetter(0, *places)
+        numbers, picked, short, overlong = [], [], [], []  # type: ignore[var-annotated]
+        leads = {}
+        # Where losses have an identifier first, a subtotal has none and its label is further on.
+        keyed = any(fields[0] for _, fields in self._head)
+        for number, fields in chain(self._head, self._records):
+            if len(fields) < width:
+                short.append(number)
+                fields = [*fields, *[""] * (width - len(fields))]
+            elif len(fields) > width and self._has_slipped(fields, amount):
+                overlong.append(len(numbers))
+            if not fields[0]:
+                leads[len(numbers)] = (keyed and _total_label(fields)) or _lead(fields)
+            numbers.append(number)
+            picked.extend(pick(fields))
+        rows = np.array(numbers, dtype=np.int64)
+        grid = as_objects(picked).reshape(-1, len(places) + 1)
+        grid[list(leads), 0] = as_objects(list(leads.values()))
+        slipped = np.zeros(rows.size, dtype=bool)
+        slipped[overlong] = True
+        self._note_odd_rows(np.array(short), numbers[-1] if numbers else 0)
+        return Body(rows, dict(zip(places, grid.T[1:], strict=True)), grid[:, 0], slipped)
+
+    def _filled(self, records: Iterator[Record]) -> Iterator[Record]:
+        for record in records:
+            fields = record[1]
+            if fields and (not isinstance(fields[0], str) or fields[0].strip() or _lead(fields)):
+                yield record
+            else:
+                self._blank.append(record[0])
+
+    def _table_width(self, named: int) -> int:
+        lengths = [len(fields) for _, fields in self._head] or [named]
+        if self._separator is None:
+            return max(named, *lengths)
+        if not named:
+            return max(set(lengths), key=lengths.count)
+        # Every row may end in a separator that the header lacks.
+        padded = not any(_lead(fields[named:]) for _, fields in self._head)
+        return max(named, min(lengths)) if padded else named
+
+    def _has_slipped(self, fields: Sequence[Any], amount: int) -> bool:
+        if self._separator is None:
+            return False
+        split_number = self._separator == "," and fields[amount + 1][:1].isdigit()
+        return split_number or bool(_lead(fields[self._width :]))
+
+    def _note_odd_rows(self, short: np.ndarray, last: int) -> None:
+        blank = np.array([row for row in self._blank if self._header_row < row < last])
+        if blank.size:
+            self.notes.append(f"Skipped {count(blank.size, 'blank row')} ({row_numbers(blank)}).")
+        if short.size and self._separator is not None:
+            self.notes.append(
+                f"Found fewer fields than the header has in {count(short.size, 'row')}; the last "
+                f"ones were taken as empty ({row_numbers(short)})."
+            )
+
+
+def locate_header(head: Sequence[Record], named: Sequence[str], row: int | None) -> int | None:
+    """Return the header's place in ``head``; ``row`` states its number, or 0 for no header."""
+    if row is None:
+        return find_header(head, named)
+    numbers = [number for number, _ in head]
+    if row and row not in numbers:
+        raise DataError(f"row {row} is empty or too far down to be the {option('header_row')}")
+    return numbers.index(row) if row else None
+
+
+def _total_label(fields: Sequence[Any]) -> str:
+    return next((field for field in fields if isinstance(field, str) and is_bare_total(field)), "")
+
+
+def _lead(fields: Sequence[Any]) -> str:
+    return next(filter(None, map(as_text, fields)), "")

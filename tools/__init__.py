@@ -1,0 +1,1 @@
+"""Checks and generators for the repository; not part of the package."""
