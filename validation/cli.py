@@ -1,4 +1,4 @@
-"""The command that runs the three parts and writes the report."""
+"""The command that runs the parts and writes the report."""
 
 import math
 import platform
@@ -13,6 +13,7 @@ import click
 
 import opriskest as ore
 from opriskest._files import write_atomically
+from validation import studies
 from validation._markdown import Section, literal, paragraphs, table
 from validation.calibration import report as calibration, settings
 from validation.parity import recordings, report as parity
@@ -20,7 +21,7 @@ from validation.parity.case import PACKAGES
 from validation.parity.session import RError, connect
 from validation.replication import report as replication
 
-_PARTS = ("parity", "replication", "calibration")
+_PARTS = ("parity", "replication", "calibration", "studies")
 _PAGES = {"Parity with R": "parity", "Replication": "replication", "Coverage": "coverage"}
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -144,6 +145,8 @@ def _run(only: Sequence[str], perturb: Mapping[str, float], **options: Any) -> I
     if "calibration" in parts:
         yield calibration.short_section(perturb)
         yield calibration.full_section()
+    if "studies" in parts:
+        yield from (studies.load(name).section() for name in studies.names())
 
 
 def _record() -> None:

@@ -1,0 +1,35 @@
+"""Simulation studies of whole procedures. Each module here defines one, as ``STUDY``."""
+
+from importlib import import_module
+from pathlib import Path
+from pkgutil import iter_modules
+
+from validation._markdown import Section, paragraphs
+from validation.studies._study import Design, Figures, Samples, Study, share
+
+__all__ = ["Design", "Figures", "Samples", "Study", "load", "names", "page", "page_path", "share"]
+
+
+def names() -> list[str]:
+    """Return the names of the studies."""
+    return sorted(module.name for module in iter_modules(__path__) if module.name[0] != "_")
+
+
+def load(name: str) -> Study:
+    """Return the named study."""
+    study: Study = import_module(f"{__name__}.{name}").STUDY
+    return study
+
+
+def page_path(name: str) -> Path:
+    """Return where the manual holds a study's page."""
+    return Path(__file__).parents[2] / "docs" / "studies" / f"{name}.md"
+
+
+def page(name: str, section: Section) -> str:
+    """Return a study's report as a page of the manual."""
+    origin = (
+        f"Written by `python -m validation.studies {name}`; see [Validation](../validation.md)."
+    )
+    misses = "\n".join(f"- **MISS** {miss}" for miss in section.misses)
+    return paragraphs(f"# {section.title}", origin, section.headline, misses, section.body) + "\n"
