@@ -1,12 +1,13 @@
 """Whether the VaR of a sum lies above or below the sum of the VaRs."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from opriskest._findings import Assessed, Cause
 from opriskest._later import later
 from opriskest._typing import Floats, Seed
 from opriskest.base import Summarised, Summary, Table
@@ -14,10 +15,16 @@ from opriskest.capital._historical import past_totals, sample_quantile
 from opriskest.capital._inputs import level_index
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from opriskest.capital._portfolio import Portfolio
 
+_ADDITIVITY = Cause(
+    "additivity", "note", "Where the VaR turns from sub- to super-additive, or back"
+)
 
-class Additivity(Summarised):
+
+class Additivity(Summarised, Assessed):
     """The portfolio's VaR less the sum of the cells' VaRs; positive is super-additive.
 
     Attributes
@@ -28,6 +35,7 @@ class Additivity(Summarised):
     crossings : tuple of float
         The levels at which the difference changes sign. A difference within three Monte Carlo
         errors of zero has no sign.
+    findings : tuple of Finding
 
     References
     ----------
@@ -46,15 +54,16 @@ class Additivity(Summarised):
         flips = np.flatnonzero(np.sign(size[:-1]) != np.sign(size[1:]))
         share = size[flips] / (size[flips] - size[flips + 1])
         self.crossings = tuple((at[flips] + share * (at[flips + 1] - at[flips])).tolist())
+        where = ", ".join(f"{level:.2%}" for level in self.crossings)
+        note = f"The sign changes near {where}." if where else "The sign does not change."
+        self._assess([_ADDITIVITY(note)])
 
     def summary(self) -> Summary:
         """Return the table and the crossings, as text, HTML or LaTeX."""
-        where = ", ".join(f"{level:.2%}" for level in self.crossings)
-        note = f"The sign changes near {where}." if where else "The sign does not change."
         table = self.table.rename(index="{:.2%}".format)
-        return Summary(self.title, [Table.of_frame(table)], notes=[note])
+        return Summary(self.title, [Table.of_frame(table)], notes=self.notes)
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """Draw the difference against the level, and return the matplotlib figure."""
         return later("plots").plot_additivity(self)
 
@@ -79,7 +88,7 @@ def model_additivity(
     return Additivity("Additivity of the model's VaR", grid, *(c.to_numpy() for c in columns))
 
 
-def historical_additivity(totals: Any, levels: ArrayLike | None = None) -> Additivity:
+def historical_additivity(totals: ArrayLike, levels: ArrayLike | None = None) -> Additivity:
     """Return the historical VaR of the total less the sum of the cells' historical VaRs.
 
     Parameters

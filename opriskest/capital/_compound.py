@@ -3,19 +3,26 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._checks import confidence_levels, floats
-from opriskest._findings import warn
+from opriskest._findings import Cause, warn
+from opriskest._saveable import State
 from opriskest._typing import Floats, Seed, Values
 from opriskest.capital._cross_check import cross_check
 from opriskest.capital._inputs import as_count_law, as_severity
 from opriskest.capital._ladder import Ladder
 from opriskest.distributions import CountLaw, Law
+
+NUMERICAL_ERROR = Cause(
+    "numerical-error",
+    "medium",
+    "A compound law misses its numerical tolerance",
+    "Trust no more digits than the error allows; Compound.cross_check gives other routes.",
+)
 
 
 @dataclass(frozen=True)
@@ -54,7 +61,7 @@ class Compound(Law):
         self._set("severity", as_severity(self.severity))
         self._check("rtol", 1e-8, 0.1, closed="[]")
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> State:
         return self.saved_state()  # The lattices are large, and are rebuilt on demand.
 
     @cached_property
@@ -88,7 +95,11 @@ class Compound(Law):
         if self.frequency.rate:
             doubtful = np.isfinite(points) & (self._ladder.extrapolation_error(points) > self.rtol)
             warn(
-                f"P(total > {point:.6g}) is too small for the FFT to resolve, and is extrapolated."
+                NUMERICAL_ERROR(
+                    f"P(total > {point:.6g}) is too small for the FFT to resolve, and is "
+                    "extrapolated.",
+                    amount=point,
+                )
                 for point in points[doubtful][:1]
             )
         return logsf
@@ -156,10 +167,9 @@ class Compound(Law):
         errors = np.ravel(self._relative_error(quantiles))
         if errors.max(initial=0) > self.rtol:
             worst = int(errors.argmax())
-            warn(
-                [
-                    f"The quantile {np.ravel(quantiles)[worst]:.6g} of the total has a relative "
-                    f"numerical error of about {errors[worst]:.1g}, above rtol = {self.rtol:g}."
-                ]
+            message = (
+                f"The quantile {np.ravel(quantiles)[worst]:.6g} of the total has a relative "
+                f"numerical error of about {errors[worst]:.1g}, above rtol = {self.rtol:g}."
             )
+            warn([NUMERICAL_ERROR(message, relative_error=errors[worst])])
         return quantiles

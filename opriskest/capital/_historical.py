@@ -1,19 +1,24 @@
 """VaR and expected shortfall read off past totals."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._checks import number
-from opriskest._findings import warn
+from opriskest._findings import Cause, warn
 from opriskest._typing import Floats
 from opriskest.base import as_sample, percent
 from opriskest.capital._inputs import level_index
 
+_SHORT_HISTORY = Cause(
+    "short-history",
+    "medium",
+    "A level lies beyond what the past periods can show",
+    "Use a lower level or shorter periods, or fit a model with LDA.",
+)
 
-def past_totals(totals: Any) -> Floats:
+
+def past_totals(totals: ArrayLike) -> Floats:
     """Return past totals as periods x cells."""
     values = as_sample(totals, "totals", "raise", ndim=min(max(np.ndim(totals), 1), 2)).values
     return values.reshape(len(values), -1)
@@ -26,7 +31,7 @@ def sample_quantile(values: Floats, levels: Floats) -> Floats:
 
 
 def historical_capital(
-    totals: Any, levels: ArrayLike = (0.95, 0.99), alpha: float = 0.05
+    totals: ArrayLike, levels: ArrayLike = (0.95, 0.99), alpha: float = 0.05
 ) -> pd.DataFrame:
     """Return the VaR and expected shortfall of the empirical law of past totals.
 
@@ -59,8 +64,10 @@ def historical_capital(
     index, alpha = level_index(levels), number(alpha, "alpha", 0, 1)
     sums, p = np.sort(past_totals(totals).sum(axis=1)), index.to_numpy()
     warn(
-        f"{len(sums):,} periods cannot show the {percent(level)} level: the historical VaR and "
-        "shortfall are just the largest total."
+        _SHORT_HISTORY(
+            f"{len(sums):,} periods cannot show the {percent(level)} level: the historical VaR "
+            "and shortfall are just the largest total."
+        )
         for level in p[len(sums) * (1 - p) < 1 - 1e-9]
     )
     value_at_risk = sample_quantile(sums, p)

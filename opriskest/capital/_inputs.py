@@ -1,7 +1,5 @@
 """Checks of what users pass to the capital calculations."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -18,7 +16,7 @@ def level_index(levels: ArrayLike) -> pd.Index:
     return pd.Index(pd.unique(np.ravel(confidence_levels(levels))), name="level")
 
 
-def as_count_law(frequency: Any) -> CountLaw:
+def as_count_law(frequency: object) -> CountLaw:
     """Return one of our count laws for itself or for its frozen SciPy equivalent."""
     if isinstance(frequency, CountLaw):
         return frequency
@@ -36,7 +34,7 @@ def as_count_law(frequency: Any) -> CountLaw:
     )
 
 
-def as_severity(severity: Any) -> Law:
+def as_severity(severity: object) -> Law:
     """Return a law of non-negative losses."""
     law = as_law(severity, "severity")
     if law.support()[0] < 0 and law.cdf(0.0) > 1e-12:

@@ -1,7 +1,6 @@
 """Panjer's recursion."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from opriskest.capital._inputs import as_count_law, as_severity
 from opriskest.capital._lattice import Discretiser
 
 
-def panjer(frequency: Any, severity: Any, step: float, size: int) -> pd.Series:
+def panjer(frequency: object, severity: object, step: float, size: int) -> pd.Series:
     r"""Return the probabilities of a period's total loss on a lattice, by Panjer's recursion.
 
     .. math:: g_k = \sum_{j=1}^{k} (a + b j / k) f_j g_{k-j} / (1 - a f_0)

@@ -1,8 +1,8 @@
 """Cells joined by a copula."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, number, whole
 from opriskest._errors import DataError
-from opriskest._findings import warn
+from opriskest._findings import Cause, warn
 from opriskest._saveable import Saveable, State
 from opriskest._typing import Seed
 from opriskest.capital._additivity import Additivity, model_additivity
@@ -23,6 +23,15 @@ from opriskest.capital._tables import copula_table, repeated_simulation
 from opriskest.copulas import Copula
 from opriskest.distributions import Law, as_law
 from opriskest.numerics import fixed_seed, generator
+
+Name = TypeVar("Name", bound=Hashable)
+
+_UNMATCHED_LABELS = Cause(
+    "unmatched-labels",
+    "medium",
+    "A copula's labels name none of the cells",
+    "Label its matrix with the cells' names.",
+)
 
 
 class Portfolio(Saveable):
@@ -43,7 +52,7 @@ class Portfolio(Saveable):
     Giacometti, Rachev, Chernobai and Bertocchi, section 4.4.
     """
 
-    def __init__(self, margins: Mapping[Any, Any], copula: Copula) -> None:
+    def __init__(self, margins: Mapping[Name, object], copula: Copula) -> None:
         if not isinstance(margins, Mapping) or not margins:
             raise DataError("margins must map each cell's name to its law, such as {'fraud': law}")
         if not isinstance(copula, Copula):
@@ -53,16 +62,19 @@ class Portfolio(Saveable):
             )
         if copula.dim != len(margins):
             raise DataError(f"the copula joins {copula.dim} variables, not {len(margins)} margins")
-        self._margins = {name: as_law(law, f"the margin {name!r}") for name, law in margins.items()}
-        order = copula_order(list(margins), copula.labels)
-        self.ordered_names, self._doubts = order or list(margins), []
+        self._margins: dict[Hashable, Law] = {
+            name: as_law(law, f"the margin {name!r}") for name, law in margins.items()
+        }
+        order = copula_order(list(self._margins), copula.labels)
+        self.ordered_names, self._findings = order or list(self._margins), []
         if order is None:
             pairs = ", ".join(map("{} as {}".format, margins, copula.labels or ()))
-            self._doubts = [f"No label of the copula names a cell, so they pair in order: {pairs}."]
+            message = f"No label of the copula names a cell, so they pair in order: {pairs}."
+            self._findings = [_UNMATCHED_LABELS(message)]
         self.copula = copula
 
     @property
-    def margins(self) -> Mapping[Any, Law]:
+    def margins(self) -> Mapping[Hashable, Law]:
         """Each cell's law."""
         return MappingProxyType(self._margins)
 
@@ -100,7 +112,7 @@ class Portfolio(Saveable):
             Workers; -1 is every core. It does not change the answer.
         """
         results = self.capital_quietly(levels, nsim, rng, rtol, sampling, n_jobs)
-        warn(results.warnings)
+        warn(results.findings)
         return results
 
     def rvs(self, size: int, rng: Seed = None) -> pd.DataFrame:
@@ -226,10 +238,10 @@ class Portfolio(Saveable):
         return {"margins": self._margins, "copula": self.copula}
 
 
-def copula_order(names: list[Any], labels: tuple[str, ...] | None) -> list[Any] | None:
+def copula_order(names: Sequence[Name], labels: tuple[str, ...] | None) -> list[Name] | None:
     """Return the names in the order of a copula's labels, or None if no label is among them."""
     if labels is None:
-        return names
+        return list(names)
     for spell in (str, lambda name: " ".join(str(name).casefold().split())):
         by_label = {spell(name): name for name in names}
         if len(by_label) == len(names) and set(map(spell, labels)) == set(by_label):

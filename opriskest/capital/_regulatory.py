@@ -1,21 +1,30 @@
 """The regulatory formulas for operational risk, as yardsticks for a model's capital."""
 
 import math
-from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from opriskest._checks import number
 from opriskest._errors import DataError
-from opriskest._findings import warn
+from opriskest._findings import Cause, warn
 from opriskest.base import as_sample
 
 # Where each bucket of the business indicator starts, in euros, and its marginal coefficient.
 _BUCKETS = ((0.0, 0.12), (1e9, 0.15), (30e9, 0.18))
+_MULTIPLIER_IS_ONE = Cause(
+    "basel-multiplier",
+    "medium",
+    "Losses do not enter the Basel standardised capital",
+    "Check the unit of the amounts (euros_per_unit=) and the years of losses given.",
+)
 
 
 def basel_standardised(
-    business_indicator: float, annual_losses: Any = None, *, euros_per_unit: float = 1.0
+    business_indicator: float,
+    annual_losses: ArrayLike | None = None,
+    *,
+    euros_per_unit: float = 1.0,
 ) -> pd.Series:
     r"""Return the capital of the Basel III standardised approach.
 
@@ -57,14 +66,14 @@ def basel_standardised(
         sample.require(sample.values >= 0, "annual_losses must not be negative")
         loss_component = 15 * float(sample.values[-10:].mean())
         if indicator <= ends[0]:
-            warn(
-                [
-                    f"A business indicator of EUR {indicator * unit:,.0f} is in the first bucket, "
-                    "where losses do not affect capital. If it is not in euros, set euros_per_unit."
-                ]
+            message = (
+                f"A business indicator of EUR {indicator * unit:,.0f} is in the first bucket, "
+                "where losses do not affect capital."
             )
+            warn([_MULTIPLIER_IS_ONE(message)])
         elif (years := len(sample.values)) < 5:
-            warn([f"The multiplier needs five years of losses, got {years}, so it is 1."])
+            message = f"The multiplier needs five years of losses, got {years}, so it is 1."
+            warn([_MULTIPLIER_IS_ONE(message)])
         else:
             multiplier = math.log(math.e - 1 + (loss_component / component) ** 0.8)
     return pd.Series(
@@ -149,7 +158,7 @@ def solvency_standard_formula(
     )
 
 
-def _pair(premiums: Any, name: str) -> tuple[float, float]:
+def _pair(premiums: object, name: str) -> tuple[float, float]:
     if not isinstance(premiums, tuple | list) or len(premiums) != 2:
         raise DataError(
             f"{name} must be a pair: the last 12 months, and the 12 before; got {premiums!r}"

@@ -2,23 +2,25 @@
 
 import dataclasses
 import math
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
 from opriskest._checks import number
 from opriskest._errors import DataError
+from opriskest._findings import Assessed, Finding, doubts, remarks, uncoded
 from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base import Stored, Summarised, Summary, percent
+from opriskest.base import Stored, Summarised, Summary
 from opriskest.capital._allocation import euler_contributions
 from opriskest.capital._compound import Compound
+from opriskest.capital._doubts import margin_findings, simulation_findings
 from opriskest.capital._measures import Simulation, adds_up, standalone_measures
 from opriskest.capital._summary import capital_summary
 from opriskest.capital._tables import copula_table
-from opriskest.capital._tally import Tally
 from opriskest.capital._uncertainty import ParameterUncertainty
 from opriskest.copulas import Comonotonic, Copula, Independence
 
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
     from opriskest.capital._portfolio import Portfolio
 
 
-class CapitalResults(Stored, Summarised):
+class CapitalResults(Stored, Summarised, Assessed):
     """The capital of a portfolio.
 
     Attributes
@@ -47,24 +49,27 @@ class CapitalResults(Stored, Summarised):
     portfolio : Portfolio
     nsim, seed : int
         The scenarios used, and the seed that repeats them.
-    warnings, notes : tuple of str
+    findings : tuple of Finding
+        Doubts and remarks, the most serious first; ``warnings`` and ``notes`` are their texts.
     """
 
     def __init__(
         self,
         portfolio: "Portfolio",
-        simulation: dict[str, Any],
+        simulation: State,
         total: pd.DataFrame,
         standalone: pd.DataFrame,
         standalone_es: pd.DataFrame,
-        warnings: tuple[str, ...],
-        notes: tuple[str, ...],
+        warnings: Iterable[str] = (),
+        notes: Iterable[str] = (),
         uncertainty: ParameterUncertainty | None = None,
-        basis: dict[str, Any] | None = None,
+        basis: Mapping[str, object] | None = None,
+        *,
+        findings: Iterable[Finding] = (),
     ) -> None:
-        self.portfolio, self.uncertainty, self.basis = portfolio, uncertainty, basis or {}
+        self.portfolio, self.uncertainty, self.basis = portfolio, uncertainty, dict(basis or {})
         self.standalone, self.standalone_es = standalone, standalone_es
-        self.warnings, self.notes = warnings, notes
+        self._assess(findings, warnings, notes)
         self.simulation, self.measures = Simulation(**simulation), total
         self.nsim = 0 if adds_up(portfolio.copula) else self.simulation.nsim
         self.seed = self.simulation.seed
@@ -83,13 +88,13 @@ class CapitalResults(Stored, Summarised):
         index = pd.Index(levels, name="level")
         cells = pd.Index(list(portfolio.margins), name="cell", tupleize_cols=False)
         own_var, own_es = standalone_measures(laws, levels)
-        doubts = [*portfolio._doubts, *_numerical_doubts(portfolio, levels)]
+        found = [*portfolio._findings, *margin_findings(portfolio.margins, levels)]
         if adds_up(portfolio.copula):
             measures = [own_var.sum(axis=0), 0 * tails, own_es.sum(axis=0), 0 * tails]
         else:
             tally = simulation.run(portfolio.ordered_laws, portfolio.copula, tails, n_jobs)
             measures = [tally.quantile(tails), tally.quantile_error(tails), *tally.shortfall(tails)]
-            doubts += _simulation_doubts(tally, levels, simulation.rtol)
+            found += simulation_findings(tally, levels, simulation.rtol)
             simulation = dataclasses.replace(simulation, nsim=tally.nsim, rtol=None)
         numerical = sum(
             (m.numerical_error(levels) for m in laws if isinstance(m, Compound)), 0 * tails
@@ -107,8 +112,7 @@ class CapitalResults(Stored, Summarised):
             pd.DataFrame(np.column_stack([*measures, numerical]), index, columns),
             pd.DataFrame(own_var, cells, index),
             pd.DataFrame(own_es, cells, index),
-            tuple(doubts),
-            tuple(_tail_notes(portfolio)),
+            findings=found,
         )
         results._n_jobs = n_jobs
         return results
@@ -216,15 +220,28 @@ class CapitalResults(Stored, Summarised):
         index = pd.MultiIndex.from_product([self.measures.index, self.standalone.index])
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
-    def extended(self, warnings: tuple[str, ...], notes: tuple[str, ...], **more: Any) -> Self:
-        """Return a copy with what only the fitted model knows.
+    def adding(self, *findings: Finding) -> Self:
+        """Return a copy with the findings that only a fitted model can make.
 
         :meta private:
         """
-        remarks = {"warnings": (*self.warnings, *warnings), "notes": (*notes, *self.notes)}
-        copy = self.from_saved_state({**self.saved_state(), **remarks, **more})
+        return self.replaced(findings=(*doubts(self.findings), *findings, *remarks(self.findings)))
+
+    def replaced(self, **changes: object) -> Self:
+        """Return a copy with other arguments of the constructor.
+
+        :meta private:
+        """
+        copy = self.from_saved_state({**self.saved_state(), **changes})
         copy._n_jobs = self._n_jobs
         return copy
+
+    def extended(self, warnings: tuple[str, ...], notes: tuple[str, ...], **more: object) -> Self:
+        """Return a copy with texts that have no cause declared yet.
+
+        :meta private:
+        """
+        return self.adding(*uncoded(warnings), *uncoded(notes, "note")).replaced(**more)
 
     def saved_state(self) -> State:
         return {
@@ -233,44 +250,7 @@ class CapitalResults(Stored, Summarised):
             "total": self.measures,
             "standalone": self.standalone,
             "standalone_es": self.standalone_es,
-            "warnings": self.warnings,
-            "notes": self.notes,
+            "findings": self.findings,
             "uncertainty": self.uncertainty,
             "basis": self.basis,
         }
-
-
-def _simulation_doubts(tally: Tally, levels: Floats, rtol: float | None) -> list[str]:
-    tails, doubts = 1 - levels, []
-    # Below the worth of 20 scenarios beyond the VaR, its standard error is itself unreliable.
-    for level in levels[tally.tail_error(tails) > tails / math.sqrt(20)]:
-        doubts.append(
-            f"{tally.nsim:,} scenarios are too few for the {percent(level)} level, so its VaR and "
-            "that VaR's error are unreliable; raise nsim."
-        )
-    if rtol is not None and (reached := tally.relative_error(tails)) > rtol:
-        doubts.append(
-            f"The VaR's relative error is {reached:.2g} after the {tally.nsim:,} scenarios "
-            f"allowed, above rtol = {rtol:g}; raise nsim."
-        )
-    return doubts
-
-
-def _numerical_doubts(portfolio: "Portfolio", levels: Floats) -> list[str]:
-    return [
-        f"The VaR of {name} has a relative numerical error of about {error:.1g}."
-        for name, law in portfolio.margins.items()
-        if isinstance(law, Compound)
-        and (error := law._relative_error(law.quantile_at(np.log1p(-levels))).max()) > law.rtol
-    ]
-
-
-def _tail_notes(portfolio: "Portfolio") -> list[str]:
-    infinite = [str(name) for name, law in portfolio.margins.items() if law.tail_index <= 1]
-    if not infinite:
-        return []
-    return [
-        f"The expected loss and expected shortfall are infinite, because the mean loss is infinite "
-        f"in: {', '.join(infinite)}. The VaR is finite, but can exceed the sum of the cells' VaRs. "
-        "A cap on single losses makes every measure finite."
-    ]

@@ -1,7 +1,7 @@
 """The uncertainty of capital that comes from estimating the parameters."""
 
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Hashable, Sequence
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -54,7 +54,7 @@ class ParameterUncertainty(Saveable):
         self,
         method: str,
         levels: Floats,
-        cells: list[Any],
+        cells: Sequence[Hashable],
         values: Floats,
         n_boundary: pd.Series,
         n_failed: pd.Series,
@@ -65,14 +65,14 @@ class ParameterUncertainty(Saveable):
         self._values = values  # replicate, measure, cell (the total last), level
 
     @classmethod
-    def of_draws(cls, levels: Floats, cells: list[Any], values: Floats) -> Self:
+    def of_draws(cls, levels: Floats, cells: Sequence[Hashable], values: Floats) -> Self:
         none = pd.Series([], dtype=int)
         return cls("posterior", levels, cells, values, none, none)
 
     def __repr__(self) -> str:
         return f"<ParameterUncertainty: {self.nrep:,} {self.method} replicates>"
 
-    def draws(self, measure: str = "value_at_risk", cell: Any = None) -> pd.DataFrame:
+    def draws(self, measure: str = "value_at_risk", cell: Hashable = None) -> pd.DataFrame:
         """Return each replicate's ``measure`` by level, for the total or for one ``cell``."""
         cells = list(self.cells)
         position = -1 if cell is None else cells.index(choice(cell, "cell", cells))

@@ -87,7 +87,7 @@ def test_infinite_mean_pareto_losses_are_super_additive():
     assert_allclose(capital.table().loc["Independence", "var_change"], 1, rtol=0.04)
     assert np.isinf(capital.expected_shortfall).all()
     assert capital.es_mc_error.isna().all()
-    assert "infinite in: a, b" in capital.summary().as_text()
+    assert [f.cell for f in capital.findings if f.code == "infinite-shortfall"] == ["a", "b"]
     assert_allclose(capital.allocation()["share"], 0.5, rtol=0.03)  # by symmetry
     assert (portfolio.additivity(nsim=100_000, rng=1).table["difference"] > 0).all()
 

@@ -42,7 +42,7 @@ def test_an_infinite_shortfall_names_its_cell_and_a_cap_ends_it():
     fit = ore.LDA(synthetic.losses(cells={**CELLS, "wild": (20, GPD(1.5, 3000))}), "gpd").fit()
     capital = fit.capital(0.999, 50_000, 1)
     assert np.isinf(capital.expected_shortfall[0.999])
-    assert "infinite in: wild." in capital.summary().as_text()
+    assert [f.cell for f in capital.findings if f.code == "infinite-shortfall"] == ["wild"]
     assert capital.allocation()["value_at_risk"].sum() == pytest.approx(
         capital.value_at_risk[0.999], rel=1e-12
     )
