@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from opriskest._errors import DataError
-from opriskest._findings import warn
+from opriskest._findings import as_texts, remarks, warn
 from opriskest._typing import Seed
 from opriskest.bayes._density import Density
 from opriskest.bayes._lda_results import BayesLDAResults, Piece, pieces
@@ -16,7 +16,7 @@ from opriskest.bayes._posterior import model_notes
 from opriskest.bayes._priors import Scenario, as_mapping
 from opriskest.bayes._sampling import Settings, sample
 from opriskest.bayes._target import Target
-from opriskest.lda import LDA, LDAResults, by_text, is_thin, naming
+from opriskest.lda import LDA, SETUP, LDAResults, by_text, is_thin, naming
 from opriskest.severity import catalogue
 
 # It has a maximum or a plain limit for any sample, and one parameter sets its tail.
@@ -81,10 +81,12 @@ def fit_lda(
 
 def _fit_for_pooling(lda: LDA, n_jobs: int | None) -> LDAResults:
     """Fit the LDA with one family for the cells on "auto", and with thin cells let in."""
-    losses, notes = lda.losses, list(lda.setup_notes)
+    losses, notes = lda.losses, list(lda.setup)
     named = {cell: spec for cell, spec in lda.severity.items() if isinstance(spec, str)}
     if "auto" in named.values():
-        notes.append("For pooling, cells on severity='auto' take the GPD over the threshold.")
+        notes.append(
+            SETUP("For pooling, cells on severity='auto' take the GPD over the threshold.")
+        )
     families = {cell: _POOLED_FAMILY if spec == "auto" else spec for cell, spec in named.items()}
     fits = {
         cell: naming(
@@ -93,7 +95,7 @@ def _fit_for_pooling(lda: LDA, n_jobs: int | None) -> LDAResults:
         for cell, family in families.items()
     }
     model = lda.replaced(severity={**lda.severity, **fits})
-    model.setup_notes = notes
+    model.setup = notes
     fit = model.fit_quietly(n_jobs)
     pooled = {part.cell for group in _groups(pieces(fit)) if len(group) > 1 for part in group}
     if not pooled:
@@ -173,7 +175,7 @@ def _with_rate(given: Any, rate: float) -> Any:
 
 def _notes(fit: LDAResults, parts: list[Piece], groups: list[list[Piece]]) -> tuple[str, ...]:
     by_part = {part.title: model_notes(part.fit) for part in parts}
-    notes = [*fit.notes, *by_text(by_part)]
+    notes = [*as_texts(remarks(fit.joint_findings)), *by_text(by_part)]
     if any(len(group) > 1 for group in groups):
         notes.append(
             "Pooled cells borrow the shape of their tail from each other, the more so the fewer "

@@ -1,11 +1,19 @@
 """What a capital figure covers."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self, TypedDict
 
 from opriskest._checks import choice, number
 from opriskest.base import show
 from opriskest.losses import PERIODS_PER_YEAR
+
+
+class BasisOptions(TypedDict):
+    """A basis as the arguments of `LDAResults.capital`."""
+
+    horizon: float
+    below_threshold: str
+    cap: float | None
 
 
 @dataclass(frozen=True)
@@ -28,7 +36,7 @@ class Basis:
         )
 
     @property
-    def options(self) -> dict[str, Any]:
+    def options(self) -> BasisOptions:
         """The options that give this basis."""
         below_threshold = "include" if self.unrecorded else "exclude"
         return {"horizon": self.years, "below_threshold": below_threshold, "cap": self.cap}

@@ -2,27 +2,29 @@
 
 import dataclasses
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
 from opriskest._errors import DataError
+from opriskest._findings import Assessed, Finding, saved_findings
 from opriskest._saveable import Saveable, State
-from opriskest.base import Estimate
+from opriskest.base import Estimate, Results
 from opriskest.capital import Compound
 from opriskest.distributions import Capped, CountLaw, Law, Pareto, Poisson, Truncated
 from opriskest.frequency import NonHomogeneousPoissonResults
 from opriskest.lda._basis import Basis
+from opriskest.lda._part import FittedPart, FrequencyPart, SeverityPart
 from opriskest.losses import PERIODS_PER_YEAR
+from opriskest.severity import SeverityResults
 
 # Minus the log of the least share recorded that a refit is followed down to.
 _DEEPEST = 200.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CellResults(Saveable):
+class CellResults(Saveable, Assessed):
     """One cell of a fitted `LDA`.
 
     Attributes
@@ -44,20 +46,27 @@ class CellResults(Saveable):
         With ``severity="auto"``, the next best severity.
     candidates : DataFrame or None
         With ``severity="auto"``, every severity that was tried.
+    findings : tuple of Finding
+        Doubts about the cell, the most serious first, and the reasons for each choice.
     warnings, notes : tuple of str
-        Doubts about the cell, and the reasons for each choice.
+        The same as text.
     """
 
     name: str
     nobs: int
     threshold: float
     period: str
-    frequency: Any
-    severity: Any
-    runner_up: Any = None
+    frequency: FrequencyPart
+    severity: SeverityPart
+    runner_up: SeverityResults | None = None
     candidates: pd.DataFrame | None = None
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        findings = self.findings or saved_findings(self.warnings, self.notes)
+        self._assess((found.about(self.name) for found in findings), name_cells=False)
 
     def __repr__(self) -> str:
         parts = f"{part_name(self.frequency)} frequency, {part_name(self.severity)} severity"
@@ -132,12 +141,13 @@ class CellResults(Saveable):
         return Truncated(law, law.quantile_at(_DEEPEST - depth)) if depth > _DEEPEST else law
 
     def saved_state(self) -> State:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        names = (entry.name for entry in dataclasses.fields(self))
+        return {name: getattr(self, name) for name in names if name not in ("warnings", "notes")}
 
 
-def part_name(part: Any) -> str:
+def part_name(part: FittedPart) -> str:
     """Return the short name of a fitted or given frequency, severity or copula."""
-    if not hasattr(part, "model"):
+    if not isinstance(part, Results):
         return f"given {type(part).__name__}"
-    model = part.model
-    return getattr(model, "name", None) or getattr(model, "intensity", None) or model.family
+    names = (getattr(part.model, name, None) for name in ("name", "intensity", "family"))
+    return str(next(filter(None, names)))

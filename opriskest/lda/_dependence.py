@@ -1,24 +1,26 @@
 """Choosing and fitting the copula between cells."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
 from opriskest._checks import choice
 from opriskest._errors import DataError
+from opriskest._findings import Cause, doubts
 from opriskest.capital import copula_order
 from opriskest.copulas import Comonotonic, Copula, Independence
 from opriskest.dependence import catalogue
-from opriskest.lda._part import Part
+from opriskest.lda._part import CopulaPart, CopulaSpec, Part
 
 _FIXED = {"independence": Independence, "comonotonic": Comonotonic}
 COPULAS = (*catalogue.NAMES, *_FIXED)
 _PERIODS_PER_PARAMETER = 3
 _FEWEST_PERIODS = 6
 
+_SETUP = Cause("copula-setup", "note", "How the copula was fitted, and what that assumes")
 
-def check_copula(spec: Any, cells: Sequence[str]) -> Any:
+
+def check_copula(spec: CopulaSpec, cells: Sequence[str]) -> CopulaSpec:
     """Return the name of a family to fit, or the copula itself when there is nothing to fit."""
     dim = len(cells)
     if isinstance(spec, Copula):
@@ -37,7 +39,9 @@ def check_copula(spec: Any, cells: Sequence[str]) -> Any:
     return name if dim > 1 else Independence(1)
 
 
-def fit_copula(totals: pd.DataFrame, exposure: pd.Series, name: str, structure: str) -> Part:
+def fit_copula(
+    totals: pd.DataFrame, exposure: pd.Series, name: str, structure: str
+) -> Part[CopulaPart]:
     """Fit the named copula to the totals of the whole periods."""
     period, whole = totals.index.name, totals[exposure > 1 - 1e-9]
     rows, dim = whole.shape
@@ -69,4 +73,6 @@ def fit_copula(totals: pd.DataFrame, exposure: pd.Series, name: str, structure: 
         raise DataError(
             f"cannot fit the copula to totals by {period}: {error}; or {remedy}"
         ) from None
-    return Part(fit, tuple(f"Copula: {text}" for text in fit.warnings), tuple(notes))
+    return Part(
+        fit, (*(found.about(part="Copula") for found in doubts(fit.findings)), *map(_SETUP, notes))
+    )

@@ -2,25 +2,42 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 from opriskest._checks import choice
 from opriskest._errors import DataError
-from opriskest._findings import warn
+from opriskest._findings import Cause, Finding, warn
 from opriskest._later import later
 from opriskest._saveable import Saveable, State
-from opriskest._typing import Seed
+from opriskest._typing import Floats, Seed
 from opriskest.dependence import STRUCTURES
 from opriskest.lda._cell import CellResults
 from opriskest.lda._dependence import check_copula, fit_copula
 from opriskest.lda._frequency import check_frequency, fit_frequency
-from opriskest.lda._part import Part
+from opriskest.lda._part import (
+    ByCell,
+    CopulaPart,
+    CopulaSpec,
+    FrequencyLike,
+    Part,
+    SeverityLike,
+    SeverityPart,
+    SeveritySpec,
+)
 from opriskest.lda._results import LDAResults
 from opriskest.lda._severity import FEWEST_LOSSES, check_severity, fit_severity, is_thin
 from opriskest.losses import PERIODS_PER_YEAR, LossData
 from opriskest.numerics import parallel_map
 
+if TYPE_CHECKING:
+    from opriskest.bayes import BayesLDAResults
+
+P = ParamSpec("P")
+T = TypeVar("T")
+U = TypeVar("U")
+
 _MERGED = "Thin cells"
+SETUP = Cause("model-setup", "note", "How the cells and periods of the model were set up")
 
 
 class LDA(Saveable):
@@ -62,9 +79,9 @@ class LDA(Saveable):
     def __init__(
         self,
         losses: LossData,
-        severity: Any = "auto",
-        frequency: Any = "auto",
-        copula: Any = "t",
+        severity: ByCell[SeverityLike] = "auto",
+        frequency: ByCell[FrequencyLike] = "auto",
+        copula: CopulaSpec = "t",
         period: str = "month",
         *,
         structure: str = "auto",
@@ -74,11 +91,11 @@ class LDA(Saveable):
             raise DataError(f"losses must come from read_losses, got {type(losses).__name__}")
         self.losses, self.period = losses, choice(period, "period", PERIODS_PER_YEAR)
         self.structure = choice(structure, "structure", ("auto", *STRUCTURES))
-        self.setup_notes: list[str] = []
+        self.setup: list[Finding] = []
         if losses.date_resolution == "year" and self.period != "year":
             self.period = "year"
-            self.setup_notes.append(
-                "The losses are dated by year only, so they are counted by year."
+            self.setup.append(
+                SETUP("The losses are dated by year only, so they are counted by year.")
             )
         check = partial(check_severity, threshold=losses.threshold)
         if choice(thin, "thin", ("raise", "merge")) == "merge":
@@ -118,18 +135,18 @@ class LDA(Saveable):
             For each doubt about the model; the summary repeats them.
         """
         results = self.fit_quietly(n_jobs)
-        warn(results.warnings)
+        warn(results.findings, name_cells=len(results.cells) > 1)
         return results
 
     def fit_bayes(
         self,
-        priors: Mapping[str, Any] | None = None,
+        priors: Mapping[str, object] | None = None,
         draws: int = 500,
         tune: int = 500,
         chains: int = 4,
         rng: Seed = None,
-        **options: Any,
-    ) -> Any:
+        **options: object,
+    ) -> "BayesLDAResults":
         """Sample the posterior of the whole model; see `opriskest.bayes.fit_lda`."""
         return later("bayes").fit_lda(self, priors, draws, tune, chains, rng, **options)
 
@@ -158,26 +175,25 @@ class LDA(Saveable):
                 severity.fit,
                 severity.runner_up,
                 severity.candidates,
-                tuple(dict.fromkeys((*severity.warnings, *frequency.warnings))),
-                (*severity.notes, *frequency.notes),
+                findings=(*severity.findings, *frequency.findings),
             )
         copula = self._fit_copula()
-        return LDAResults(
-            self, cells, copula.fit, copula.warnings, (*self.setup_notes, *copula.notes)
-        )
+        return LDAResults(self, cells, copula.fit, findings=(*self.setup, *copula.findings))
 
-    def _fit_copula(self) -> Part:
+    def _fit_copula(self) -> Part[CopulaPart]:
         if not isinstance(self.copula, str):
             return Part(self.copula)
         totals, exposure = self.losses.totals(self.period), self.losses.exposure(self.period)
         return fit_copula(totals, exposure, self.copula, self.structure)
 
-    def _thin_cells(self, severity: Any) -> list[str]:
+    def _thin_cells(self, severity: ByCell[SeverityLike]) -> list[str]:
         """Return the cells whose severity is to be fitted to too few losses."""
         fitted = [cell for cell in self.losses.cells if isinstance(_spec(severity, cell), str)]
         return [cell for cell in fitted if is_thin(self.losses.amounts(cell))]
 
-    def _merge(self, severity: Any, frequency: Any) -> tuple[Any, Any]:
+    def _merge(
+        self, severity: ByCell[SeverityLike], frequency: ByCell[FrequencyLike]
+    ) -> tuple[ByCell[SeverityLike], ByCell[FrequencyLike]]:
         """Merge the thin cells, and return the two specifications for the cells that result."""
         if not (group := self._thin_cells(severity)):
             return severity, frequency
@@ -194,7 +210,7 @@ class LDA(Saveable):
         while name.casefold() in map(str.casefold, sizes):
             name += " (merged)"
         self.losses = self.losses.merge_cells({name: group})
-        self.setup_notes.append(f"The cell {name!r} merges {', '.join(map(repr, group))}.")
+        self.setup.append(SETUP(f"The cell {name!r} merges {', '.join(map(repr, group))}."))
         return _regrouped(severity, group, name), _regrouped(frequency, group, name)
 
     def _refuse_thin_cells(self) -> None:
@@ -211,19 +227,23 @@ class LDA(Saveable):
                 f"different amounts: {listed}; {remedies}"
             )
 
-    def replaced(self, **changes: Any) -> "LDA":
-        return LDA(**{**self.saved_state(), **changes})
+    def replaced(self, **changes: object) -> "LDA":
+        """Return the model with some of its arguments changed.
+
+        :meta private:
+        """
+        return self.from_saved_state({**self.saved_state(), **changes})
 
     def saved_state(self) -> State:
         names = ("losses", "severity", "frequency", "copula", "period", "structure")
         return {name: getattr(self, name) for name in names}
 
 
-def _spec(spec: Any, cell: str) -> Any:
+def _spec(spec: ByCell[T], cell: str) -> T | str:
     return spec.get(cell, "auto") if isinstance(spec, Mapping) else spec
 
 
-def _regrouped(spec: Any, group: list[str], name: str) -> Any:
+def _regrouped(spec: ByCell[T], group: list[str], name: str) -> ByCell[T | str]:
     """Give a merged cell the family that was named for its parts, if only one was."""
     if not isinstance(spec, Mapping):
         return spec
@@ -233,8 +253,8 @@ def _regrouped(spec: Any, group: list[str], name: str) -> Any:
 
 
 def _by_cell(
-    spec: Any, role: str, cells: tuple[str, ...], check: Callable[[Any], Any]
-) -> dict[str, Any]:
+    spec: ByCell[T], role: str, cells: tuple[str, ...], check: Callable[[T | str], U]
+) -> dict[str, U]:
     if not isinstance(spec, Mapping):
         return dict.fromkeys(cells, check(spec))
     if unknown := [cell for cell in spec if cell not in cells]:
@@ -242,14 +262,14 @@ def _by_cell(
     return {cell: naming(cell, check, spec.get(cell, "auto")) for cell in cells}
 
 
-def _fit_severity(threshold: float, job: tuple[str, Any, Any]) -> Part:
+def _fit_severity(threshold: float, job: tuple[str, Floats, SeveritySpec]) -> Part[SeverityPart]:
     cell, amounts, spec = job
     return naming(cell, fit_severity, amounts, threshold, spec)
 
 
-def naming(cell: str, function: Callable[..., Any], *arguments: Any) -> Any:
+def naming(cell: str, function: Callable[P, T], *arguments: P.args, **named: P.kwargs) -> T:
     """Call a function, adding the cell's name to any error in its input."""
     try:
-        return function(*arguments)
+        return function(*arguments, **named)
     except DataError as error:
         raise DataError(f"cell {cell!r}: {error}") from None

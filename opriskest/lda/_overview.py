@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -88,7 +88,7 @@ def standard_fits(amounts: Floats, threshold: float) -> tuple[float, float]:
     return share, xi
 
 
-def _share(share: Any) -> str:
+def _share(share: float) -> str:
     return (
         "n/a"
         if np.isnan(share)

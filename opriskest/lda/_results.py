@@ -1,15 +1,15 @@
 """A fitted loss distribution model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, whole
-from opriskest._findings import warn
+from opriskest._findings import Assessed, Cause, Finding, saved_findings, uncoded, warn
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import FilePath, Seed
@@ -20,15 +20,30 @@ from opriskest.lda._backtest import backtest
 from opriskest.lda._basis import Basis
 from opriskest.lda._bootstrap import bootstrap_capital
 from opriskest.lda._cell import CellResults
+from opriskest.lda._part import CopulaPart
 from opriskest.lda._sensitivity import sensitivity
-from opriskest.lda._summary import by_text, lda_summary
+from opriskest.lda._summary import lda_summary
 from opriskest.numerics import fixed_seed
 
 if TYPE_CHECKING:
     from opriskest.lda._model import LDA
 
+_BASIS = Cause("capital-basis", "note", "Which losses, over what time, the capital covers")
+_NO_INTERVAL = Cause(
+    "no-interval",
+    "note",
+    "The uncertainty of the capital was not measured",
+    "uncertainty='bootstrap' (command line: --bootstrap 500) measures it.",
+)
+_BEYOND = Cause(
+    "beyond-history",
+    "high",
+    "The capital lies far beyond experience",
+    "If a single loss has a limit, state it with cap= (command line: --cap).",
+)
 
-class LDAResults(Stored, Summarised):
+
+class LDAResults(Stored, Summarised, Assessed):
     """A fitted `LDA`.
 
     Attributes
@@ -38,24 +53,28 @@ class LDAResults(Stored, Summarised):
         From each cell's name to its `CellResults`: ``frequency``, ``severity`` and ``annual``.
     copula : Results or Copula
         The fit to the totals by period, or the copula itself when none was fitted.
+    findings : tuple of Finding
+        Those of the data, of each cell and of the copula, the most serious first.
     warnings, notes : tuple of str
-        Doubts about the model, with the cells that each concerns, and its assumptions.
+        The same as text, with a cause that several cells share given once.
     """
 
     def __init__(
         self,
         model: "LDA",
         cells: dict[str, CellResults],
-        copula: Any,
-        copula_warnings: tuple[str, ...],
-        notes: tuple[str, ...],
+        copula: CopulaPart,
+        copula_warnings: Iterable[str] = (),
+        notes: Iterable[str] = (),
+        *,
+        findings: Iterable[Finding] = (),
     ) -> None:
-        self.model, self.copula, self.notes = model, copula, notes
-        self._cells, self.copula_warnings = cells, copula_warnings
-        self.warnings = (
-            *by_text({name: cell.warnings for name, cell in cells.items()}),
-            *copula_warnings,
-        )
+        self.model, self.copula, self._cells = model, copula, cells
+        # What belongs to no cell and not to the data.
+        self.joint_findings = tuple(findings) or saved_findings(copula_warnings, notes)
+        of_cells = (found for cell in cells.values() for found in cell.findings)
+        of_data = getattr(model.losses, "findings", ())
+        self._assess((*of_data, *of_cells, *self.joint_findings), name_cells=len(cells) > 1)
 
     @property
     def cells(self) -> Mapping[str, CellResults]:
@@ -111,21 +130,20 @@ class LDAResults(Stored, Summarised):
             choice(uncertainty, "uncertainty, unless None,", ("bootstrap",))
             nrep = whole(nrep, "nrep", lower=2)
         capital = self._portfolio(basis).capital_quietly(levels, nsim, seed, rtol, sampling, n_jobs)
-        spread, doubts = None, self._extrapolation_doubts(capital)
-        notes: tuple[str, ...] = (basis.describe(self.model.losses.threshold),)
+        spread, found = None, self._extrapolation_doubts(capital)
+        found.append(_BASIS(basis.describe(self.model.losses.threshold)))
         if uncertainty is None:
-            notes += (
+            text = (
                 "The errors shown leave out the uncertainty of the parameters, which is usually "
-                "far larger; uncertainty='bootstrap' (command line: --bootstrap 500) measures it.",
+                "far larger."
             )
+            found.append(_NO_INTERVAL(text))
         else:
             grid = level_index(levels).to_numpy()
-            spread, more_doubts, more_notes = bootstrap_capital(
-                self, basis, grid, nrep, seed, n_jobs
-            )
-            doubts, notes = doubts + more_doubts, notes + more_notes
-        capital = capital.extended(doubts, notes, uncertainty=spread, basis=basis.options)
-        warn(capital.warnings)
+            spread, doubts, notes = bootstrap_capital(self, basis, grid, nrep, seed, n_jobs)
+            found += [*uncoded(doubts), *uncoded(notes, "note")]
+        capital = capital.replaced(uncertainty=spread, basis=basis.options).adding(*found)
+        warn(capital.findings)
         return capital
 
     def sensitivity(
@@ -195,7 +213,9 @@ class LDAResults(Stored, Summarised):
         """Return each cell's fit, the copula, the doubts and the reasons for each choice."""
         return lda_summary(self)
 
-    def report(self, path: FilePath, capital: CapitalResults | None = None, **options: Any) -> None:
+    def report(
+        self, path: FilePath, capital: CapitalResults | None = None, **options: object
+    ) -> None:
         """Write a self-contained HTML report; see `opriskest.report.write_report`."""
         later("report").write_report(self, path, capital, **options)
 
@@ -208,24 +228,23 @@ class LDAResults(Stored, Summarised):
             {name: cell._total(basis) for name, cell in self._cells.items()}, self._joining
         )
 
-    def _extrapolation_doubts(self, capital: CapitalResults) -> tuple[str, ...]:
+    def _extrapolation_doubts(self, capital: CapitalResults) -> list[Finding]:
         """Warn of a VaR so far past all experience that the family's tail alone sets it."""
         losses = self.model.losses
         ratio = float(capital.value_at_risk.max() / np.sum(losses.amounts()))
         if ratio < 10:
-            return ()
+            return []
         cell = capital.standalone.max(axis=1).idxmax()
-        return (
+        text = (
             f"The highest VaR is {ratio:,.0f} times the sum of all recorded losses, and comes "
-            f"mostly from the fitted tail of {cell}. If a single loss has a limit, state it with "
-            "cap= (command line: --cap).",
+            f"mostly from the fitted tail of {cell}."
         )
+        return [_BEYOND(text, ratio=ratio)]
 
     def saved_state(self) -> State:
         return {
             "model": self.model,
             "cells": self._cells,
             "copula": self.copula,
-            "copula_warnings": self.copula_warnings,
-            "notes": self.notes,
+            "findings": self.joint_findings,
         }

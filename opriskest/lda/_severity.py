@@ -1,21 +1,27 @@
 """Choosing and fitting a cell's severity."""
 
-from typing import Any
-
 import numpy as np
 
 from opriskest._errors import DataError
+from opriskest._findings import Cause, doubts, uncoded
 from opriskest._typing import Floats
 from opriskest.diagnostics import select_severity
 from opriskest.distributions import as_law
-from opriskest.lda._part import Part
+from opriskest.lda._part import Part, SeverityLike, SeverityPart, SeveritySpec
 from opriskest.severity import SeverityResults, catalogue
 
 # Fewer losses cannot tell one tail from another, and under the second the tail is a guess.
 FEWEST_LOSSES, FEW_LOSSES = 10, 30
 
+_FEW_LOSSES = Cause(
+    "few-losses",
+    "medium",
+    "A severity rests on very few losses",
+    "Merge the cell with a like one (losses.merge_cells), or add external losses.",
+)
 
-def check_severity(spec: Any, threshold: float) -> Any:
+
+def check_severity(spec: SeverityLike, threshold: float) -> SeveritySpec:
     """Return a severity's proper name, or the fit or law that was given."""
     if isinstance(spec, str):
         return "auto" if spec.lower() == "auto" else catalogue.canonical(spec)
@@ -34,18 +40,18 @@ def is_thin(amounts: Floats) -> bool:
     return len(amounts) < FEWEST_LOSSES or len(np.unique(amounts)) < 3
 
 
-def fit_severity(amounts: Floats, threshold: float, spec: Any) -> Part:
+def fit_severity(amounts: Floats, threshold: float, spec: SeveritySpec) -> Part[SeverityPart]:
     """Fit the severity that ``spec`` names, or take the one given."""
     if not isinstance(spec, str):
-        return Part.of(spec) if isinstance(spec, SeverityResults) else Part(spec)
-    doubts: tuple[str, ...] = ()
+        return Part(spec, doubts(spec.findings) if isinstance(spec, SeverityResults) else ())
+    found = []
     if len(amounts) < FEW_LOSSES:
-        doubts = (
-            f"Fewer than {FEW_LOSSES} losses say little about the tail that sets the capital.",
-        )
+        text = f"Fewer than {FEW_LOSSES} losses say little about the tail that sets the capital."
+        found.append(_FEW_LOSSES(text, losses=len(amounts)))
     if spec != "auto":
         fit = catalogue.build(spec, amounts, threshold).fit_quietly()
-        return Part(fit, (*doubts, *fit.warnings))
+        return Part(fit, (*found, *doubts(fit.findings)))
     selection = select_severity(amounts, threshold)
-    warnings = (*doubts, *selection.warnings, *selection.best.warnings)
-    return Part(selection.best, warnings, (selection.reason,), selection.runner_up, selection.table)
+    found += [*uncoded(selection.warnings), *uncoded([selection.reason], "note")]
+    found += doubts(selection.best.findings)
+    return Part(selection.best, tuple(found), selection.runner_up, selection.table)

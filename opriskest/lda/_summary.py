@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from opriskest.base import Results, Summary, Table, show
 from opriskest.copulas import Gaussian
 from opriskest.lda._cell import part_name
 from opriskest.lda._overview import cell_overview, difficulties
+from opriskest.lda._part import CopulaPart
 
 if TYPE_CHECKING:
     from opriskest.lda._results import LDAResults
@@ -32,7 +33,7 @@ def by_text(remarks: Mapping[str, Iterable[str]]) -> list[str]:
 def lda_summary(fit: "LDAResults") -> Summary:
     """Return the data, the cells, what makes them hard, and the copula."""
     losses = fit.model.losses
-    facts: dict[str, Any] = {
+    facts: dict[str, object] = {
         "Losses": len(losses),
         "Cells": len(fit.cells),
         "Threshold": losses.threshold,
@@ -68,10 +69,7 @@ def lda_summary(fit: "LDAResults") -> Summary:
     tables.append(Table.of_frame(hard, "What makes the data hard, whichever family is chosen", 3))
     if len(fit.cells) > 1:
         tables.append(_copula_table(fit.copula))
-    reasons = by_text(
-        {name: [" ".join(cell.notes)] if cell.notes else [] for name, cell in fit.cells.items()}
-    )
-    notes = [*losses.notes, *remarks, *reasons, *fit.notes]
+    notes = dict.fromkeys([*losses.notes, *fit.notes, *remarks])
     return Summary("Loss distribution model", tables, fit.warnings, notes)
 
 
@@ -89,7 +87,7 @@ def _parameters(fit: Results) -> str:
     )
 
 
-def _copula_table(copula: Any) -> Table:
+def _copula_table(copula: CopulaPart) -> Table:
     title = f"Copula: {part_name(copula)}"
     if not isinstance(copula, Results):
         return Table([["Nothing was fitted."]], title=title)

@@ -117,4 +117,8 @@ def assumptions_section(evidence: Evidence) -> Section:
     parts = [part for cell in cells for part in (cell.frequency, cell.severity)]
     if not all(isinstance(part, Results) for part in parts + [fit.copula] * evidence.several):
         items.append("A law or copula that was given is taken as exact, and widens no interval.")
-    return Section("assumptions", "Assumptions", [Remarks([*items, *fit.notes])])
+    return Section(
+        "assumptions",
+        "Assumptions",
+        [Remarks([*items, *(str(f) for f in fit.joint_findings if f.level == "note")])],
+    )

@@ -39,7 +39,7 @@ def dependence_section(evidence: Evidence) -> Section:
             f"The {part_words(copula)} copula, fitted to the ranks of the cells' totals in "
             f"{copula.nobs:,} {model.period}s, describes how the cells move together."
         )
-        doubts = [text.removeprefix("Copula: ") for text in evidence.fit.copula_warnings]
+        doubts = evidence.fit.copula.warnings
         blocks = [Text(text), *remarks(doubts, "warning"), *_fitted(evidence, copula)]
     return Section("dependence", "Dependence", blocks)
 

@@ -211,7 +211,7 @@ def _rejections(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _ties(evidence: Evidence) -> Iterator[Finding]:
-    if any("Ties are many" in text for text in evidence.fit.copula_warnings):
+    if any("Ties are many" in text for text in evidence.fit.warnings):
         text = (
             f"Many {evidence.fit.model.period}s have equal totals, usually because a cell had no "
             "loss, and that biases the estimate of how the cells move together."

@@ -1,27 +1,31 @@
 """A model and its capital as plain JSON, for other programs."""
 
+import dataclasses
 import json
 import math
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from opriskest._files import write_atomically
+from opriskest._findings import Finding, ranked
 from opriskest._typing import FilePath
 from opriskest._version import __version__
 from opriskest.base import Results
 from opriskest.capital import CapitalResults
-from opriskest.lda import CellResults, LDAResults, part_name
+from opriskest.diagnostics import Comparison
+from opriskest.lda import CellResults, FittedPart, LDAResults, part_name
+from opriskest.losses import LossData
 
 
-def write_json(path: FilePath, content: dict[str, Any]) -> None:
+def write_json(path: FilePath, content: dict[str, object]) -> None:
     """Write strict JSON, in which infinity is the string "inf" and a missing number is null."""
     document = _plain({"format_version": 1, "opriskest": __version__, **content})
     write_atomically(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
-def capital_content(fit: LDAResults, capital: CapitalResults) -> dict[str, Any]:
+def capital_content(fit: LDAResults, capital: CapitalResults) -> dict[str, object]:
     """Return the figures of a capital run; those by level are keyed by the level."""
     losses, spread = fit.model.losses, capital.uncertainty
     return {
@@ -39,12 +43,35 @@ def capital_content(fit: LDAResults, capital: CapitalResults) -> dict[str, Any]:
         "nrep": 0 if spread is None else spread.nrep,
         "seed": capital.seed,
         "input": input_content(losses),
+        "findings": ranked([*fit.findings, *capital.findings]),
         "warnings": [*fit.warnings, *capital.warnings],
         "notes": [*fit.notes, *capital.notes],
     }
 
 
-def input_content(losses: Any) -> dict[str, Any]:
+def comparison_content(
+    comparisons: Mapping[str, Comparison | str], losses: LossData, seed: int
+) -> dict[str, object]:
+    """Return each cell's candidates, or the reason that it has none."""
+    cells: dict[str, object] = {}
+    findings = list(getattr(losses, "findings", ()))
+    for cell, found in comparisons.items():
+        if isinstance(found, str):
+            cells[cell] = {"error": found}
+            continue
+        own = [finding.about(cell) for finding in getattr(found, "findings", ())]
+        candidates = found.table.to_dict("index")
+        cells[cell] = {"candidates": candidates, "findings": own, "warnings": found.warnings}
+        findings += own
+    return {
+        "cells": cells,
+        "seed": seed,
+        "input": input_content(losses),
+        "findings": ranked(findings),
+    }
+
+
+def input_content(losses: LossData) -> dict[str, object]:
     """Return what was read, and every row that was left out."""
     return {
         **losses.source,
@@ -52,19 +79,20 @@ def input_content(losses: Any) -> dict[str, Any]:
         "losses": len(losses),
         "window": losses.window and [f"{day:%Y-%m-%d}" for day in losses.window],
         "excluded": losses.excluded.to_dict("records"),
+        "findings": getattr(losses, "findings", ()),
         "notes": losses.notes,
     }
 
 
-def _measures(capital: CapitalResults) -> dict[str, Any]:
+def _measures(capital: CapitalResults) -> dict[str, object]:
     return dict(capital.measures.items())
 
 
-def _ends(interval: pd.DataFrame) -> dict[Any, list[float]]:
+def _ends(interval: pd.DataFrame) -> dict[float, list[float]]:
     return dict(zip(interval.index, interval.to_numpy().tolist(), strict=True))
 
 
-def _cell(cell: CellResults, capital: CapitalResults) -> dict[str, Any]:
+def _cell(cell: CellResults, capital: CapitalResults) -> dict[str, object]:
     spread = capital.uncertainty
     return {
         "losses": cell.nobs,
@@ -75,12 +103,13 @@ def _cell(cell: CellResults, capital: CapitalResults) -> dict[str, Any]:
         "value_at_risk": capital.standalone.loc[cell.name],
         "expected_shortfall": capital.standalone_es.loc[cell.name],
         "interval": spread and _ends(spread.standalone_conf_int().xs(cell.name, level="cell")),
+        "findings": cell.findings,
         "warnings": cell.warnings,
         "notes": cell.notes,
     }
 
 
-def _part(part: Any) -> dict[str, Any]:
+def _part(part: FittedPart) -> dict[str, object]:
     if not isinstance(part, Results):
         return {"family": part_name(part)}
     return {
@@ -91,8 +120,10 @@ def _part(part: Any) -> dict[str, Any]:
     }
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict | pd.Series):
+def _plain(value: object) -> object:
+    if isinstance(value, Finding):
+        value = dataclasses.asdict(value)
+    if isinstance(value, Mapping | pd.Series):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]

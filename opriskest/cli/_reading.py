@@ -1,26 +1,15 @@
-"""Options that the commands share, and reading them into the library's arguments."""
+"""The options that say how to read a loss file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import click
 
 import opriskest as ore
+from opriskest.cli._options import Options, as_number, together
 
-OUTPUT = click.Path(dir_okay=False, path_type=Path)
-
-
-def _options(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def decorate(command: Any) -> Any:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
-
-
-reading_options = _options(
+reading_options = together(
     click.option("--amount", metavar="COLUMN", help="Column of amounts."),
     click.option(
         "--date",
@@ -64,23 +53,9 @@ reading_options = _options(
         "--skip-unreadable", is_flag=True, help="Leave out, and list, rows that cannot be read."
     ),
 )
-running_options = _options(
-    click.option(
-        "--seed",
-        type=click.IntRange(0),
-        default=0,
-        show_default=True,
-        help="Seed of all random numbers.",
-    ),
-    click.option(
-        "--jobs", type=int, default=-1, help="Workers for bootstraps; by default every core."
-    ),
-    click.option("--json", "json_path", type=OUTPUT, help="Write the figures as JSON."),
-    click.option("--tables", type=OUTPUT, help="Write the tables as .xlsx or .tex."),
-)
 
 
-def read_input(file: Path, threshold: float, options: dict[str, Any]) -> Any:
+def read_input(file: Path, threshold: float, options: Options) -> "ore.LossData":
     passed = (
         "amount",
         "window",
@@ -107,44 +82,14 @@ def read_input(file: Path, threshold: float, options: dict[str, Any]) -> Any:
     )
 
 
-def _columns(names: Any) -> Any:
-    return names if names is False else names[0] if len(names) == 1 else list(names) or None
+def _columns(names: Sequence[str] | Literal[False]) -> str | list[str] | Literal[False] | None:
+    if names is False:
+        return False
+    return names[0] if len(names) == 1 else list(names) or None
 
 
-def _currency(given: Sequence[str]) -> Any:
+def _currency(given: Sequence[str]) -> str | dict[str, float] | None:
     if len(given) < 2 and "=" not in "".join(given):
         return given[0] if given else None
     pairs = (item.partition("=") for item in given)
     return {code: as_number(rate, f"the rate in --currency {code}=RATE") for code, _, rate in pairs}
-
-
-def per_cell(given: Sequence[str], cells: Sequence[str], read: Callable[[str], Any] = str) -> Any:
-    """Read values such as ``gpd`` and ``Fraud=lognormal``; the first kind is the default."""
-    pairs = [item.rpartition("=") for item in given]
-    default = next((read(name) for cell, _, name in reversed(pairs) if not cell), "auto")
-    chosen = {cell: read(name) for cell, _, name in pairs if cell}
-    return {**dict.fromkeys(cells, default), **chosen} if chosen else default
-
-
-def as_number(text: str, role: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise click.UsageError(f"{role} must be a number, got {text!r}") from None
-
-
-def outputs(options: dict[str, Any]) -> list[Path]:
-    return [options[key] for key in ("save", "json_path", "tables", "report") if options.get(key)]
-
-
-def check_outputs(file: Path | None, options: dict[str, Any]) -> None:
-    """Refuse before any work a path that cannot be written, or that would destroy another."""
-    taken = [] if file is None else [file.resolve()]
-    for path in outputs(options):
-        if not path.expanduser().absolute().parent.is_dir():
-            raise click.UsageError(f"cannot write {path}: there is no folder {path.parent}")
-        if path.resolve() in taken:
-            raise click.UsageError(f"{path} is already the input or another output")
-        taken.append(path.resolve())
-    if options["tables"] and options["tables"].suffix.lower() not in (".xlsx", ".tex"):
-        raise click.UsageError(f"--tables must end in .xlsx or .tex, got {options['tables']}")

@@ -1,0 +1,41 @@
+"""The ``opriskest`` command: one module for each subcommand, which loads no numerical library."""
+
+import warnings
+from collections.abc import Sequence
+
+import click
+
+import opriskest as ore
+from opriskest.cli._capital import capital
+from opriskest.cli._compare import compare
+from opriskest.cli._demo import demo
+
+__all__ = ["main"]
+
+
+@click.group(
+    commands=[capital, compare, demo],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(ore.__version__, prog_name="opriskest")
+def _commands() -> None:
+    """Estimate operational-risk models from a file of losses, and turn them into capital."""
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit code: 2 for bad input, 130 if interrupted."""
+    try:
+        with warnings.catch_warnings():
+            return _commands.main(args, "opriskest", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        return 0
+    except click.Abort:
+        click.echo("Interrupted.", err=True)
+        return 130
+    except click.ClickException as error:
+        message = error.format_message()
+    except ore.DataError as error:
+        message = str(error)
+    click.echo(f"Error: {' '.join(message.split())}", err=True)
+    return 2

@@ -1,0 +1,116 @@
+"""``opriskest capital``."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import click
+
+import opriskest as ore
+from opriskest.cli._options import OUTPUT, Options, as_number, prepare, running_options
+from opriskest.cli._reading import read_input, reading_options
+from opriskest.cli._run import REPORT_REFITS, run
+
+T = TypeVar("T")
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--threshold", type=float, required=True, help="Collection threshold; 0 if none.")
+@click.option(
+    "--level",
+    type=float,
+    multiple=True,
+    help="Confidence level; repeat for several.  [default: 0.995, 0.999]",
+)
+@click.option(
+    "--severity",
+    multiple=True,
+    metavar="[CELL=]NAME",
+    help="auto, lognormal, gpd, lognormal+gpd and others.",
+)
+@click.option(
+    "--frequency",
+    multiple=True,
+    metavar="[CELL=]NAME",
+    help="auto, poisson, negative-binomial, log-linear, power-law, seasonal, or losses a year.",
+)
+@click.option(
+    "--copula",
+    default="t",
+    show_default=True,
+    help="t, gaussian, gumbel, skew-t, gh-skew-t, independence or comonotonic.",
+)
+@click.option("--period", default="month", show_default=True, help="week, month, quarter or year.")
+@click.option(
+    "--structure",
+    default="auto",
+    metavar="auto|full|exchangeable",
+    help="The copula's correlations.",
+)
+@click.option(
+    "--thin", default="raise", metavar="raise|merge", help="What to do with cells too thin to fit."
+)
+@click.option(
+    "--horizon", default="year", show_default=True, help="A period, or a number of years."
+)
+@click.option(
+    "--below-threshold",
+    default="exclude",
+    metavar="exclude|include",
+    help="Whether to add the unrecorded losses.",
+)
+@click.option("--cap", type=float, help="The most that a single loss can cost.")
+@click.option("--nsim", type=int, help="Scenarios.  [default: 1000000]")
+@click.option("--rtol", type=float, help="Simulate until the VaR's relative error is this small.")
+@click.option(
+    "--bootstrap",
+    type=click.IntRange(0),
+    metavar="N",
+    help=f"Refits for intervals.  [default: 0, or {REPORT_REFITS} with --report]",
+)
+@click.option("--report", type=OUTPUT, help="Write an HTML report.")
+@click.option("--save", type=OUTPUT, help="Save the fitted model, for opriskest.load.")
+@running_options
+@reading_options
+def capital(file: Path, threshold: float, **given: object) -> None:
+    """Fit the losses in FILE (CSV, TSV or xlsx) and print the capital."""
+    from opriskest._checks import confidence_levels
+
+    options: Options = given
+    prepare(file, options)
+    levels, basis = confidence_levels(options["level"] or (0.995, 0.999)), _basis(options)
+    losses = read_input(file, threshold, options)
+    model = ore.LDA(
+        losses,
+        _per_cell(options["severity"], losses.cells, str),
+        _per_cell(options["frequency"], losses.cells, _name_or_rate),
+        options["copula"],
+        options["period"],
+        structure=options["structure"],
+        thin=options["thin"],
+    )
+    run(model, options, levels=levels, nsim=options["nsim"], rtol=options["rtol"], **basis)
+
+
+def _basis(options: Options) -> Options:
+    from opriskest.lda import Basis
+
+    horizon = options["horizon"]
+    years = horizon if horizon.isalpha() else as_number(horizon, "--horizon")
+    return Basis.of(years, options["below_threshold"], options["cap"]).options
+
+
+def _name_or_rate(text: str) -> "str | ore.distributions.Poisson":
+    is_rate = text[:1].isdigit() or text[:1] in ".-"
+    return ore.distributions.Poisson(as_number(text, "--frequency")) if is_rate else text
+
+
+def _per_cell(
+    given: Sequence[str], cells: Sequence[str], read: Callable[[str], T]
+) -> T | dict[str, T]:
+    """Read values such as ``gpd`` and ``Fraud=lognormal``; the first kind is the default."""
+    pairs = [item.rpartition("=") for item in given]
+    default = read(next((name for cell, _, name in reversed(pairs) if not cell), "auto"))
+    chosen = {cell: read(name) for cell, _, name in pairs if cell}
+    return {**dict.fromkeys(cells, default), **chosen} if chosen else default

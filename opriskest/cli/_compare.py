@@ -1,0 +1,61 @@
+"""``opriskest compare``."""
+
+from pathlib import Path
+
+import click
+
+import opriskest as ore
+from opriskest.cli._options import OUTPUT, Options, announce, prepare, running_options
+from opriskest.cli._reading import read_input, reading_options
+from opriskest.cli._terminal import show
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--threshold", type=float, default=0.0, help="Collection threshold, if there is one.")
+@click.option(
+    "--candidate",
+    multiple=True,
+    metavar="NAME",
+    help="A severity to try; repeat for several.  [default: all]",
+)
+@click.option("--nrep", type=int, help="Bootstrap replicates for each p-value.")
+@click.option("--report", type=OUTPUT, help="Write an HTML report.")
+@running_options
+@reading_options
+def compare(file: Path, threshold: float, **given: object) -> None:
+    """Compare severity families on the losses in FILE, cell by cell. Dates are not needed."""
+    from opriskest import report
+    from opriskest.report import comparison_content, write_json
+
+    options: Options = given
+    prepare(file, options)
+    if not options["date"] and not options["window"]:
+        options["date"] = False
+    losses = read_input(file, threshold, options)
+    show("\n".join(f"Note: {note}" for note in losses.notes))
+    comparisons: dict[str, ore.Comparison | str] = {}
+    for cell in losses.cells:
+        show(f"Cell: {cell}" if len(losses.cells) > 1 else "")
+        try:
+            comparisons[cell] = ore.compare(
+                losses.amounts(cell),
+                threshold=threshold,
+                candidates=options["candidate"] or None,
+                nrep=options["nrep"],
+                rng=options["seed"],
+                n_jobs=options["jobs"],
+            )
+        except ore.DataError as error:
+            if len(losses.cells) == 1 or (cell == losses.cells[-1] and not comparisons):
+                raise
+            comparisons[cell] = str(error)
+        show(str(comparisons[cell]))
+    if path := options["json_path"]:
+        write_json(path, comparison_content(comparisons, losses, options["seed"]))
+    context = {"losses": losses, "seed": options["seed"], "unit": options["unit"]}
+    if path := options["tables"]:
+        report.write_comparison_tables(comparisons, path, **context)
+    if path := options["report"]:
+        report.write_comparison_report(comparisons, path, **context)
+    announce(options)

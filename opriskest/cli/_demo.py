@@ -1,0 +1,31 @@
+"""``opriskest demo``."""
+
+import click
+
+import opriskest as ore
+from opriskest.cli._options import OUTPUT, Options, prepare, running_options
+from opriskest.cli._run import REPORT_REFITS, run
+from opriskest.cli._terminal import show
+
+
+@click.command()
+@click.option(
+    "--report",
+    type=OUTPUT,
+    default="opriskest-demo.html",
+    show_default=True,
+    help="Where the HTML report goes.",
+)
+@click.option(
+    "--bootstrap",
+    type=click.IntRange(0),
+    metavar="N",
+    help=f"Refits for intervals.  [default: {REPORT_REFITS}]",
+)
+@running_options
+def demo(**given: object) -> None:
+    """Run the whole job on the bundled Danish fire losses, and write a report."""
+    options: Options = given
+    prepare(None, options)
+    show("Danish fire losses of 1980 to 1990, in millions of kroner, by largest component.")
+    run(ore.LDA(ore.datasets.load_danish_cells()), options)

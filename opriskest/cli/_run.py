@@ -1,0 +1,33 @@
+"""From a model to its printed capital and its files."""
+
+import opriskest as ore
+from opriskest.cli._options import Options, announce
+from opriskest.cli._terminal import show
+
+# A report opens with the capital's interval, so asking for one turns the bootstrap on.
+REPORT_REFITS = 200
+
+
+def run(model: "ore.LDA", options: Options, **given: object) -> None:
+    """Fit, print and write; ``given`` are arguments of `LDAResults.capital`."""
+    from opriskest import report
+    from opriskest.report import capital_content, write_json
+
+    nrep = options["bootstrap"]
+    nrep = (REPORT_REFITS if options["report"] else 0) if nrep is None else nrep
+    # Starting workers takes longer than a fit and its capital, unless they are bootstrapped.
+    n_jobs = options["jobs"] if nrep or len(model.losses.cells) > 20 else 1
+    fit = model.fit(n_jobs=n_jobs)
+    show(fit.summary().as_text())
+    arguments: Options = given | ({"uncertainty": "bootstrap", "nrep": nrep} if nrep else {})
+    capital = fit.capital(rng=options["seed"], n_jobs=n_jobs, **arguments)
+    show(capital.summary().as_text())
+    if path := options.get("save"):
+        fit.save(path)
+    if path := options["json_path"]:
+        write_json(path, capital_content(fit, capital))
+    if path := options["tables"]:
+        report.write_tables(fit, path, capital, unit=options.get("unit"))
+    if path := options["report"]:
+        report.write_report(fit, path, capital, n_jobs=n_jobs, unit=options.get("unit"))
+    announce(options)
