@@ -1,7 +1,7 @@
 """A synthetic bank whose true parameters are known."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -12,7 +12,7 @@ from opriskest._errors import DataError
 from opriskest._typing import Floats, Seed
 from opriskest.copulas import StudentT
 from opriskest.distributions import GPD, Law, Lognormal, Poisson, Truncated
-from opriskest.losses import FIRST_YEAR, LossData
+from opriskest.losses import FIRST_YEAR, SYNTHETIC, LossData
 from opriskest.numerics import generator
 from opriskest.reading import MAX_ROWS, read_losses
 
@@ -111,7 +111,7 @@ def synthetic_bank(
     copula = StudentT(_correlation(table), _COPULA_DF)
     frame = _simulate(table["rate"], severity, copula, years, generator(rng))
     losses = read_losses(frame, threshold, window=(_LAST_YEAR - years + 1, _LAST_YEAR))
-    losses = replace(losses, _notes=("The losses are synthetic.", *losses.notes))
+    losses = losses.noting(SYNTHETIC("The losses are synthetic."))
     return SyntheticBank(losses, table, frequency, severity, copula)
 
 

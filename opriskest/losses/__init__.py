@@ -1,12 +1,13 @@
 """Loss events held in memory: counting, scaling and pooling."""
 
+from opriskest.losses._account import SYNTHETIC as SYNTHETIC
 from opriskest.losses._adjusted import AdjustedLosses
 from opriskest.losses._events import (
     SINGLE_CELL as SINGLE_CELL,
     Events as Events,
-    Exclusion as Exclusion,
 )
-from opriskest.losses._losses import LossData, emptied_cells as emptied_cells
+from opriskest.losses._exclusions import Exclusion as Exclusion, emptied_cells as emptied_cells
+from opriskest.losses._losses import LossData, Observation as Observation
 from opriskest.losses._periods import (
     FIRST_YEAR as FIRST_YEAR,
     LAST_YEAR as LAST_YEAR,

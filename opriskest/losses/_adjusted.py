@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from opriskest._findings import Finding
 from opriskest._typing import Floats
 from opriskest._words import count
+from opriskest.losses._account import Accounted
 from opriskest.losses._describe import describe
 from opriskest.losses._display import as_html, as_text
-from opriskest.losses._events import Events, Exclusion, exclusion_table
+from opriskest.losses._events import Events
+from opriskest.losses._exclusions import Exclusion, exclusion_table
 
 INTERNAL = "internal"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AdjustedLosses:
+class AdjustedLosses(Accounted):
     """Pooled or scaled losses, whose collection thresholds differ from loss to loss.
 
     Made by `pool_losses` and `LossData.scaled`, and immutable. Fit one cell with
@@ -27,7 +30,7 @@ class AdjustedLosses:
     _origins: np.ndarray
     _originals: Floats
     _exclusions: tuple[tuple[str, Exclusion], ...]
-    _notes: tuple[str, ...]
+    _notes: tuple[Finding, ...]
 
     def __len__(self) -> int:
         return self._events.amounts.size
@@ -49,11 +52,6 @@ class AdjustedLosses:
     def cells(self) -> tuple[str, ...]:
         """The sorted names of the cells."""
         return self._events.cells
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What was done and what was left out, in plain sentences."""
-        return self._notes
 
     @property
     def excluded(self) -> pd.DataFrame:
@@ -89,7 +87,8 @@ class AdjustedLosses:
         for origin in dict.fromkeys(self._origins[~keep]):
             drop = ~keep & (self._origins == origin)
             reason = f"{origin} loss not positive after pooling"
-            gone.append((origin, Exclusion(reason, events.rows[drop], events.amounts[drop])))
+            rows, amounts = events.rows[drop], events.amounts[drop]
+            gone.append((origin, Exclusion(reason, rows, amounts, "not-positive", amounts)))
         return replace(
             self,
             _events=events.take(keep),
@@ -97,7 +96,7 @@ class AdjustedLosses:
             _origins=self._origins[keep],
             _originals=self._originals[keep],
             _exclusions=(*self._exclusions, *gone),
-            _notes=(*self._notes, *(group.note for _, group in gone)),
+            _notes=(*self._notes, *(group.finding for _, group in gone)),
         )
 
     def describe(self) -> pd.DataFrame:
@@ -117,7 +116,7 @@ class AdjustedLosses:
 
     def _overview(self) -> tuple[str, pd.DataFrame, tuple[str, ...]]:
         losses, cells = count(len(self), "loss", "losses"), count(len(self.cells), "cell")
-        return f"AdjustedLosses: {losses} in {cells}", self.sources, self._notes
+        return f"AdjustedLosses: {losses} in {cells}", self.sources, self.notes
 
     def __repr__(self) -> str:
         return as_text(*self._overview())

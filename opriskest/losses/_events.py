@@ -1,32 +1,43 @@
-"""The columns of a set of losses, and the record of the rows left out of it."""
+"""The columns of a set of losses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from opriskest._errors import DataError
+from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest._words import count, listing, quote, row_numbers
+from opriskest._words import listing, quote
 from opriskest.losses._periods import Days
 
 SINGLE_CELL = "all"
+NO_DAY = np.datetime64("NaT", "D")
+
+_MONEY = ("amounts", "gross", "thresholds")
+_OPTIONAL = ("gross", "thresholds", "censored", "discovered")
 
 
 @dataclass(frozen=True, eq=False)
 class Events:
     """Losses in input order; ``codes`` index ``cells``, which are sorted and all in use."""
 
+    # What each loss cost: net, where there are recoveries.
     amounts: Floats
     codes: NDArray[np.intp]
     cells: tuple[str, ...]
+    # NaT marks an undated loss among dated ones.
     days: Days | None
     # Each loss's row in the input: integers, or text for other index labels.
     rows: np.ndarray
+    # The other columns are None unless the input has them.
+    gross: Floats | None = None
+    thresholds: Floats | None = None
+    censored: NDArray[np.bool_] | None = None
+    discovered: Days | None = None
 
     @classmethod
     def labelled(
@@ -36,25 +47,38 @@ class Events:
         labels: Sequence[str],
         days: Days | None,
         rows: np.ndarray,
+        **optional: np.ndarray | None,
     ) -> "Events":
         """Build from ``labels`` that may be unsorted, repeated or unused."""
         used = np.bincount(codes, minlength=len(labels)) > 0
         cells = tuple(sorted({label for label, on in zip(labels, used, strict=True) if on}))
         place = {cell: code for code, cell in enumerate(cells)}
         recode = np.array([place.get(label, -1) for label in labels], dtype=np.intp)
-        return cls(amounts, recode[codes], cells, days, rows)
+        return cls(amounts, recode[codes], cells, days, rows, **optional)
+
+    @property
+    def sizes(self) -> Floats:
+        """The amounts to which the thresholds apply: those before any recovery."""
+        return self.amounts if self.gross is None else self.gross
+
+    def _present(self, names: Sequence[str] = _OPTIONAL) -> dict[str, np.ndarray]:
+        return {name: column for name in names if (column := getattr(self, name)) is not None}
 
     def take(self, keep: np.ndarray) -> "Events":
         days = None if self.days is None else self.days[keep]
+        optional = {name: column[keep] for name, column in self._present().items()}
         return self.labelled(
-            self.amounts[keep], self.codes[keep], self.cells, days, self.rows[keep]
+            self.amounts[keep], self.codes[keep], self.cells, days, self.rows[keep], **optional
         )
 
     def relabel(self, labels: Sequence[str]) -> "Events":
-        return self.labelled(self.amounts, self.codes, labels, self.days, self.rows)
+        return self.labelled(
+            self.amounts, self.codes, labels, self.days, self.rows, **self._present()
+        )
 
     def divided_by(self, exposure: float | Floats) -> "Events":
-        return replace(self, amounts=self.amounts / exposure)
+        money: State = {name: x / exposure for name, x in self._present(_MONEY).items()}
+        return replace(self, **money)
 
     def code(self, cell: str) -> int:
         if not isinstance(cell, str) or cell not in self.cells:
@@ -71,72 +95,58 @@ class Events:
         return np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
 
     def frame(self) -> pd.DataFrame:
-        days = (
-            np.full(self.amounts.size, np.datetime64("NaT", "D"))
-            if self.days is None
-            else self.days
-        )
-        cells = pd.Index(self.cells).take(self.codes)
+        days = np.full(self.amounts.size, NO_DAY) if self.days is None else self.days
+        columns = {"date": days, "cell": pd.Index(self.cells).take(self.codes)}
+        columns |= {"amount": self.amounts, **self._present()}
         return pd.DataFrame(
-            {"date": days.astype("datetime64[us]"), "cell": cells, "amount": self.amounts}
+            {
+                "threshold" if name == "thresholds" else name: (
+                    column.astype("datetime64[us]") if column.dtype.kind == "M" else column
+                )
+                for name, column in columns.items()
+            }
         )
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> State:
+        optional = self._present()
+        if self.discovered is not None:
+            optional["discovered"] = self.discovered.astype(np.int64)
         return {
             "amounts": self.amounts.copy(),
             "cells": list(self.cells),
             "cell_codes": self.codes.astype(np.int64),
             "days_since_1970": None if self.days is None else self.days.astype(np.int64),
-            "rows": _stored(self.rows),
+            "rows": stored(self.rows),
+            **{name: column.copy() for name, column in optional.items()},
         }
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Events":
-        days = state["days_since_1970"]
+    def from_state(cls, state: State) -> "Events":
+        def column(name: str, dtype: type) -> np.ndarray | None:
+            return None if state.get(name) is None else np.array(state[name], dtype=dtype)
+
+        def days(name: str) -> Days | None:
+            numbers = column(name, np.int64)
+            return None if numbers is None else numbers.astype("datetime64[D]")
+
         return cls(
             np.array(state["amounts"], dtype=float),
             np.array(state["cell_codes"], dtype=np.intp),
             tuple(state["cells"]),
-            None if days is None else np.array(days, dtype=np.int64).astype("datetime64[D]"),
-            _restored(state["rows"]),
+            days("days_since_1970"),
+            restored(state["rows"]),
+            column("gross", float),
+            column("thresholds", float),
+            column("censored", bool),
+            days("discovered"),
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Exclusion:
-    """Rows left out for one reason; ``values`` are their amounts, or the text at fault."""
-
-    reason: str
-    rows: np.ndarray
-    values: np.ndarray
-
-    @property
-    def note(self) -> str:
-        return f"Left out {count(self.rows.size, 'row')}: {self.reason} ({row_numbers(self.rows)})."
-
-    def state(self) -> dict[str, Any]:
-        return {"reason": self.reason, "rows": _stored(self.rows), "values": _stored(self.values)}
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Exclusion":
-        return cls(state["reason"], _restored(state["rows"]), _restored(state["values"]))
-
-
-def exclusion_table(exclusions: Sequence[Exclusion]) -> pd.DataFrame:
-    """Return one row for each row left out, in row order."""
-    rows = np.concatenate([np.empty(0, np.int64), *(group.rows for group in exclusions)])
-    values = np.concatenate([np.empty(0, object), *(group.values for group in exclusions)])
-    reasons = pd.Index([group.reason for group in exclusions], dtype=str)
-    sizes = [group.rows.size for group in exclusions]
-    table = pd.DataFrame(
-        {"row": rows, "reason": reasons.repeat(sizes), "value": pd.Series(values, dtype=object)}
-    )
-    return table.sort_values("row", kind="stable", ignore_index=True)
-
-
-def _stored(array: np.ndarray) -> np.ndarray | list[str]:
+def stored(array: np.ndarray) -> np.ndarray | list[str]:
+    """Return numbers or texts in a form that can be saved."""
     return array.tolist() if array.dtype == object else array.copy()
 
 
-def _restored(stored: Any) -> np.ndarray:
-    return np.array(stored, dtype=object if isinstance(stored[0], str) else None)
+def restored(saved: np.ndarray | list[str]) -> np.ndarray:
+    """Undo `stored`."""
+    return np.array(saved, dtype=object if isinstance(saved[0], str) else None)

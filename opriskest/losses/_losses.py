@@ -4,27 +4,40 @@ import copy
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, overload
+from typing import NotRequired, TypedDict, overload
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from opriskest._checks import number, whole
 from opriskest._errors import DataError
+from opriskest._findings import Finding, uncoded
 from opriskest._saveable import Saveable, State
 from opriskest._typing import Floats
 from opriskest._words import count, figure, listing, quote
+from opriskest.losses._account import MERGED, SCALED, Accounted
 from opriskest.losses._adjusted import INTERNAL, AdjustedLosses
 from opriskest.losses._describe import describe
 from opriskest.losses._display import as_html, as_text
-from opriskest.losses._events import Events, Exclusion, exclusion_table
+from opriskest.losses._events import NO_DAY, Events
+from opriskest.losses._exclusions import Exclusion, emptied_cells, exclusion_table
+from opriskest.losses._format_1 import upgraded
 from opriskest.losses._periods import Window
 from opriskest.losses._scaling import exposure_by_loss
 
 
+class Observation(TypedDict):
+    """A cell's losses as they were observed: the keyword arguments of a severity estimator."""
+
+    endog: Floats
+    threshold: float | Floats
+    censored: NotRequired[NDArray[np.bool_]]
+    freq_weights: NotRequired[Floats]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class LossData(Saveable):
+class LossData(Accounted, Saveable):
     """Loss events at or above a collection threshold, with an account of the rows left out.
 
     Made by `read_losses`. It is immutable: tables and arrays come out as copies, and methods
@@ -35,8 +48,8 @@ class LossData(Saveable):
     _threshold: float
     _window: Window | None
     _exclusions: tuple[Exclusion, ...]
-    _notes: tuple[str, ...]
-    _source: dict[str, Any]
+    _notes: tuple[Finding, ...]
+    _source: State
 
     def __len__(self) -> int:
         return self._events.amounts.size
@@ -82,12 +95,15 @@ class LossData(Saveable):
         return exclusion_table(self._exclusions)
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """How the input was read and what was left out, in plain sentences."""
-        return self._notes
+    def exclusions(self) -> tuple[Exclusion, ...]:
+        """The rows of `excluded` by reason, each with its stable code and its amounts.
+
+        :meta private:
+        """
+        return self._exclusions
 
     @property
-    def source(self) -> dict[str, Any]:
+    def source(self) -> State:
         """The input's ``file`` name, ``sha256``, reading ``options`` and ``rows_read``."""
         return copy.deepcopy(self._source)
 
@@ -98,8 +114,28 @@ class LossData(Saveable):
     def dates(self, cell: str | None = None) -> pd.DatetimeIndex:
         """Return the dates that go with `amounts`; they are NaT without dates."""
         members, days = self._events.members(cell), self._events.days
-        chosen = np.full(members.size, np.datetime64("NaT", "D")) if days is None else days[members]
+        chosen = np.full(members.size, NO_DAY) if days is None else days[members]
         return pd.DatetimeIndex(chosen.astype("datetime64[us]"), name="date")
+
+    def observation(self, cell: str | None = None) -> Observation:
+        """Return one cell's losses, or all, as the arguments of a severity estimator.
+
+        Use it as ``Severity(family="gpd", **losses.observation(cell))``.
+
+        Returns
+        -------
+        dict
+            ``endog`` holds the amounts before any recovery, and ``threshold`` is one number or
+            each loss's own. ``censored`` is there if any loss is.
+        """
+        events, members = self._events, self._events.members(cell)
+        found = Observation(endog=events.sizes[members], threshold=self._threshold)
+        if events.thresholds is not None:
+            own = events.thresholds[members]
+            found["threshold"] = own if np.ptp(own) else float(own[0])
+        if events.censored is not None and events.censored[members].any():
+            found["censored"] = events.censored[members]
+        return found
 
     def counts(self, period: str = "month") -> pd.DataFrame:
         """Return the number of losses, periods by cells, with empty periods as zeros.
@@ -137,7 +173,7 @@ class LossData(Saveable):
                 f"{figure(self._threshold)}; read the data again to lower it"
             )
         reason = f"amount below the threshold of {figure(threshold)}"
-        kept = self._without(self._events.amounts < threshold, reason)
+        kept = self._without(self._events.sizes < threshold, reason, "below-threshold")
         return replace(kept, _threshold=threshold)
 
     def without_largest(self, k: int) -> "LossData":
@@ -145,12 +181,15 @@ class LossData(Saveable):
         k = whole(k, "k", lower=0)
         drop = np.zeros(len(self), dtype=bool)
         drop[np.argsort(-self._events.amounts, kind="stable")[:k]] = True
-        return self._without(drop, "the largest loss" if k == 1 else f"among the {k:,} largest")
+        reason = "the largest loss" if k == 1 else f"among the {k:,} largest"
+        return self._without(drop, reason, "largest")
 
     def select(self, cells: str | Iterable[str]) -> "LossData":
         """Return the losses of the given cells."""
         codes = [self._events.code(cell) for cell in _names(cells)]
-        return self._without(~np.isin(self._events.codes, codes), "cell not selected")
+        return self._without(
+            ~np.isin(self._events.codes, codes), "cell not selected", "not-selected"
+        )
 
     def merge_cells(self, groups: Mapping[str, Iterable[str]]) -> "LossData":
         """Return the losses with cells joined as ``{new: [old, ...]}``; other cells stay."""
@@ -165,7 +204,7 @@ class LossData(Saveable):
             for cell in old:
                 if renamed.setdefault(self._events.code(cell), new) != new:
                     raise DataError(f"the cell {quote(cell)} is in two groups")
-            notes.append(f"Merged into the cell {quote(new)}: {listing(old)}.")
+            notes.append(MERGED(f"Merged into the cell {quote(new)}: {listing(old)}.", name=new))
         labels = [renamed.get(code, cell) for code, cell in enumerate(self.cells)]
         return replace(self, _events=self._events.relabel(labels), _notes=(*self._notes, *notes))
 
@@ -173,7 +212,7 @@ class LossData(Saveable):
     def scaled(self, exposure: float) -> "LossData": ...  # type: ignore[overload-overlap]
     @overload
     def scaled(self, exposure: Mapping[int, float] | ArrayLike) -> AdjustedLosses: ...
-    def scaled(self, exposure: Any) -> "LossData | AdjustedLosses":
+    def scaled(self, exposure: Mapping[int, float] | ArrayLike) -> "LossData | AdjustedLosses":
         """Return the losses and their threshold divided by an exposure, such as total assets.
 
         This is the normalisation y / A of Angela et al. (2009).
@@ -192,31 +231,40 @@ class LossData(Saveable):
         events = self._events
         if isinstance(exposure, numbers.Real):
             size = number(exposure, "exposure", 0)
-            notes = (*self._notes, f"Amounts and threshold were then divided by {figure(size)}.")
+            note = SCALED(f"Amounts and threshold were then divided by {figure(size)}.")
             return replace(
                 self,
                 _events=events.divided_by(size),
                 _threshold=self._threshold / size,
-                _notes=notes,
+                _notes=(*self._notes, note),
             )
         sizes, unit = exposure_by_loss(exposure, events, self._source["file"] is None)
+        note = SCALED(f"Amounts and threshold were then divided by each {unit}'s exposure.")
         return AdjustedLosses(
             events.divided_by(sizes),
             self._threshold / sizes,
             np.full(len(self), INTERNAL, dtype=object),
             events.amounts,
             (),
-            (*self._notes, f"Amounts and threshold were then divided by each {unit}'s exposure."),
+            (*self._notes, note),
         )
 
-    def _without(self, drop: np.ndarray, reason: str) -> "LossData":
+    def noting(self, *findings: Finding) -> "LossData":
+        """Return the losses with more findings, placed first.
+
+        :meta private:
+        """
+        return replace(self, _notes=(*findings, *self._notes))
+
+    def _without(self, drop: np.ndarray, reason: str, code: str) -> "LossData":
         if not drop.any():
             return self
         if drop.all():
             raise DataError(f"no loss would remain of the {len(self):,}: {reason}")
         events = self._events.take(~drop)
-        gone = Exclusion(reason, self._events.rows[drop], self._events.amounts[drop])
-        notes = (*self._notes, gone.note, *emptied_cells(self.cells, events.cells))
+        amounts = self._events.amounts[drop]
+        gone = Exclusion(reason, self._events.rows[drop], amounts, code, amounts)
+        notes = (*self._notes, gone.finding, *emptied_cells(self.cells, events.cells))
         return replace(self, _events=events, _exclusions=(*self._exclusions, gone), _notes=notes)
 
     def _dated_window(self) -> Window:
@@ -231,7 +279,9 @@ class LossData(Saveable):
         window, events = self._dated_window(), self._events
         assert events.days is not None
         index, width = window.periods(period), len(events.cells)
-        slots = window.positions(events.days, period) * width + events.codes
+        dated = ~np.isnat(events.days)
+        slots = window.positions(events.days[dated], period) * width + events.codes[dated]
+        weights = None if weights is None else weights[dated]
         table = np.bincount(slots, weights, minlength=len(index) * width).reshape(-1, width)
         return pd.DataFrame(table, index=index, columns=pd.Index(events.cells, name="cell"))
 
@@ -247,7 +297,7 @@ class LossData(Saveable):
             index=list(self.cells),
             columns=["losses", "median", "largest", "total"],
         )
-        return headline, table, self._notes
+        return headline, table, self.notes
 
     def __repr__(self) -> str:
         return as_text(*self._overview())
@@ -263,7 +313,7 @@ class LossData(Saveable):
             "window": None if window is None else [str(window.start), str(window.end)],
             "date_resolution": self.date_resolution,
             "excluded": [group.state() for group in self._exclusions],
-            "notes": list(self._notes),
+            "findings": [finding.saved_state() for finding in uncoded(self._notes, "note")],
             "source": self.source,
         }
 
@@ -275,15 +325,13 @@ class LossData(Saveable):
             float(state["threshold"]),
             None if ends is None else Window.stated(ends, state["date_resolution"]),
             tuple(Exclusion.from_state(group) for group in state["excluded"]),
-            tuple(state["notes"]),
+            tuple(Finding(**finding) for finding in state["findings"]),
             copy.deepcopy(state["source"]),
         )
 
-
-def emptied_cells(before: Iterable[str], after: Iterable[str]) -> list[str]:
-    """Return a note that names the cells which lost all their rows, if any did."""
-    gone = sorted(set(before) - set(after))
-    return [f"No loss remains in {count(len(gone), 'cell')}: {listing(gone, 60)}."] if gone else []
+    @classmethod
+    def upgraded_state(cls, state: State, version: int) -> State:
+        return upgraded(state)
 
 
 def _names(cells: str | Iterable[str]) -> list[str]:

@@ -1,18 +1,26 @@
 """Pooling internal with external losses."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from opriskest._checks import choice
 from opriskest._errors import DataError
-from opriskest._findings import warn
+from opriskest._findings import Cause, Finding, warn
 from opriskest._typing import Floats
 from opriskest._words import count, label_key, listing, quote
 from opriskest.losses._adjusted import INTERNAL, AdjustedLosses
-from opriskest.losses._events import Events, Exclusion
+from opriskest.losses._events import NO_DAY, Events
+from opriskest.losses._exclusions import Exclusion
 from opriskest.losses._losses import LossData
+
+_POOLED = Cause("losses-pooled", "note", "External losses that were moved to the firm's scale")
+_NOT_POSITIVE = Cause(
+    "pooled-not-positive",
+    "medium",
+    "Pooling on the money scale made losses zero or negative",
+    'A severity can be fitted only after .positive() leaves them out, or with scale="log".',
+)
 
 
 def pool_losses(
@@ -60,11 +68,13 @@ def pool_losses(
         np.repeat(np.array(origins, dtype=object), [part.size for part in amounts_by_part]),
         np.concatenate([events.amounts for events in originals]),
         tuple(gone),
-        (*_account(originals, scale), *(group.note for _, group in gone), *doubts),
+        (*_account(originals, scale), *(group.finding for _, group in gone), *doubts),
     )
 
 
-def _sources(internal: Any, external: Any) -> dict[str, LossData]:
+def _sources(
+    internal: LossData, external: LossData | Mapping[str, LossData]
+) -> dict[str, LossData]:
     given = external if isinstance(external, Mapping) else {"external": external}
     for losses in (internal, *given.values()):
         if not isinstance(losses, LossData):
@@ -96,7 +106,7 @@ def _move(
             amounts[members], thresholds[members] = moved
             continue
         reason = f"{origin} loss in the cell {quote(cell)}, {why}"
-        left_out.append(Exclusion(reason, events.rows[members], theirs))
+        left_out.append(Exclusion(reason, events.rows[members], theirs, "not-pooled", theirs))
     usable = ~np.isnan(amounts)
     if not usable.any():
         raise DataError(
@@ -121,19 +131,16 @@ def _rescale(theirs: Floats, threshold: float, ours: Floats, scale: str) -> tupl
 
 def _joined(parts: tuple[Events, ...], amounts: Floats) -> Events:
     offsets = np.cumsum([0, *(len(part.cells) for part in parts[:-1])])
-    undated = np.datetime64("NaT", "D")
     return Events.labelled(
         amounts,
         np.concatenate([part.codes + n for part, n in zip(parts, offsets, strict=True)]),
         [cell for part in parts for cell in part.cells],
-        np.concatenate(
-            [np.full(p.rows.size, undated) if p.days is None else p.days for p in parts]
-        ),
+        np.concatenate([np.full(p.rows.size, NO_DAY) if p.days is None else p.days for p in parts]),
         np.concatenate([part.rows for part in parts]),
     )
 
 
-def _account(parts: tuple[Events, ...], scale: str) -> list[str]:
+def _account(parts: tuple[Events, ...], scale: str) -> list[Finding]:
     own, *others = parts
     added = count(sum(part.amounts.size for part in others), "external loss", "external losses")
     notes = [
@@ -144,15 +151,15 @@ def _account(parts: tuple[Events, ...], scale: str) -> list[str]:
     ]
     if alone := sorted(set(own.cells).difference(*(part.cells for part in others))):
         notes.append(f"No external loss was added to {listing(alone, 60)}.")
-    return notes
+    return list(map(_POOLED, notes))
 
 
-def _not_positive(pooled: Events) -> list[str]:
+def _not_positive(pooled: Events) -> list[Finding]:
     bad = pooled.amounts <= 0
     if not bad.any():
         return []
-    return [
+    text = (
         f"Pooling on the money scale made {count(int(bad.sum()), 'loss', 'losses')} zero or "
-        f"negative, in {listing(pooled.take(bad).cells)}; a severity can be fitted only after "
-        '.positive() leaves them out, or with scale="log".'
-    ]
+        f"negative, in {listing(pooled.take(bad).cells)}."
+    )
+    return [_NOT_POSITIVE(text, losses=bad.sum())]

@@ -2,10 +2,10 @@
 
 import numbers
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from opriskest._checks import floats
 from opriskest._errors import DataError
@@ -15,7 +15,9 @@ from opriskest.losses._events import Events
 from opriskest.losses._periods import FIRST_YEAR, LAST_YEAR
 
 
-def exposure_by_loss(exposure: Any, events: Events, from_frame: bool) -> tuple[Floats, str]:
+def exposure_by_loss(
+    exposure: Mapping[int, float] | ArrayLike, events: Events, from_frame: bool
+) -> tuple[Floats, str]:
     """Return one exposure for each loss, and whether they were given by "year" or by "loss"."""
     if isinstance(exposure, pd.Series) and _is_yearly(exposure.index):
         years = getattr(exposure.index, "year", exposure.index)
@@ -48,7 +50,7 @@ def _is_yearly(index: pd.Index) -> bool:
     return index.dtype.kind in "iu" and bool(((index >= FIRST_YEAR) & (index <= LAST_YEAR)).all())
 
 
-def _by_year(exposure: Mapping[Any, Any], events: Events) -> Floats:
+def _by_year(exposure: Mapping[int, float], events: Events) -> Floats:
     if events.days is None:
         raise DataError("the losses have no dates, so an exposure by year cannot be applied")
     given = {

@@ -1,0 +1,45 @@
+"""Codes for the sentences in a file of format 1, whose wording can no longer change."""
+
+import numpy as np
+
+from opriskest._findings import Finding, saved_findings
+from opriskest._saveable import State
+from opriskest.losses._account import MERGED, SCALED, SYNTHETIC
+from opriskest.losses._exclusions import Exclusion
+
+_NOTES = {
+    "Merged into the cell": MERGED,
+    "Amounts and threshold were then divided": SCALED,
+    "The losses are synthetic.": SYNTHETIC,
+}
+_REASONS = {
+    "amount below": "below-threshold",
+    "zero amount": "zero-amount",
+    "negative amount": "negative-amount",
+    "cell not selected": "not-selected",
+    "the largest loss": "largest",
+    "among the ": "largest",
+    "a totals row": "layout",
+    "a row of units": "layout",
+    "the header": "layout",
+}
+
+
+def upgraded(state: State) -> State:
+    """Return today's state of a `LossData`."""
+    excluded = list(map(_coded, state["excluded"]))
+    known = {group.note: group.finding for group in map(Exclusion.from_state, excluded)}
+    findings = [known.get(note) or _finding(note) for note in state["notes"]]
+    return {**state, "excluded": excluded, "findings": [f.saved_state() for f in findings]}
+
+
+def _coded(group: State) -> State:
+    codes = (code for start, code in _REASONS.items() if group["reason"].startswith(start))
+    code, values = next(codes, "other"), group["values"]
+    is_money = code != "layout" and isinstance(values, np.ndarray)
+    return {**group, "code": code, "amounts": values if is_money else None}
+
+
+def _finding(note: str) -> Finding:
+    causes = (cause for start, cause in _NOTES.items() if note.startswith(start))
+    return cause(note) if (cause := next(causes, None)) else saved_findings(notes=[note])[0]
