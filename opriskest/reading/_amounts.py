@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from opriskest._errors import DataError
+from opriskest._findings import Finding
 from opriskest._typing import Floats
 from opriskest._words import option, quote
 from opriskest.reading._currency import MARK
 from opriskest.reading._fields import Mask, Priced, Shapes, is_missing, of_type, typed_numbers
+from opriskest.reading._remarks import HOW_READ
 
 _MINUS = "-\u2212\u2013"
 _SPACERS = " '\u00a0\u2009\u202f\u2019"
@@ -63,7 +65,7 @@ class Amounts:
     missing: Mask
     signs: np.ndarray
     decimal: str | None
-    notes: list[str]
+    findings: list[Finding]
 
 
 def is_amount(shape: str) -> bool:
@@ -98,24 +100,25 @@ def parse_amounts(column: np.ndarray, rows: np.ndarray, decimal: str | None) -> 
 
 def _parse_texts(texts: np.ndarray, rows: np.ndarray, where: Mask, parsed: Amounts) -> None:
     shapes = Shapes(texts.tolist())
-    by_shape = shapes.examine(_spelling)
+    spellings = list(map(_spelling, shapes.distinct))
+    bodies = [each.body for each in spellings]
     point, comma, unsure = (
-        shapes.spread(by_shape[key], bool) for key in ("point", "comma", "two_readings")
+        shapes.each(spellings, part, bool) for part in ("point", "comma", "two_readings")
     )
     # No grouped number starts with a zero, so 0.125 has one reading.
     doubtful = np.flatnonzero(unsure)
-    for place, body in zip(doubtful, shapes.slices(by_shape["body"], unsure), strict=True):
+    for place, body in zip(doubtful, shapes.slices(bodies, unsure), strict=True):
         if body[0] == "0":
             point[place], comma[place], unsure[place] = "." in body, "," in body, False
     if parsed.decimal is None:
-        parsed.decimal, parsed.notes = _decimal_mark(texts, rows, point, comma, unsure)
-        _check_three_decimals(shapes, by_shape["body"], unsure, parsed.decimal, texts, rows)
+        parsed.decimal, parsed.findings = _decimal_mark(texts, rows, point, comma, unsure)
+        _check_three_decimals(shapes, bodies, unsure, parsed.decimal, texts, rows)
     readable = comma if parsed.decimal == "," else point
     values = np.full(texts.size, np.nan)
-    values[readable] = _floats(shapes.slices(by_shape["body"], readable), parsed.decimal or ".")
-    parsed.values[where] = values * shapes.spread(by_shape["sign"], float)
-    parsed.missing[where] = shapes.spread(by_shape["missing"], bool)
-    parsed.signs[where] = shapes.spread(by_shape["currency"], object)
+    values[readable] = _floats(shapes.slices(bodies, readable), parsed.decimal or ".")
+    parsed.values[where] = values * shapes.each(spellings, "sign", float)
+    parsed.missing[where] = shapes.each(spellings, "missing", bool)
+    parsed.signs[where] = shapes.each(spellings, "currency", object)
 
 
 def _spelling(shape: str) -> _Spelling:
@@ -154,7 +157,7 @@ def _is_marked_dash(shape: str) -> bool:
 
 def _decimal_mark(
     texts: np.ndarray, rows: np.ndarray, point: Mask, comma: Mask, unsure: Mask
-) -> tuple[str | None, list[str]]:
+) -> tuple[str | None, list[Finding]]:
     def first(mask: Mask) -> str:
         place = mask.argmax()
         return f"{quote(texts[place].strip())} in row {rows[place]}"
@@ -169,10 +172,11 @@ def _decimal_mark(
             f"({first(only_comma)}); correct the file, or {fix}"
         )
     if only_comma.any():
-        return ",", [f"Amounts were read with a decimal comma, as {first(only_comma)} shows."]
+        note = f"Amounts were read with a decimal comma, as {first(only_comma)} shows."
+        return ",", [HOW_READ(note)]
     if only_point.any():
         note = f"Amounts were read with a decimal point, as {first(only_point)} shows."
-        return ".", [note] if unsure.any() else []
+        return ".", [HOW_READ(note)] if unsure.any() else []
     if unsure.any():
         raise DataError(
             f"the amount {first(unsure)} is ambiguous: its mark could set off thousands or "

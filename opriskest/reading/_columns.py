@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from opriskest._errors import DataError
+from opriskest._findings import Finding
 from opriskest._words import listing, option, quote
 from opriskest.reading import _headers as vocabulary
 from opriskest.reading._amounts import is_scaled
@@ -15,6 +15,8 @@ from opriskest.reading._fields import as_text, is_missing
 from opriskest.reading._header_rows import JOINER
 from opriskest.reading._headers import key, kind_of, words
 from opriskest.reading._labels import tidy
+from opriskest.reading._options import Options
+from opriskest.reading._remarks import HOW_READ
 from opriskest.reading._table import Table
 
 # A column with more different labels than this in the sample is not suggested as the cell.
@@ -28,31 +30,26 @@ _MOSTLY = 0.9
 class Columns:
     """Places among the table's columns."""
 
-    amount: int
-    date: list[int]
-    cell: list[int]
-    currency: int | None
-    notes: list[str]
+    # By the option that names them; "amount", "date", "cell" and "currency" are always there.
+    roles: dict[str, list[int]]
+    findings: list[Finding]
+
+    @property
+    def amount(self) -> int:
+        return self.roles["amount"][0]
 
     @property
     def places(self) -> list[int]:
-        currency = [] if self.currency is None else [self.currency]
-        return sorted({self.amount, *self.date, *self.cell, *currency})
+        return sorted({place for places in self.roles.values() for place in places})
 
 
-def names_in(given: Any) -> list[Any]:
-    """Return the column names in an argument that may be None, False, a name or several."""
-    if given is None or given is False:
-        return []
-    return list(given) if isinstance(given, list | tuple) else [given]
-
-
-def choose_columns(table: Table, amount: Any, date: Any, cell: Any) -> Columns:
+def choose_columns(table: Table, options: Options) -> Columns:
     """Find the named columns, and detect the others where that leaves no doubt."""
-    amounts, dates, cells = (
-        [_find(table.names, name, role) for name in names_in(given)]
-        for role, given in (("amount", amount), ("date", date), ("cell", cell))
-    )
+    roles = {
+        role: [_find(table.names, name, role) for name in names]
+        for role, names in options.named().items()
+    }
+    amount, (amounts, dates, cells) = options.amount, (roles[r] for r in ("amount", "date", "cell"))
     if len(amounts) > 1 or amount is False:
         raise DataError(f"amount must name one column, got {amount!r}")
     if len(dates) > 3:
@@ -61,19 +58,21 @@ def choose_columns(table: Table, amount: Any, date: Any, cell: Any) -> Columns:
         raise DataError(
             f"the column {quote(amount)} cannot be the amount and also the date or cell"
         )
-    detect = _Detector(table, {*amounts, *dates, *cells})
-    if cell is None:
-        cells = detect.cell()
+    # A column that only filters the rows may still be their date or cell.
+    detect = _Detector(table, {n for role in roles.keys() - {"where"} for n in roles[role]})
+    if options.cell is None:
+        roles["cell"] = detect.cell()
     if not amounts:
-        amounts = detect.amount()
-    if date is None:
-        dates = detect.date()
-    if cell is None and not cells:
+        roles["amount"] = detect.amount()
+    if options.date is None:
+        roles["date"] = detect.date()
+    if options.cell is None and not roles["cell"]:
         detect.suggest_cells()
-    return Columns(amounts[0], dates, cells, detect.currency(amounts[0]), detect.notes)
+    roles["currency"] = detect.currency(roles["amount"][0])
+    return Columns(roles, list(map(HOW_READ, detect.notes)))
 
 
-def _find(names: list[str], wanted: Any, role: str) -> int:
+def _find(names: list[str], wanted: str, role: str) -> int:
     found = [n for n, name in enumerate(names) if name == tidy(wanted)]
     found = found or [n for n, name in enumerate(names) if key(name) == key(wanted)]
     found = found or [n for n, name in enumerate(names) if key(wanted) == _lower_key(name)]
@@ -96,14 +95,15 @@ def _lower_key(name: str) -> str:
     return key(name.rpartition(JOINER)[2])
 
 
-def _usual_kind(sample: Sequence[Any]) -> str:
+def _usual_kind(sample: Sequence[object]) -> str:
     kinds = Counter(filter(None, map(kind_of, sample)))
     return max(("number", "date", "text"), key=kinds.__getitem__) if kinds else ""
 
 
 class _Detector:
     def __init__(self, table: Table, taken: set[int]) -> None:
-        self.table, self.notes = table, []  # type: ignore[var-annotated]
+        self.table = table
+        self.notes: list[str] = []
         self.free = [n for n in range(len(table.names)) if n not in taken]
         self.kinds = [_usual_kind(sample) for sample in table.sample]
         self.words = [words(name) for name in table.names]
@@ -152,15 +152,15 @@ class _Detector:
             self.notes.append(f"No column of dates was found; name one with {option('date')}.")
         return self._take(found, "date", [*full, *years])
 
-    def currency(self, amount: int) -> int | None:
+    def currency(self, amount: int) -> list[int]:
         """Return the column that states the amount's currency, unless its own name does."""
         stated = {word.upper() for word in self.words[amount]} & CODES
         found = [n for n in range(len(self.keys)) if n != amount and self._is_currency(n)]
         found.sort(key=lambda n: (-len(self.words[n] & self.words[amount]), len(self.words[n])))
-        return found[0] if found and not stated else None
+        return [] if stated else found[:1]
 
     def suggest_cells(self) -> None:
-        def repeats(sample: Sequence[Any]) -> bool:
+        def repeats(sample: Sequence[object]) -> bool:
             labels = len(set(map(as_text, sample)))
             return 1 < labels <= _MOST_SUGGESTED_LABELS
 

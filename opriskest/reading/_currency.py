@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from opriskest._errors import DataError
+from opriskest._findings import Finding
 from opriskest._typing import Floats
 from opriskest._words import listing, option
 from opriskest.reading._fields import Mask, distinct_texts, is_missing
+from opriskest.reading._remarks import HOW_READ
 
 # A list, because any three letters would also take MIO or "est" for a currency.
 CODES = frozenset(
@@ -40,8 +42,8 @@ def settle(
     live: Mask,
     rows: np.ndarray,
     choice: str | Mapping[str, float] | None,
-) -> tuple[Floats, np.ndarray, list[str]]:
-    """Return each row's exchange rate (NaN to leave it out), its currency, and notes.
+) -> tuple[Floats, np.ndarray, list[Finding]]:
+    """Return each row's exchange rate (NaN to leave it out), its currency, and remarks.
 
     ``signs`` are the marks beside the amounts, and only ``live`` rows count as evidence.
     """
@@ -56,10 +58,11 @@ def settle(
             what = codes[lacking[0]] or "an amount without a currency"
             raise DataError(f"currency= gives no rate for {what} (row {rows[lacking[0]]})")
         used = ", ".join(f"{code} at {given[code]:g}" for code in found)
-        return rates, codes, [f"Amounts were converted before the threshold applied: {used}."]
+        note = f"Amounts were converted before the threshold applied: {used}."
+        return rates, codes, [HOW_READ(note)]
     if choice is not None and choice.casefold() == "any":
         note = f"Amounts marked {listing(found, quoted=False)} were taken as one currency."
-        return rates, codes, [note] if len(found) > 1 else []
+        return rates, codes, [HOW_READ(note)] if len(found) > 1 else []
     if choice is not None and found:
         if _code(choice) not in found:
             raise DataError(f"no amount is in {choice}; they are in {listing(found, quoted=False)}")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from opriskest._errors import DataError
+from opriskest._findings import Finding
 from opriskest._words import option, quote
 from opriskest.losses import FIRST_YEAR, LAST_YEAR, Days, first_day, last_day
 from opriskest.reading._date_shapes import date_shape
@@ -20,6 +21,7 @@ from opriskest.reading._fields import (
     typed_numbers,
 )
 from opriskest.reading._options import Options
+from opriskest.reading._remarks import HOW_READ
 
 RESOLUTIONS = ("day", "month", "year")
 EXCEL_EPOCH = np.datetime64("1899-12-30")
@@ -43,13 +45,18 @@ _ORDER = (
 class Dates:
     """A parsed column: ``days`` is NaT where a field is missing or unreadable."""
 
+    # The column as it was written.
+    fields: np.ndarray
     days: Days
     missing: Mask
     # Each row's place in RESOLUTIONS.
     grain: np.ndarray
     dayfirst: bool | None
     resolution: str = "day"
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+
+    def note(self, message: str) -> None:
+        self.findings.append(HOW_READ(message))
 
 
 def parse_dates(
@@ -60,7 +67,9 @@ def parse_dates(
     The day is taken as written: times and time zones are dropped.
     """
     size = column.size
-    dates = Dates(np.full(size, _NAT), pd.isna(column), np.zeros(size, int), options.dayfirst)
+    dates = Dates(
+        column, np.full(size, _NAT), pd.isna(column), np.zeros(size, int), options.dayfirst
+    )
     if column.dtype.kind == "M":
         dates.days = column.astype("datetime64[D]")
     else:
@@ -114,15 +123,18 @@ def _parse_by_format(column: np.ndarray, where: Mask, form: str, dates: Dates) -
 def _parse_texts(texts: np.ndarray, rows: np.ndarray, where: Mask, dates: Dates) -> np.ndarray:
     """Fill in the dates that ``texts`` spell, and return the texts that are bare numbers."""
     shapes = Shapes(texts.tolist())
-    by_shape = shapes.examine(date_shape)
+    forms = list(map(date_shape, shapes.distinct))
     number, monthly, either = (
-        shapes.spread([each == kind for each in by_shape["kind"]], bool)
+        shapes.spread([form.kind == kind for form in forms], bool)
         for kind in ("number", "month", "either")
     )
-    widths = [end - start for start, end in by_shape["year"]]
-    spans = [span if n <= 4 else (0, 0) for span, n in zip(by_shape["year"], widths, strict=True)]
-    written, first, second = map(shapes.integers, (spans, by_shape["first"], by_shape["second"]))
-    first += shapes.spread(by_shape["named_month"], np.int64)
+    years = [form.year for form in forms]
+    widths = [end - start for start, end in years]
+    spans = [span if n <= 4 else (0, 0) for span, n in zip(years, widths, strict=True)]
+    written, first, second = map(
+        shapes.integers, (spans, [f.first for f in forms], [f.second for f in forms])
+    )
+    first += shapes.each(forms, "named_month", np.int64)
     short = shapes.spread(widths, int) == 2
     year = np.where(short, _century(written), written)
     days = _calendar(year, first, np.where(monthly, 1, second))
@@ -134,11 +146,11 @@ def _parse_texts(texts: np.ndarray, rows: np.ndarray, where: Mask, dates: Dates)
             _settle_order(dates, days[either], swapped[either], texts[either], rows[either])
         days = swapped if dates.dayfirst else days
     if short.any():
-        dates.notes.append(f"Two-digit years were read as 19{_PIVOT} to 20{_PIVOT - 1}.")
+        dates.note(f"Two-digit years were read as 19{_PIVOT} to 20{_PIVOT - 1}.")
     dates.days[where], dates.grain[where] = days, np.where(monthly, _MONTH, _DAY)
     dates.missing[where] = shapes.spread(list(map(is_missing, shapes.distinct)), bool)
     numbers = np.full(texts.size, np.nan)
-    numbers[number] = [float(n.replace(",", ".")) for n in shapes.slices(by_shape["year"], number)]
+    numbers[number] = [float(n.replace(",", ".")) for n in shapes.slices(years, number)]
     return numbers
 
 
@@ -172,7 +184,7 @@ def _settle_order(
     if only_month.any() or only_day.any():
         dates.dayfirst = bool(only_day.any())
         unit = "day" if dates.dayfirst else "month"
-        dates.notes.append(
+        dates.note(
             f"Dates were read with the {unit} first, as {first(only_month | only_day)} shows."
         )
     elif differ.any():
@@ -219,7 +231,7 @@ def _parse_numbers(numbers: np.ndarray, dates: Dates, epoch: np.datetime64) -> N
     if serial.any():
         dates.days[serial] = epoch + n[serial]
         example = n[serial][0]
-        dates.notes.append(
+        dates.note(
             f"Numbers were read as spreadsheet serial dates: {example} is {epoch + example}."
         )
 
@@ -239,7 +251,7 @@ def _settle_resolution(dates: Dates, stated: str | None) -> None:
         for end, edge in (("first", first_day), ("last", last_day)):
             if (days == edge(days, unit)).all():
                 dates.resolution = unit
-                dates.notes.append(
+                dates.note(
                     f"Every date is the {end} day of a {unit}, so the losses count as dated by "
                     f"{unit}; {option('date_resolution')} overrules this."
                 )

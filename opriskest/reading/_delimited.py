@@ -9,10 +9,12 @@ from itertools import islice
 import numpy as np
 
 from opriskest._errors import DataError
+from opriskest._findings import Finding
 from opriskest._words import count, quote, row_numbers
 from opriskest.reading._encoding import decode
 from opriskest.reading._headers import Record, kind_of
 from opriskest.reading._options import SEPARATORS, Options, check_rows
+from opriskest.reading._remarks import HOW_READ
 from opriskest.reading._table import RecordTable, Table, locate_header
 
 # The comma comes last and loses a tie, because it also stands inside numbers.
@@ -31,21 +33,22 @@ def delimited_table(data: bytes, named: Sequence[str], options: Options) -> Tabl
     if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?[,;\t]*\n', lines[0], re.IGNORECASE)):
         lines[0], separator = "\n", separator or hint[1]
     separator = separator or _detect_separator(lines, named, options.header_row)
-    late_notes: list[str] = []
+    late_notes: list[Finding] = []
     table = RecordTable(
         _records(lines, separator, late_notes), named, options.header_row, separator
     )
     if separator != "," and len(table.names) > 1:
         name = next((name for name, mark in SEPARATORS.items() if mark == separator), None)
-        notes.append(f"Fields are separated by {f'{name}s' if name else quote(separator)}.")
+        marks = f"{name}s" if name else quote(separator)
+        notes.append(HOW_READ(f"Fields are separated by {marks}."))
     # The records add to this list when they reach the end of the file.
-    late_notes[:0] = [*notes, *table.notes]
-    table.notes = late_notes
+    late_notes[:0] = [*notes, *table.findings]
+    table.findings = late_notes
     table.settled |= {"encoding": encoding, "separator": separator}
     return table
 
 
-def _records(lines: list[str], separator: str, notes: list[str]) -> Iterator[Record]:
+def _records(lines: list[str], separator: str, notes: list[Finding]) -> Iterator[Record]:
     """Yield each record with the line that it starts on."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     done, folded = 0, []
@@ -60,8 +63,10 @@ def _records(lines: list[str], separator: str, notes: list[str]) -> Iterator[Rec
         raise _unclosed(done + 1) from None
     if folded:
         notes.append(
-            f"Quoted text runs over several lines in {count(len(folded), 'row')} "
-            f"({row_numbers(np.array(folded))}); rows are numbered by their first line."
+            HOW_READ(
+                f"Quoted text runs over several lines in {count(len(folded), 'row')} "
+                f"({row_numbers(np.array(folded))}); rows are numbered by their first line."
+            )
         )
 
 

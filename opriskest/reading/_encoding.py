@@ -4,8 +4,10 @@ import codecs
 import re
 
 from opriskest._errors import DataError
+from opriskest._findings import Cause, Finding
 from opriskest._words import option, quote
 
+_GUESSED = Cause("encoding-guessed", "note", "The text is not UTF-8, so its encoding was guessed")
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,8 +32,8 @@ _FOREIGN_RUN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}")
 _ESCAPED = re.compile("[\udc80-\udcff]")
 
 
-def decode(data: bytes, encoding: str | None) -> tuple[str, str | None, list[str]]:
-    """Return the text, the encoding that gives it (None for a mixture) and notes."""
+def decode(data: bytes, encoding: str | None) -> tuple[str, str | None, list[Finding]]:
+    """Return the text, the encoding that gives it (None for a mixture) and remarks."""
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise DataError(f"the file is {kind}; save it as CSV or as an unprotected .xlsx")
@@ -51,7 +53,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None, list[str
         f"The file is not UTF-8 (line {line}), so {how}; if {quote(word and word[0].strip())} "
         f"looks wrong, pass {option('encoding')}."
     )
-    return text, guess, [note]
+    return text, guess, [_GUESSED(note)]
 
 
 def _marked(data: bytes) -> str | None:

@@ -6,13 +6,14 @@ examine each shape once and then work on whole arrays.
 
 import numbers
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple, TypeAlias
+from types import UnionType
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -32,11 +33,11 @@ class Priced(NamedTuple):
         return f"{self.currency} {self.value}"
 
 
-def as_objects(values: Sequence[Any]) -> np.ndarray:
+def as_objects(values: Sequence[object]) -> np.ndarray:
     return np.fromiter(values, dtype=object, count=len(values))
 
 
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     """Return a field as the user sees it: nothing for a null, and 3 for 3.0."""
     if isinstance(value, str):
         return value.strip()
@@ -52,7 +53,7 @@ def is_missing(text: str) -> bool:
     return text.strip().strip(_DASHES).casefold() in _MISSING
 
 
-def of_type(column: np.ndarray, kind: Any) -> Mask:
+def of_type(column: np.ndarray, kind: type | UnionType) -> Mask:
     """Say which fields of an object column are of ``kind``; a boolean is never a number."""
     types = set(map(type, column))
     wanted = {each for each in types if issubclass(each, kind) and each is not bool}
@@ -98,14 +99,13 @@ class Shapes:
         steps = self.spread([len(shape) + 1 for shape in self.distinct], np.int64)
         self._starts = np.cumsum(steps) - steps
 
-    def examine(self, parse: Callable[[str], NamedTuple]) -> dict[str, tuple[Any, ...]]:
-        """Parse each distinct shape, and return every field of the results along `distinct`."""
-        results = list(map(parse, self.distinct))
-        return dict(zip(results[0]._fields, zip(*results, strict=True), strict=True))
-
-    def spread(self, by_shape: Sequence[Any], dtype: Any) -> np.ndarray:
+    def spread(self, by_shape: Sequence[object], dtype: DTypeLike) -> np.ndarray:
         """Return each text's entry of a list that runs along `distinct`."""
         return np.array(by_shape, dtype=dtype)[self.codes]
+
+    def each(self, by_shape: Sequence[object], attribute: str, dtype: DTypeLike) -> np.ndarray:
+        """Return an attribute of each text's entry."""
+        return self.spread([getattr(entry, attribute) for entry in by_shape], dtype)
 
     def slices(self, spans: Sequence[tuple[int, int]], where: Mask) -> list[str]:
         """Return the part of the chosen texts that lies in their shape's span."""

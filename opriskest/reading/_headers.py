@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
 from statistics import median_low
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from opriskest.reading._fields import Priced, as_text, is_missing, shape_of
 from opriskest.reading._labels import tidy
 
 # A row's number in the file, and its fields.
-Record: TypeAlias = tuple[int, Sequence[Any]]
+Record: TypeAlias = tuple[int, Sequence[object]]
 
 
 def _vocabulary(text: str) -> frozenset[str]:
@@ -45,7 +45,7 @@ _MOST_TITLE_ROWS = 100
 _MOST_VALUE_ROWS_ABOVE = 10
 
 
-def key(name: Any) -> str:
+def key(name: object) -> str:
     """Return a column's name without case, spaces and the marks that stand for spaces."""
     return re.sub(r"[\s_.-]", "", unicodedata.normalize("NFKC", tidy(name)).casefold())
 
@@ -55,7 +55,7 @@ def words(name: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+", spaced.casefold()))
 
 
-def kind_of(value: Any) -> str:
+def kind_of(value: object) -> str:
     """Return "number", "date", "text" or, for a missing value, ""."""
     if isinstance(value, str):
         return _kind_of_shape(shape_of(value.strip()))
@@ -76,7 +76,7 @@ def _kind_of_shape(shape: str) -> str:
     return "date" if date_shape(shape).kind else "text"
 
 
-def holds_values(fields: Sequence[Any]) -> bool:
+def holds_values(fields: Sequence[object]) -> bool:
     return any(kind_of(field) in ("number", "date") for field in fields)
 
 

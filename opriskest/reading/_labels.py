@@ -9,13 +9,21 @@ import numpy as np
 import pandas as pd
 
 from opriskest._errors import DataError
-from opriskest._words import count, label_key, listing, option, quote, row_numbers
+from opriskest._findings import Cause, Finding
+from opriskest._words import label_key, listing, option, quote
 from opriskest.losses import SINGLE_CELL
 from opriskest.reading import _options
-from opriskest.reading._fields import Mask, as_text, distinct_texts
+from opriskest.reading._fields import as_text, distinct_texts
+from opriskest.reading._remarks import HOW_READ
 
+_ALIKE = Cause(
+    "similar-labels",
+    "medium",
+    "Cell labels nearly match",
+    "If they name one cell, correct the file, or join them with LossData.merge_cells.",
+)
 BLANK = "(blank)"
-_JOINER = " / "
+JOINER = " / "
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 # Room for every cell to be spelt in several ways before the spellings are examined.
@@ -29,31 +37,23 @@ def tidy(value: object) -> str:
 
 
 def label_cells(
-    columns: Sequence[np.ndarray], rows: np.ndarray, kept: Mask
-) -> tuple[np.ndarray, list[str], list[str]]:
-    """Return each row's code, the labels that the codes index, and notes."""
-    codes, labels, notes = np.zeros(rows.size, dtype=np.intp), [SINGLE_CELL], []
-    blank = np.zeros(rows.size, dtype=bool)
-    for place, column in enumerate(columns):
+    columns: Sequence[np.ndarray], size: int
+) -> tuple[np.ndarray, list[str], list[Finding]]:
+    """Return each row's code, the labels that the codes index, and findings."""
+    codes, labels, findings = np.zeros(size, dtype=np.intp), [SINGLE_CELL], []
+    for place, column in enumerate(columns if size else []):
         part, names, merges = _one_column(column)
-        notes += merges
-        blank |= np.array([name == BLANK for name in names])[part]
+        findings += merges
         codes, pairs = pd.factorize(codes * len(names) + part)
         _check_count(len(pairs), _options.MAX_CELLS)
         labels = [
-            f"{labels[left]}{_JOINER}{names[right]}" if place else names[right]
+            f"{labels[left]}{JOINER}{names[right]}" if place else names[right]
             for left, right in zip(*np.divmod(pairs, len(names)), strict=True)
         ]
-    if (blank & kept).any():
-        unnamed = rows[blank & kept]
-        notes.append(
-            f"Kept {count(unnamed.size, 'loss', 'losses')} with no cell label under {BLANK} "
-            f"({row_numbers(unnamed)})."
-        )
-    return codes, labels, notes
+    return codes, labels, findings
 
 
-def _one_column(column: np.ndarray) -> tuple[np.ndarray, list[str], list[str]]:
+def _one_column(column: np.ndarray) -> tuple[np.ndarray, list[str], list[Finding]]:
     codes, values = distinct_texts(column)
     _check_count(len(values), _options.MAX_CELLS * _SPELLINGS_PER_CELL)
     spellings = [tidy(value) or BLANK for value in values]
@@ -70,7 +70,7 @@ def _one_column(column: np.ndarray) -> tuple[np.ndarray, list[str], list[str]]:
     notes = _lookalikes(dict(zip(groups, names, strict=True)))
     if merged:
         how = listing(merged, quoted=False)
-        notes.insert(0, f"Labels that differ only by case or spaces were merged: {how}.")
+        notes.append(HOW_READ(f"Labels that differ only by case or spaces were merged: {how}."))
     place = {key: code for code, key in enumerate(groups)}
     return np.array([place[key] for key in keys], dtype=np.intp)[codes], names, notes
 
@@ -80,7 +80,7 @@ def _usual(uses: Counter[str]) -> str:
     return min(uses, key=lambda s: (-uses[s], s.isupper() or s.islower(), not s.isascii(), s))
 
 
-def _lookalikes(names: dict[str, str]) -> list[str]:
+def _lookalikes(names: dict[str, str]) -> list[Finding]:
     alike = defaultdict(list)
     for key, name in names.items():
         plain = unicodedata.normalize("NFKD", key)
@@ -88,7 +88,8 @@ def _lookalikes(names: dict[str, str]) -> list[str]:
     sets = [" and ".join(map(quote, sorted(group))) for group in alike.values() if len(group) > 1]
     if not sets:
         return []
-    return [f"Some labels look alike but were kept apart: {listing(sets, 5, quoted=False)}."]
+    message = f"Some labels look alike but were kept apart: {listing(sets, 5, quoted=False)}."
+    return [_ALIKE(message, groups=len(sets))]
 
 
 def _check_count(found: int, most: int) -> None:

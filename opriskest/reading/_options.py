@@ -1,11 +1,13 @@
 """The choices that settle how a file is read, and the limits on what is read."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from opriskest._checks import choice, number, whole
 from opriskest._errors import DataError
+from opriskest.losses import Window
 
 MAX_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 2_000_000_000
@@ -17,21 +19,33 @@ SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space":
 
 @dataclass
 class Options:
-    """The keyword options of `read_losses`, checked; None means detect."""
+    """The arguments of `read_losses`, checked; None means detect."""
 
-    sheet: str | None
-    header_row: int | None
-    encoding: str | None
-    separator: str | None
-    decimal: str | None
-    currency: str | Mapping[str, float] | None
-    negate: bool | None
-    dayfirst: bool | None
-    date_format: str | None
-    date_resolution: str | None
-    skip_unreadable: bool
+    threshold: float
+    amount: str | None = None
+    date: str | Sequence[str] | Literal[False] | None = None
+    cell: str | Sequence[str] | Literal[False] | None = None
+    window: Sequence[object] | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    currency: str | Mapping[str, float] | None = None
+    negate: bool | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    date_resolution: str | None = None
+    skip_unreadable: bool = False
+
+    def named(self) -> dict[str, list[str]]:
+        """Return the columns that the user named, by the option that names them."""
+        return {role: names_in(getattr(self, role)) for role in ("amount", "date", "cell")}
 
     def __post_init__(self) -> None:
+        self.threshold = number(self.threshold, "threshold", 0, closed="[")
+        if self.window is not None:
+            Window.stated(self.window, "day")
         if self.sheet is not None:
             self.sheet = str(self.sheet)
         if self.header_row is not None:
@@ -60,6 +74,13 @@ class Options:
         for name in ("negate", "dayfirst", "skip_unreadable"):
             if not isinstance(getattr(self, name), bool | None):
                 raise DataError(f"{name} must be True or False, got {getattr(self, name)!r}")
+
+
+def names_in(given: object) -> list[str]:
+    """Return the column names in an argument that may be None, False, a name or several."""
+    if given is None or given is False:
+        return []
+    return list(map(str, given)) if isinstance(given, list | tuple) else [str(given)]
 
 
 def check_rows(rows: int) -> None:

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opriskest._errors import DataError
+from opriskest._findings import Finding
 from opriskest._words import count, listing, option, quote, row_numbers
 from opriskest.reading._dates import EXCEL_EPOCH
 from opriskest.reading._fields import Mask, as_objects, as_text
@@ -18,6 +18,7 @@ from opriskest.reading._header_rows import header_names
 from opriskest.reading._headers import Record, find_header
 from opriskest.reading._labels import tidy
 from opriskest.reading._options import check_rows
+from opriskest.reading._remarks import HOW_READ
 from opriskest.reading._totals import is_bare_total
 
 SAMPLE_ROWS = 1000
@@ -40,15 +41,18 @@ class Table:
     """Column names and a sample, from which to choose the columns to read."""
 
     names: list[str]
-    sample: list[Sequence[Any]]
-    notes: list[str] = field(default_factory=list)
+    sample: list[Sequence[object]]
+    findings: list[Finding] = field(default_factory=list)
     # The texts above the header.
     titles: list[str] = field(default_factory=list)
     # The options that read the same input in the same way.
-    settled: dict[str, Any] = field(default_factory=dict)
+    settled: dict[str, object] = field(default_factory=dict)
     file: str | None = None
     sha256: str = ""
     epoch: np.datetime64 = EXCEL_EPOCH
+
+    def note(self, message: str) -> None:
+        self.findings.append(HOW_READ(message))
 
     def reference(self, place: int) -> str:
         """Return what a user calls a column: its name, or its position if the name recurs."""
@@ -132,17 +136,17 @@ class RecordTable(Table):
         self._width = self._table_width(len(names))
         names += [""] * (self._width - len(names))
         names = [name or f"column {n}" for n, name in enumerate(names, 1)]
-        sample: list[Sequence[Any]] = [
+        sample: list[Sequence[object]] = [
             [fields[n] for _, fields in self._head if n < len(fields)] for n in range(self._width)
         ]
         super().__init__(names, sample, settled={"header_row": self._header_row})
         self.titles = [as_text(field) for _, fields in head[:top] for field in fields]
         if place is None:
-            self.notes.append(f"There is no header, so the columns are {listing(names, 3)}.")
+            self.note(f"There is no header, so the columns are {listing(names, 3)}.")
         if top < bottom:
-            self.notes.append(f"Rows {head[top][0]} and {head[bottom][0]} form one header.")
+            self.note(f"Rows {head[top][0]} and {head[bottom][0]} form one header.")
         if top:
-            self.notes.append(
+            self.note(
                 f"The header is in row {head[top][0]}; skipped {count(top, 'filled row')} "
                 f"above it, from {quote(_lead(head[0][1]))} on."
             )
@@ -190,18 +194,18 @@ class RecordTable(Table):
         padded = not any(_lead(fields[named:]) for _, fields in self._head)
         return max(named, min(lengths)) if padded else named
 
-    def _has_slipped(self, fields: Sequence[Any], amount: int) -> bool:
+    def _has_slipped(self, fields: Sequence[object], amount: int) -> bool:
         if self._separator is None:
             return False
-        split_number = self._separator == "," and fields[amount + 1][:1].isdigit()
+        split_number = self._separator == "," and str(fields[amount + 1])[:1].isdigit()
         return split_number or bool(_lead(fields[self._width :]))
 
     def _note_odd_rows(self, short: np.ndarray, last: int) -> None:
         blank = np.array([row for row in self._blank if self._header_row < row < last])
         if blank.size:
-            self.notes.append(f"Skipped {count(blank.size, 'blank row')} ({row_numbers(blank)}).")
+            self.note(f"Skipped {count(blank.size, 'blank row')} ({row_numbers(blank)}).")
         if short.size and self._separator is not None:
-            self.notes.append(
+            self.note(
                 f"Found fewer fields than the header has in {count(short.size, 'row')}; the last "
                 f"ones were taken as empty ({row_numbers(short)})."
             )
@@ -217,9 +221,9 @@ def locate_header(head: Sequence[Record], named: Sequence[str], row: int | None)
     return numbers.index(row) if row else None
 
 
-def _total_label(fields: Sequence[Any]) -> str:
+def _total_label(fields: Sequence[object]) -> str:
     return next((field for field in fields if isinstance(field, str) and is_bare_total(field)), "")
 
 
-def _lead(fields: Sequence[Any]) -> str:
+def _lead(fields: Sequence[object]) -> str:
     return next(filter(None, map(as_text, fields)), "")

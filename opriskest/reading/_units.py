@@ -3,10 +3,19 @@
 import re
 from collections.abc import Sequence
 
+from opriskest._findings import Cause, Finding
 from opriskest._typing import Floats
 from opriskest._words import figure, quote
 from opriskest.reading._currency import CODES, MARK
 
+_STATED_UNIT = Cause("stated-unit", "note", "A heading speaks of thousands or millions")
+_FLOOR = Cause(
+    "unstated-floor",
+    "high",
+    "The losses begin far above the stated threshold",
+    "Check where collection began, and that threshold and amounts are in one unit: a threshold "
+    "that is too low distorts every fit.",
+)
 _MONEY = "(?:{}|[$€£¥])".format("|".join(sorted(CODES)))
 _WORD = r"(?:thousands?|millions?|billions?|tsd|mio|mrd|mln|mn|bn|['\u2019]000s?|000s)"
 _SCALE = rf"(?:{_WORD}\.?|k|mm?|t|000)"
@@ -29,22 +38,24 @@ def is_unit(text: str) -> bool:
     return _UNIT_ALONE.fullmatch(text) is not None
 
 
-def stated_scale(texts: Sequence[str]) -> list[str]:
-    """Return a note if a heading or a remark speaks of thousands or millions."""
+def stated_scale(texts: Sequence[str]) -> list[Finding]:
+    """Return a finding if a heading or a remark speaks of thousands or millions."""
     found = [text for text in texts if _STATED.search(text)]
     return [
-        f"The text {quote(text)} may state a unit; the amounts were not rescaled, so the "
-        "threshold and all results are in the unit of the figures as written."
+        _STATED_UNIT(
+            f"The text {quote(text)} may state a unit; the amounts were not rescaled, so the "
+            "threshold and all results are in the unit of the figures as written."
+        )
         for text in found[:1]
     ]
 
 
-def distant_threshold(amounts: Floats, threshold: float) -> list[str]:
-    """Return a note if all of the positive ``amounts`` lie far above the threshold."""
+def distant_threshold(amounts: Floats, threshold: float) -> list[Finding]:
+    """Return a finding if all of the positive ``amounts`` lie far above the threshold."""
     if amounts.size < _ENOUGH_LOSSES or not 0 < _NEAR * threshold < amounts.min():
         return []
-    return [
+    message = (
         f"The smallest loss, {figure(amounts.min())}, lies far above the threshold of "
-        f"{figure(threshold)}; check that collection began there and that both are in one unit, "
-        "since a threshold that is too low distorts every fit."
-    ]
+        f"{figure(threshold)}."
+    )
+    return [_FLOOR(message, smallest=amounts.min())]

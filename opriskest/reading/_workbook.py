@@ -16,6 +16,7 @@ from opriskest._errors import DataError
 from opriskest._words import listing, option, quote
 from opriskest.reading import _options
 from opriskest.reading._headers import Record, holds_values, key
+from opriskest.reading._remarks import HOW_READ
 from opriskest.reading._table import RecordTable, Table
 from opriskest.reading._xlsx_cells import CellParser
 from opriskest.reading._xlsx_scan import NOT_REGULAR, scan_rows, scan_strings
@@ -31,7 +32,7 @@ def workbook_table(data: bytes, named: Sequence[str], options: _options.Options)
     table = RecordTable(book.records(title), named, options.header_row, None)
     others = [other for other in book.paths if other != title]
     unread = f", not {listing(others)}" if others else ""
-    table.notes.insert(0, f"Read the sheet {quote(title)}{unread}.")
+    table.findings.insert(0, HOW_READ(f"Read the sheet {quote(title)}{unread}."))
     table.settled["sheet"] = title
     table.epoch = np.datetime64(book.wb.epoch, "D")
     return table

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import IO, Any
+from typing import IO, TypedDict
 from xml.etree.ElementTree import Element
 
+from openpyxl import Workbook
 from openpyxl.styles.numbers import BUILTIN_FORMATS, BUILTIN_FORMATS_MAX_SIZE
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
@@ -14,10 +15,17 @@ from opriskest.reading._fields import Priced
 from opriskest.reading._headers import Record
 
 
+class _Cell(TypedDict):
+    column: int
+    value: object
+    data_type: str
+    style_id: int
+
+
 class CellParser(WorkSheetParser):  # type: ignore[misc]
     """openpyxl's parser of a sheet, giving formulas' results and the currencies of numbers."""
 
-    def __init__(self, source: IO[bytes], book: Any, strings: list[str]) -> None:
+    def __init__(self, source: IO[bytes], book: Workbook, strings: list[str]) -> None:
         super().__init__(
             source, strings, True, book.epoch, book._date_formats, book._timedelta_formats
         )
@@ -26,27 +34,31 @@ class CellParser(WorkSheetParser):  # type: ignore[misc]
     def records(self) -> Iterator[Record]:
         """Yield the rows that the sheet holds."""
         for number, cells in self.parse():
-            fields = [""] * max((cell["column"] for cell in cells), default=0)
+            fields: list[object] = [""] * max((cell["column"] for cell in cells), default=0)
             for cell in cells:
                 fields[cell["column"] - 1] = self.field(cell)
             yield number, fields
 
-    def parse_cell(self, element: Element) -> dict[str, Any]:
-        cell: dict[str, Any] = super().parse_cell(element)
+    def parse_cell(self, element: Element) -> _Cell:
+        cell: _Cell = super().parse_cell(element)
         if element.find(FORMULA_TAG) is not None:
             # Parsed even if it has a result, since later cells may share it.
             formula = self.parse_formula(element)
             # One that was never calculated is kept, to be reported and not taken as empty.
             if cell["value"] is None and cell["data_type"] == "n":
                 text = formula if isinstance(formula, str) else getattr(formula, "text", "=TABLE()")
-                cell.update(value=text, data_type="f")
+                cell["value"], cell["data_type"] = text, "f"
         return cell
 
-    def field(self, cell: dict[str, Any]) -> Any:
+    def field(self, cell: _Cell) -> object:
         value = cell["value"]
         if value is None:
             return ""
-        if cell["data_type"] == "n" and (currency := self.currency(cell["style_id"])):
+        if (
+            isinstance(value, int | float)
+            and cell["data_type"] == "n"
+            and (currency := self.currency(cell["style_id"]))
+        ):
             return Priced(value, currency)
         return value
 

@@ -7,7 +7,7 @@ lands there, or is in any other way unusual, raises one of `NOT_REGULAR`, and op
 import re
 from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
-from typing import IO, Any
+from typing import IO, cast
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser, fromstring
 
 from openpyxl.cell.text import Text
@@ -69,7 +69,7 @@ def scan_rows(source: IO[bytes], parser: CellParser) -> Iterator[list[Record]]:
     other = lru_cache(_REMEMBERED)(lambda *parts: _parsed_cell(*parts, parser=parser))
     for block in _blocks(source, "sheetData", "row"):
         records: list[Record] = []
-        fields: list[Any] = []
+        fields: list[object] = []
         for column, attributes, value, text, content, row, stray in _SHEET.findall(block):
             if row:
                 fields = []
@@ -89,7 +89,7 @@ def scan_rows(source: IO[bytes], parser: CellParser) -> Iterator[list[Record]]:
         yield records
 
 
-def _value_reader(attributes: str, parser: CellParser) -> Callable[[str], Any]:
+def _value_reader(attributes: str, parser: CellParser) -> Callable[[str], object]:
     """Return the function from the text of ``<v>`` to the field, for one type and style."""
     if "xmlns" in attributes:
         raise ValueError("another namespace")
@@ -118,7 +118,7 @@ def _text(raw: str) -> str:
     return raw if "&" not in raw and raw.isprintable() else _element("t", raw).text or ""
 
 
-def _parsed_cell(attributes: str, content: str, *, parser: CellParser) -> Any:
+def _parsed_cell(attributes: str, content: str, *, parser: CellParser) -> object:
     cell = _element("c", content, attributes)
     if cell.get("t", "n") == "n" and cell.find("{*}f[@t='shared']") is not None:
         raise ValueError("a formula without a result, whose text stands in another cell")
@@ -158,9 +158,10 @@ def _head(start: bytes, parent: str, child: str) -> bytes:
     head = start[: found.end()] if found else b""
     if not head or b"<!" in head or _OTHER_ENCODING.search(head):
         raise ValueError("no content, a comment, a document type or another encoding")
-    parser: Any = XMLPullParser(["start"])
+    parser = XMLPullParser(["start"])
     parser.feed(head)
-    tags = [element.tag for _, element in parser.read_events()]
+    events = cast("Iterator[tuple[str, Element]]", parser.read_events())
+    tags = [element.tag for _, element in events]
     if tags[-1] != _MAIN + parent or _MAIN + child in tags:
         raise ValueError(f"another namespace, or a {child} outside {parent}")
     return head

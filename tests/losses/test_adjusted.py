@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from opriskest import DataError, FitWarning, Severity
 from opriskest.losses import LossData, pool_losses
 from opriskest.reading import read_losses
-from tests.data.samples import noted
+from tests.reading.samples import noted
 
 # A few operations on floats, through a logarithm and back.
 ROUNDING = 1e-12

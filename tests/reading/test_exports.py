@@ -5,7 +5,7 @@ import pytest
 
 from opriskest import DataError
 from opriskest.reading import read_losses
-from tests.data.samples import CLEAN, noted, read_as_clean, reasons
+from tests.reading.samples import CLEAN, noted, read_as_clean, reasons
 
 BODY = CLEAN.partition("\n")[2]
 # A second column of amounts, all of them 7.

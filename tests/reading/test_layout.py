@@ -7,7 +7,7 @@ import pytest
 
 from opriskest import DataError
 from opriskest.reading import _options, read_losses
-from tests.data.samples import CLEAN, noted, read_as_clean, reasons
+from tests.reading.samples import CLEAN, noted, read_as_clean, reasons
 
 HEADER, *ROWS = CLEAN.splitlines()
 BODY = "\n".join(ROWS) + "\n"

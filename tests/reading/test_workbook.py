@@ -7,7 +7,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from opriskest import DataError
 from opriskest.reading import _options, read_losses
-from tests.data.samples import KEPT, noted, read_as_clean, reasons
+from tests.reading.samples import KEPT, noted, read_as_clean, reasons
 
 ROWS = [
     ["date", "cell", "amount"],

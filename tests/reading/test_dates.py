@@ -6,7 +6,7 @@ from hypothesis import given, settings, strategies as st
 
 from opriskest import DataError
 from opriskest.reading import read_losses
-from tests.data.samples import noted, reasons
+from tests.reading.samples import noted, reasons
 
 
 def read(*dates, **options):

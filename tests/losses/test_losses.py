@@ -10,7 +10,7 @@ from opriskest import DataError
 from opriskest.losses import LossData
 from opriskest.losses._periods import PERIODS_PER_YEAR
 from opriskest.reading import read_losses
-from tests.data.samples import noted, reasons
+from tests.reading.samples import noted, reasons
 
 # Sums and moments of a few hundred floats, added in another order.
 ROUNDING = 1e-12

@@ -8,7 +8,7 @@ import pytest
 
 from opriskest import DataError
 from opriskest.reading import read_losses
-from tests.data.samples import CLEAN, noted, read_as_clean, reasons
+from tests.reading.samples import CLEAN, noted, read_as_clean, reasons
 
 DATES = ["2020-01-15", "2020-02-15"]
 

@@ -1,0 +1,86 @@
+"""Stages from the amounts as written to losses at or above the threshold."""
+
+import numpy as np
+import pandas as pd
+
+from opriskest._errors import DataError
+from opriskest._findings import Finding
+from opriskest._words import figure, option, quote
+from opriskest.reading import _currency
+from opriskest.reading._amounts import parse_amounts
+from opriskest.reading._fields import as_text
+from opriskest.reading._reading import Reading
+from opriskest.reading._remarks import HOW_READ
+from opriskest.reading._units import distant_threshold, stated_scale
+
+
+def read_amounts(reading: Reading) -> None:
+    """Parse the column of amounts."""
+    (column,) = reading.fields("amount")
+    reading.amounts = parse_amounts(column, reading.body.rows, reading.options.decimal)
+    reading.findings += reading.amounts.findings
+
+
+def drop_without_amount(reading: Reading) -> None:
+    """Leave out the rows that have no amount, and stop at those whose amount is unreadable."""
+    screen, amounts, (column,) = reading.screen, reading.amounts, reading.fields("amount")
+    screen.drop(amounts.missing, "missing amount", column)
+    fix = (
+        f"check {option('decimal')}, " if amounts.decimal == "," or reading.options.decimal else ""
+    )
+    unread = np.isnan(amounts.values) & screen.live
+    if unread.any() and as_text(column[unread.argmax()]).startswith("="):
+        fix = "save it from a spreadsheet program so that its formulas have results, "
+    screen.refuse(
+        unread, f"not a number in the column {quote(reading.name('amount'))}", column, fix
+    )
+
+
+def settle_currency(reading: Reading) -> None:
+    """Convert the amounts to one currency, or keep the rows of one."""
+    screen, choice = reading.screen, reading.options.currency
+    stated = next(iter(reading.fields("currency")), None)
+    rates, codes, findings = _currency.settle(
+        reading.amounts.signs, stated, screen.live, screen.rows, choice
+    )
+    screen.drop(np.isnan(rates), f"not marked as {choice}", codes, "chosen")
+    seen = set(pd.unique(codes[screen.live])) - {""}
+    if len(seen) == 1 and (rates[screen.live] == 1).all():
+        reading.currency = seen.pop()
+    reading.rates, reading.values = rates, reading.amounts.values * rates
+    reading.findings += findings
+
+
+def settle_sign(reading: Reading) -> None:
+    """Make the losses positive."""
+    values, negate = reading.values[reading.screen.live], reading.options.negate
+    negative, positive = (values < 0).sum(), (values > 0).sum()
+    if negate is None and negative > positive:
+        raise DataError(
+            f"{negative:,} of {negative + positive:,} amounts are negative; pass "
+            f"{option('negate', 'True')} if losses are booked with a minus sign, or "
+            f"{option('negate', 'False', 'no-negate')} to leave the negative ones out"
+        )
+    if negate:
+        reading.values = 0.0 - reading.values
+        reading.findings.append(HOW_READ("The signs of the amounts were reversed."))
+
+
+def apply_threshold(reading: Reading) -> None:
+    """Leave out the amounts that are zero, negative or below the threshold."""
+    screen, values, threshold = reading.screen, reading.values, reading.threshold
+    positive = values[screen.live & (values > 0)]
+    units = _stated_unit(reading)
+    screen.drop(values == 0, "zero amount", values, "small")
+    screen.drop(values < 0, "negative amount", values)
+    below = f"amount below the threshold of {figure(threshold)}"
+    screen.drop(values < threshold, below, values, "small")
+    if positive.size and not screen.live.any():
+        doubt = " ".join(map(str, units)) or "Is the threshold in the unit of the amounts?"
+        raise screen.nothing_left(f"The largest amount is {figure(positive.max())}.", doubt)
+    reading.findings += [*units, *distant_threshold(positive, threshold)]
+
+
+def _stated_unit(reading: Reading) -> list[Finding]:
+    first = as_text(reading.fields("amount")[0][0])
+    return stated_scale([reading.name("amount"), first, *reading.table.titles, *reading.footnotes])
