@@ -1,26 +1,22 @@
 """Checks of arguments, shared by every layer."""
 
 import math
-import numbers
 from collections.abc import Collection
-from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from opriskest._errors import DataError
+from opriskest._numbers import as_float, as_floats, is_number
 from opriskest._typing import Floats
 
 
 def number(
-    value: Any, name: str, lower: float = -math.inf, upper: float = math.inf, closed: str = ""
+    value: object, name: str, lower: float = -math.inf, upper: float = math.inf, closed: str = ""
 ) -> float:
     """Return ``value`` as a float inside (lower, upper); ``closed`` holds "[" and "]" as needed."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+    if type(value) is not float and not is_number(value):
         raise DataError(f"{name} must be a single number, got {value!r}")
-    real = float(value)
+    real = value if type(value) is float else as_float(value)
     above = real >= lower if "[" in closed else real > lower
     below = real <= upper if "]" in closed else real < upper
     if not (above and below):
@@ -29,7 +25,7 @@ def number(
     return real
 
 
-def whole(value: Any, name: str, lower: int = 1) -> int:
+def whole(value: object, name: str, lower: int = 1) -> int:
     """Return ``value`` as an int of at least ``lower``; 1e6 is accepted."""
     real = number(value, name)
     if real != int(real) or real < lower:
@@ -37,17 +33,17 @@ def whole(value: Any, name: str, lower: int = 1) -> int:
     return int(real)
 
 
-def choice(value: Any, name: str, options: Collection[str]) -> str:
+def choice(value: object, name: str, options: Collection[str]) -> str:
     """Return ``value`` if it is one of ``options``."""
     if not isinstance(value, str) or value not in options:
         raise DataError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
     return value
 
 
-def floats(values: ArrayLike, name: str) -> Floats:
+def floats(values: object, name: str) -> Floats:
     """Return ``values`` as a float array."""
     try:
-        return np.asarray(values, dtype=float)
+        return as_floats(values)
     except (TypeError, ValueError) as error:
         raise DataError(f"{name} must hold numbers only: {error}") from None
 

@@ -1,9 +1,13 @@
 """Doubts and remarks as data, and the text that is made from them."""
 
 import dataclasses
+import html
 import sys
+import textwrap
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from types import FrameType
 from typing import Literal, Self, TypeAlias, get_args
@@ -18,6 +22,10 @@ Figure: TypeAlias = float | str | np.number
 
 LEVELS: tuple[Level, ...] = get_args(Level)
 _CAUSES: dict[str, "Cause"] = {}
+# The warning filters belong to the whole process, so a thread must never change them.
+_QUIET = ContextVar("quiet", default=False)
+# Frames of these modules stand between the user's line and the package's own.
+_NOT_THE_CALLER = ("opriskest", "functools", "contextlib")
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,9 @@ class Finding(Saveable):
     def __str__(self) -> str:
         return f"{self.message} {self.advice}".rstrip()
 
+    def _repr_html_(self) -> str:
+        return Findings([self])._repr_html_()
+
     def about(self, cell: str | None = None, part: str | None = None) -> Self:
         """Return the finding as one about a ``cell``, or a ``part`` of a model such as "Copula".
 
@@ -68,6 +79,34 @@ class Finding(Saveable):
 
     def saved_state(self) -> State:
         return dataclasses.asdict(self)
+
+
+class Findings(tuple[Finding, ...]):
+    """A tuple of findings that displays each cause once, at the prompt and in a notebook."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        blocks = [
+            textwrap.fill(f"{level} [{code}] {text} {advice}", 100, subsequent_indent="    ")
+            for level, code, text, advice in self._rows()
+        ]
+        return "\n".join(blocks) or "No findings."
+
+    def _repr_html_(self) -> str:
+        def row(cells: Iterable[str], tag: str) -> str:
+            inner = (f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in cells)
+            return f"<tr>{''.join(inner)}</tr>"
+
+        if not self:
+            return "<p>No findings.</p>"
+        head = row(("level", "code", "finding", "what to do"), "th")
+        body = "\n".join(row(cells, "td") for cells in self._rows())
+        # The classes keep a notebook's MathJax from reading dollar signs as formulas.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{head}\n{body}</table>'
+
+    def _rows(self) -> list[tuple[str, str, str, str]]:
+        return [(g[0].level, g[0].code, group_message(g), g[0].advice) for g in by_cause(self)]
 
 
 @dataclass(frozen=True)
@@ -134,7 +173,7 @@ class Assessed:
 
         Texts count only where there are no findings, as in a file of format 1.
         """
-        found = ranked(findings) or saved_findings(warnings, notes)
+        found = ranked(findings) or Findings(saved_findings(warnings, notes))
         object.__setattr__(self, "findings", found)
         object.__setattr__(self, "warnings", as_texts(doubts(found), name_cells))
         object.__setattr__(self, "notes", as_texts(remarks(found), name_cells))
@@ -143,7 +182,7 @@ class Assessed:
 def ranked(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     """Return the distinct findings, the most serious first and otherwise in the order given."""
     distinct = {(found.code, found.cell, found.message): found for found in findings}
-    return tuple(sorted(distinct.values(), key=lambda f: (LEVELS.index(f.level), -f.weight)))
+    return Findings(sorted(distinct.values(), key=lambda f: (LEVELS.index(f.level), -f.weight)))
 
 
 def doubts(findings: Iterable[Finding]) -> tuple[Finding, ...]:
@@ -194,13 +233,25 @@ def as_texts(findings: Iterable[Finding], name_cells: bool = True) -> tuple[str,
     return tuple(f"{group_message(g, name_cells)} {g[0].advice}".rstrip() for g in groups)
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Keep `warn` silent inside the block, in this thread alone."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def warn(
     findings: Iterable[Finding | str], converged: bool = True, name_cells: bool = True
 ) -> None:
     """Issue each doubt, attributed to the first caller outside the package."""
+    if _QUIET.get():
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("opriskest"):
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _NOT_THE_CALLER:
         frame, level = frame.f_back, level + 1
     for text in as_texts(doubts(uncoded(findings)), name_cells):
         warnings.warn(text, FitWarning if converged else FitConvergenceWarning, stacklevel=level)

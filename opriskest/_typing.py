@@ -1,14 +1,52 @@
-"""Type aliases."""
+"""Type aliases and protocols."""
 
+from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias, Union, runtime_checkable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-Floats: TypeAlias = NDArray[np.floating[Any]]
-# A number or an array: what NumPy's own functions take, and return.
-Values: TypeAlias = Any
+if TYPE_CHECKING:
+    import pandas as pd
+
+Floats: TypeAlias = NDArray[np.floating]
+Ints: TypeAlias = NDArray[np.intp]
+Bools: TypeAlias = NDArray[np.bool_]
+# A result of its argument's shape. For a number it is NumPy's scalar, with an array's methods.
+Values: TypeAlias = Floats
+# Parameters in their model's order, or by name.
+Params: TypeAlias = ArrayLike | Mapping[str, float]
+# Rows of numbers: a 2-d array, or a pandas, Polars or Arrow table.
+TableLike: TypeAlias = Union[ArrayLike, "pd.DataFrame"]
+Json: TypeAlias = bool | int | float | str | Sequence["Json"] | Mapping[str, "Json"] | None
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 Size: TypeAlias = int | tuple[int, ...] | None
 FilePath: TypeAlias = str | PathLike[str]
+
+
+class ScipyFamily(Protocol):
+    """A family of ``scipy.stats``, such as ``scipy.stats.invgamma``."""
+
+    name: str
+    shapes: str | None
+
+    def __call__(self, *args: float, **kwds: float) -> "FrozenLaw": ...
+
+
+@runtime_checkable
+class FrozenLaw(Protocol):
+    """A law of ``scipy.stats`` with its parameters, such as ``scipy.stats.norm(0, 1)``."""
+
+    dist: ScipyFamily
+    args: tuple[float, ...]
+    kwds: dict[str, float]
+
+    def support(self) -> tuple[float, float]: ...
+    def mean(self) -> float: ...
+    def logpdf(self, x: ArrayLike, /) -> Floats: ...
+    def cdf(self, x: ArrayLike, /) -> Floats: ...
+    def sf(self, x: ArrayLike, /) -> Floats: ...
+    def logsf(self, x: ArrayLike, /) -> Floats: ...
+    def ppf(self, p: ArrayLike, /) -> Floats: ...
+    def isf(self, q: ArrayLike, /) -> Floats: ...

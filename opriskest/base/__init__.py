@@ -5,7 +5,13 @@ from opriskest.base._bootstrap import (
     percentile_interval as percentile_interval,
     refit as refit,
 )
-from opriskest.base._estimate import Estimate as Estimate
+from opriskest.base._estimate import (
+    EDGE_OF_RANGE as EDGE_OF_RANGE,
+    FLAT_LIKELIHOOD as FLAT_LIKELIHOOD,
+    NOT_CONVERGED as NOT_CONVERGED,
+    Distribution as Distribution,
+    Estimate as Estimate,
+)
 from opriskest.base._inputs import Sample as Sample, as_sample as as_sample
 from opriskest.base._model import Model, invert_information as invert_information
 from opriskest.base._optimiser import (
@@ -14,6 +20,14 @@ from opriskest.base._optimiser import (
     maximise as maximise,
 )
 from opriskest.base._profile import Contour as Contour, Profile as Profile, gradient as gradient
+from opriskest.base._refit import (
+    FAILED_REFITS as FAILED_REFITS,
+    attempt_fit as attempt_fit,
+    estimate_again as estimate_again,
+    failed_refits as failed_refits,
+    refitted as refitted,
+    replicates as replicates,
+)
 from opriskest.base._results import (
     Results,
     critical_value as critical_value,

@@ -1,20 +1,19 @@
 """Refitting a model on resamples."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from opriskest._checks import choice, number, whole
-from opriskest._errors import DataError
-from opriskest._findings import warn
+from opriskest._errors import DataError, Failure
+from opriskest._findings import Assessed, Finding, warn
 from opriskest._typing import Floats, Seed
-from opriskest.base._estimate import Estimate
+from opriskest.base._estimate import Distribution, Estimate
+from opriskest.base._refit import failed_refits, refitted, replicates
 from opriskest.base._summary import Summarised, Summary, Table
-from opriskest.numerics import seeded_map
 
 if TYPE_CHECKING:
     from opriskest.base._model import Model
@@ -24,11 +23,8 @@ def refit(
     model: "Model", method: str, estimate: Estimate, kind: str, rng: np.random.Generator
 ) -> Estimate | str:
     """Return the estimate on one resample, or the reason that there is none."""
-    try:
-        drawn = model.simulated(estimate, rng) if kind == "parametric" else model.resampled(rng)
-        return drawn.estimate(method, drawn.warm_start(estimate))
-    except DataError as error:
-        return str(error)
+    outcome = refitted(model, method, estimate, kind, rng)
+    return outcome.reason if isinstance(outcome, Failure) else outcome
 
 
 def percentile_interval(draws: Floats, alpha: float) -> Floats:
@@ -39,7 +35,7 @@ def percentile_interval(draws: Floats, alpha: float) -> Floats:
     return np.array([ordered[rank], ordered[-1 - rank]])
 
 
-class BootstrapResults(Summarised):
+class BootstrapResults(Summarised, Assessed):
     """A model refitted on resamples of its data (Efron 1979).
 
     A resample whose fit ends on the edge of the family is kept, with its limiting parameters:
@@ -52,26 +48,22 @@ class BootstrapResults(Summarised):
     n_boundary : int
         How many refits found no interior maximum.
     n_failed : int
-        How many resamples could not be fitted at all; ``warnings`` says why.
-    warnings : tuple of str
+        How many resamples could not be fitted at all; ``findings`` says why.
+    findings : tuple of Finding
+    warnings, notes : tuple of str
     """
 
-    def __init__(self, model: "Model", kind: str, outcomes: Sequence[Estimate | str]) -> None:
+    def __init__(self, model: "Model", kind: str, outcomes: Sequence[Estimate | Failure]) -> None:
         self._model, self._kind = model, kind
         self._estimates = [outcome for outcome in outcomes if isinstance(outcome, Estimate)]
-        reasons = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
-        self.n_failed = reasons.total()
+        self.n_failed = len(outcomes) - len(self._estimates)
         self.n_boundary = sum(estimate.on_edge for estimate in self._estimates)
-        self.warnings: tuple[str, ...] = tuple(
-            f"{self.n_failed} of {len(outcomes)} resamples could not be fitted and are left out, "
-            f"most often because {reason.rstrip('.')}."
-            for reason, _ in reasons.most_common(1)
-        )
+        self._assess(failed_refits(outcomes))
         params = np.reshape([e.params for e in self._estimates], (-1, len(model.param_names)))
         self.draws = pd.DataFrame(params, columns=model.param_names)
 
     @property
-    def dists(self) -> list[Any]:
+    def dists(self) -> list[Distribution]:
         """Each refit's law of the data as recorded; on an edge, the limit law."""
         return [self._model.fitted_law(estimate) for estimate in self._estimates]
 
@@ -91,7 +83,9 @@ class BootstrapResults(Summarised):
         table = pd.concat([median.rename("median"), self.bse.rename("std err"), ends], axis=1)
         facts = {"Refits": len(self.draws), "On an edge": self.n_boundary, "Failed": self.n_failed}
         title = f"{self._model.title}: {self._kind} bootstrap"
-        return Summary(title, [Table.of_facts(facts), Table.of_frame(table)], self.warnings)
+        return Summary(
+            title, [Table.of_facts(facts), Table.of_frame(table)], findings=self.findings
+        )
 
     def _covariance(self) -> Floats:
         draws = self.draws.to_numpy()
@@ -113,23 +107,22 @@ def bootstrap(
 ) -> BootstrapResults:
     """Refit ``model`` on ``nrep`` resamples, warning of any that fail."""
     choice(kind, "kind", ("nonparametric", "parametric"))
-    task = partial(refit, model, method, estimate, kind)
-    outcomes = seeded_map(task, whole(nrep, "nrep", lower=2), rng, n_jobs, "bootstrap")
-    results = BootstrapResults(model, kind, list(outcomes))
+    task = partial(refitted, model, method, estimate, kind)
+    results = BootstrapResults(model, kind, replicates(task, whole(nrep, "nrep", 2), rng, n_jobs))
     if len(results.draws) < 2:
-        raise DataError(f"the bootstrap has no answer: {results.warnings[0]}")
-    warn(results.warnings)
+        raise DataError(f"the bootstrap has no answer: {results.findings[0].message}")
+    warn(results.findings)
     return results
 
 
 def bootstrap_covariance(
     model: "Model", method: str, estimate: Estimate, rng: Seed
-) -> tuple[Floats, tuple[str, ...]]:
+) -> tuple[Floats, tuple[Finding, ...]]:
     """Return the covariance over 200 resamples, and any doubt about it."""
-    task = partial(refit, model, method, estimate, "nonparametric")
-    results = BootstrapResults(model, "nonparametric", list(seeded_map(task, 200, rng, 1)))
+    task = partial(refitted, model, method, estimate, "nonparametric")
+    results = BootstrapResults(model, "nonparametric", replicates(task, 200, rng, 1))
     if len(results.draws) < 2:
-        return np.full((len(estimate.params),) * 2, np.nan), results.warnings
+        return np.full((len(estimate.params),) * 2, np.nan), results.findings
     cov = results._covariance()
     cov[list(estimate.at_edge), :] = cov[:, list(estimate.at_edge)] = np.nan
-    return cov, results.warnings
+    return cov, results.findings

@@ -10,12 +10,18 @@ import pandas as pd
 
 from opriskest._checks import choice, floats, whole
 from opriskest._errors import DataError
-from opriskest._findings import Finding, doubts, uncoded, warn
+from opriskest._findings import Finding, doubts, warn
 from opriskest._later import later
 from opriskest._saveable import Saveable
-from opriskest._typing import Floats, Seed
+from opriskest._typing import Floats, Params, Seed
 from opriskest.base._bootstrap import bootstrap_covariance
-from opriskest.base._estimate import Estimate
+from opriskest.base._estimate import (
+    EDGE_OF_RANGE,
+    FLAT_LIKELIHOOD,
+    NOT_CONVERGED,
+    Distribution,
+    Estimate,
+)
 from opriskest.base._optimiser import Curvature, Optimum, maximise
 from opriskest.base._space import Space
 from opriskest.distributions import Prior
@@ -52,6 +58,7 @@ class Model(Saveable, ABC, Generic[R]):
     _results_class: type[R]
     space: Space
     # Remarks on the data, such as rows dropped, for the summary.
+    data_findings: tuple[Finding, ...] = ()
     data_notes: tuple[Finding | str, ...] = ()
 
     @abstractmethod
@@ -70,7 +77,7 @@ class Model(Saveable, ABC, Generic[R]):
         """
 
     @abstractmethod
-    def _law(self, params: Floats) -> Any:
+    def _law(self, params: Floats) -> Distribution:
         """Return the law or copula that the parameters define."""
 
     @abstractmethod
@@ -95,11 +102,11 @@ class Model(Saveable, ABC, Generic[R]):
     def __repr__(self) -> str:
         return f"<{self.title}, {self.nobs:,} observations>"
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: Params) -> float:
         """Return the log-likelihood; it is ``-inf`` outside the parameters' range."""
         return float(self.loglikeobs(params).sum())
 
-    def loglikeobs(self, params: Any) -> Floats:
+    def loglikeobs(self, params: Params) -> Floats:
         """Return each observation's log-likelihood."""
         vector = self._vector(params)
         if not self.admits(vector):
@@ -107,21 +114,21 @@ class Model(Saveable, ABC, Generic[R]):
         with np.errstate(divide="ignore", over="ignore"):
             return self._loglikeobs(vector)
 
-    def score_obs(self, params: Any) -> Floats:
+    def score_obs(self, params: Params) -> Floats:
         """Return the gradient of each observation's log-likelihood, a row each."""
         return self._score_obs(self._admitted(params, "params"))
 
-    def score(self, params: Any) -> Floats:
+    def score(self, params: Params) -> Floats:
         """Return the gradient of the log-likelihood."""
         return self._loglike_and_score(self._admitted(params, "params"))[1]
 
-    def hessian(self, params: Any) -> Floats:
+    def hessian(self, params: Params) -> Floats:
         """Return the matrix of second derivatives of the log-likelihood."""
         return self._hessian(self._admitted(params, "params"))
 
     def fit(
         self,
-        start_params: Any = None,
+        start_params: Params | None = None,
         maxiter: int | None = None,
         cov_type: str | None = None,
         *,
@@ -190,7 +197,7 @@ class Model(Saveable, ABC, Generic[R]):
 
     def fit_quietly(
         self,
-        start_params: Any = None,
+        start_params: Params | None = None,
         maxiter: int | None = None,
         cov_type: str | None = None,
         method: str | None = None,
@@ -210,11 +217,11 @@ class Model(Saveable, ABC, Generic[R]):
         limit = 200 if maxiter is None else whole(maxiter, "maxiter")
         estimate = self.estimate(method, start, limit)
         if cov_type == "bootstrap":
-            cov, doubts = bootstrap_covariance(self, method, estimate, rng)
-            estimate = estimate.doubting(*doubts)
+            cov, failures = bootstrap_covariance(self, method, estimate, rng)
+            estimate = estimate.adding(*failures)
         else:
             cov = self._covariance(estimate, method, cov_type)
-        estimate = self._review(estimate, cov).noting(*self.data_notes)
+        estimate = self._review(estimate, cov).adding(*self.data_findings).noting(*self.data_notes)
         return self._results_class(self, method, cov_type, estimate, cov)
 
     @property
@@ -243,18 +250,20 @@ class Model(Saveable, ABC, Generic[R]):
 
     def _from_optimum(self, optimum: Optimum) -> Estimate:
         params = self.space.from_free(optimum.free)
-        doubts = [
-            f"{self.space.names[i]} ran to the edge of its range ({params[i]:.4g}), so it has no "
-            "standard error."
+        findings = [
+            EDGE_OF_RANGE(
+                f"{self.space.names[i]} ran to the edge of its range ({params[i]:.4g}), so it has "
+                "no standard error.",
+                parameter=self.space.names[i],
+                value=params[i],
+            )
             for i in optimum.at_bound
         ]
         if not optimum.converged:
-            doubts.append(
-                f"The search stopped after {optimum.iterations} iterations, short of a maximum. "
-                "Raise maxiter or give start_params."
-            )
-        estimate = Estimate(params, optimum.value, not doubts, optimum.iterations, uncoded(doubts))
-        return dataclasses.replace(estimate, at_edge=optimum.at_bound)
+            text = f"The search stopped after {optimum.iterations} iterations, short of a maximum."
+            findings.append(NOT_CONVERGED(text, iterations=optimum.iterations))
+        estimate = Estimate(params, optimum.value, not findings, optimum.iterations)
+        return dataclasses.replace(estimate, at_edge=optimum.at_bound).adding(*findings)
 
     def objective(self, free: Floats) -> tuple[float, Floats]:
         """Return the log-likelihood and its gradient in the free coordinates.
@@ -313,20 +322,21 @@ class Model(Saveable, ABC, Generic[R]):
         """Add the doubts that only the standard errors reveal."""
         unexplained = np.isnan(np.delete(np.diag(cov), estimate.at_edge)).any()
         if estimate.converged and not doubts(estimate.findings) and unexplained:
-            return dataclasses.replace(estimate, converged=False).doubting(
+            flat = FLAT_LIKELIHOOD(
                 "The likelihood is flat in some direction, so the data do not determine every "
                 "parameter and there are no standard errors."
             )
+            return dataclasses.replace(estimate, converged=False).adding(flat)
         return estimate
 
-    def fitted_law(self, estimate: Estimate) -> Any:
+    def fitted_law(self, estimate: Estimate) -> Distribution:
         """Return the fitted law of the data as recorded, which on an edge is the limit law.
 
         :meta private:
         """
         return estimate.limit or self._law(estimate.params)
 
-    def replaced(self, **changes: Any) -> Self:
+    def replaced(self, **changes: object) -> Self:
         """Return the same model with some of the constructor's arguments changed.
 
         :meta private:
@@ -344,14 +354,14 @@ class Model(Saveable, ABC, Generic[R]):
         )
         return bool(np.all(above & (params <= space.upper) & np.isfinite(params)))
 
-    def _admitted(self, params: Any, role: str) -> Floats:
+    def _admitted(self, params: Params, role: str) -> Floats:
         vector = self._vector(params, role)
         if not self.admits(vector):
             shown = dict(zip(self.space.names, vector.tolist(), strict=True))
             raise DataError(f"{role} {shown} lie outside the range of {self.title}")
         return vector
 
-    def _vector(self, params: Any, role: str = "params") -> Floats:
+    def _vector(self, params: Params, role: str = "params") -> Floats:
         names = self.space.names
         if isinstance(params, str):
             raise DataError(f"{role} must be numbers; to choose a method write method={params!r}")

@@ -197,7 +197,7 @@ class Results(Stored, Summarised, Assessed, Generic[M]):
             for p in self.model.space.parameters
             if p.null
         ]
-        return Summary(self.model.title, tables, self.warnings, (*self.notes, *nulls))
+        return Summary(self.model.title, tables, findings=self.findings, notes=nulls)
 
     @property
     def _default_interval(self) -> str:
@@ -222,7 +222,7 @@ class Results(Stored, Summarised, Assessed, Generic[M]):
     def _labelled(self, values: Floats) -> pd.Series:
         return pd.Series(values, self._index, copy=True)
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, object]:
         """Return the summary's opening facts."""
         return {
             "Method": self.method,

@@ -7,10 +7,10 @@ import textwrap
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
-from typing import Any
 
 import pandas as pd
 
+from opriskest._findings import Finding, as_texts, doubts, remarks
 from opriskest.base._text import latex_text, show, spreadsheet_text
 
 with warnings.catch_warnings():
@@ -38,7 +38,7 @@ class Table(SimpleTable):
         ]
         super().__init__(body, padded or None, txt_fmt={**style, "table_dec_above": "-"})
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Table, (self._rows, self._headers, self._caption)
 
     @classmethod
@@ -52,19 +52,19 @@ class Table(SimpleTable):
         return cls(rows, [*map(_label, frame.index.names), *map(_label, frame.columns)], title)
 
     @classmethod
-    def of_facts(cls, facts: Mapping[str, Any], title: str = "") -> "Table":
+    def of_facts(cls, facts: Mapping[str, object], title: str = "") -> "Table":
         """Lay out names and values in two columns of pairs."""
         pairs = [(f"{name}:", show(value)) for name, value in facts.items()]
         half = (len(pairs) + 1) // 2
         rows = zip_longest(pairs[:half], pairs[half:], fillvalue=("", ""))
         return cls([[*left, *right] for left, right in rows], title=title)
 
-    def as_text(self, **options: Any) -> str:
+    def as_text(self, **options: object) -> str:
         """Return the table as fixed-width text."""
         lines = [self._caption, *super().as_text(**options).splitlines()]
         return "\n".join(line.rstrip() for line in lines if line)
 
-    def as_html(self, **options: Any) -> str:
+    def as_html(self, **options: object) -> str:
         """Return the table as HTML."""
 
         def row(cells: list[str], tag: str) -> str:
@@ -80,7 +80,7 @@ class Table(SimpleTable):
         body = "\n".join(row(cells, "td") for cells in self._rows)
         return f'<table class="simpletable">{caption}{head}<tbody>\n{body}\n</tbody></table>'
 
-    def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
+    def as_latex_tabular(self, center: bool = True, **options: object) -> str:
         """Return the table as LaTeX, for the booktabs package."""
 
         def row(cells: list[str]) -> str:
@@ -92,13 +92,13 @@ class Table(SimpleTable):
         lines += [*map(row, self._rows), r"\bottomrule", r"\end{tabular}"]
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
-    def as_csv(self, **options: Any) -> str:
+    def as_csv(self, **options: object) -> str:
         """Return the table as CSV."""
         return _csv([[self._caption], self._headers, *self._rows])
 
 
 class Summary(_StatsmodelsSummary):
-    """Tables under a title, followed by warnings and notes."""
+    """Tables under a title, followed by the findings and any further warnings and notes."""
 
     def __init__(
         self,
@@ -106,12 +106,15 @@ class Summary(_StatsmodelsSummary):
         tables: Iterable[Table],
         warnings: Iterable[str] = (),
         notes: Iterable[str] = (),
+        *,
+        findings: Sequence[Finding] = (),
     ) -> None:
         super().__init__()
         self._title = title
         self.tables = list(tables)
-        remarks = [*(f"Warning: {text}" for text in warnings), *(f"Note: {text}" for text in notes)]
-        self.extra_txt = "\n".join(remarks) or None
+        lines = [f"Warning: {text}" for text in (*as_texts(doubts(findings)), *warnings)]
+        lines += [f"Note: {text}" for text in (*as_texts(remarks(findings)), *notes)]
+        self.extra_txt = "\n".join(lines) or None
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -129,12 +132,10 @@ class Summary(_StatsmodelsSummary):
     def as_html(self) -> str:
         """Return the summary as an HTML fragment."""
         heading = f"<p><strong>{html.escape(self._title)}</strong></p>"
-        remarks = [f"<p>{html.escape(line)}</p>" for line in self._remarks]
+        lines = [f"<p>{html.escape(line)}</p>" for line in self._remarks]
         # The classes keep a notebook's MathJax from reading dollar signs as formulas.
         opening = '<div class="tex2jax_ignore mathjax_ignore">'
-        return "\n".join(
-            [opening, heading, *(t.as_html() for t in self.tables), *remarks, "</div>"]
-        )
+        return "\n".join([opening, heading, *(t.as_html() for t in self.tables), *lines, "</div>"])
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX, for the booktabs package."""
@@ -144,8 +145,8 @@ class Summary(_StatsmodelsSummary):
 
     def as_csv(self) -> str:
         """Return the summary as CSV."""
-        remarks = _csv([line] for line in self._remarks)
-        return "\n".join([_csv([[self._title]]), *(t.as_csv() for t in self.tables), remarks])
+        lines = _csv([line] for line in self._remarks)
+        return "\n".join([_csv([[self._title]]), *(t.as_csv() for t in self.tables), lines])
 
 
 class Summarised:
@@ -162,7 +163,7 @@ class Summarised:
         return self.summary().as_html()
 
 
-def _label(label: Any) -> str:
+def _label(label: object) -> str:
     return "" if label is None else f"{label:.12g}" if isinstance(label, float) else str(label)
 
 

@@ -3,7 +3,6 @@
 import math
 import numbers
 import re
-from typing import Any
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -22,7 +21,7 @@ _LATEX = {
 _PLAIN_NUMBER = re.compile(r"[+-]?([\d,.]+(e[+-]?\d+)?%?|inf)")
 
 
-def show(value: Any, digits: int = 5) -> str:
+def show(value: object, digits: int = 5) -> str:
     """Return a value as table text; a large amount is shown whole unless ``digits`` is lowered."""
     if value is None:
         return ""

@@ -1,7 +1,6 @@
 """A seeded map whose answer does not depend on the number of workers."""
 
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TypeVar
@@ -9,7 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from opriskest._checks import whole
-from opriskest._errors import DataError, FitWarning
+from opriskest._errors import DataError
+from opriskest._findings import quietly
 from opriskest._typing import Seed
 
 S = TypeVar("S")
@@ -49,9 +49,11 @@ def parallel_map(
         results = (_quietly(task, item) for item in items)
     else:
         from joblib import Parallel, delayed
+        from joblib.parallel import get_active_backend
 
         calls = (delayed(_quietly)(task, item) for item in items)
-        results = Parallel(n_jobs=n_jobs, return_as="generator")(calls)
+        streams = get_active_backend()[0].supports_return_generator
+        results = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")(calls)
     if label is not None and sys.stderr is not None and sys.stderr.isatty():
         from tqdm import tqdm
 
@@ -77,6 +79,5 @@ def _on_stream(task: Callable[[np.random.Generator], T], seed: int, stream: int)
 
 
 def _quietly(task: Callable[[S], T], item: S) -> T:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)
+    with quietly():
         return task(item)
