@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import opriskest as ore
+from opriskest.base import as_sample
 
 
 @pytest.mark.parametrize(
@@ -29,8 +30,10 @@ def test_dropped_rows_are_reported_and_take_their_exposure_along():
 
 
 def test_series_in_another_order_are_not_paired_by_position():
+    sample = as_sample(pd.Series([5.0, np.nan, 7.0], list("abc")), "x", "drop")
+    assert sample.align(pd.Series([3.0, np.nan, 1.0], list("cba")), "u").tolist() == [1.0, 3.0]
     with pytest.raises(ore.DataError, match="index"):
-        ore.Frequency(pd.Series([2, 4], ["a", "b"]), exposure=pd.Series([1, 2], ["b", "a"]))
+        sample.align(pd.Series([1.0, 2.0, 3.0]), "u")
 
 
 def test_the_model_keeps_its_own_copy():
