@@ -2,7 +2,6 @@
 
 from opriskest.base._bootstrap import (
     BootstrapResults,
-    percentile_interval as percentile_interval,
     refit as refit,
 )
 from opriskest.base._estimate import (
@@ -13,6 +12,18 @@ from opriskest.base._estimate import (
     Estimate as Estimate,
 )
 from opriskest.base._inputs import Sample as Sample, as_sample as as_sample
+from opriskest.base._intervals import (
+    Region as Region,
+    credible_interval as credible_interval,
+    critical_value as critical_value,
+    error_along as error_along,
+    interval_labels as interval_labels,
+    likelihood_drop as likelihood_drop,
+    measured as measured,
+    percentile_interval as percentile_interval,
+    wald_interval as wald_interval,
+)
+from opriskest.base._latex import latex_text as latex_text
 from opriskest.base._model import Model, invert_information as invert_information
 from opriskest.base._optimiser import (
     Curvature as Curvature,
@@ -30,12 +41,10 @@ from opriskest.base._refit import (
 )
 from opriskest.base._results import (
     Results,
-    critical_value as critical_value,
-    error_along as error_along,
 )
 from opriskest.base._saving import Stored as Stored, encode as encode, load
 from opriskest.base._space import Parameter as Parameter, Space as Space, positive as positive
 from opriskest.base._summary import Summarised as Summarised, Summary as Summary, Table as Table
-from opriskest.base._text import latex_text as latex_text, percent as percent, show as show
+from opriskest.base._text import percent as percent, show as show
 
 __all__ = ["BootstrapResults", "Model", "Results", "load"]

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from opriskest._checks import choice, number, whole
+from opriskest._checks import choice, whole
 from opriskest._errors import DataError, Failure
 from opriskest._findings import Assessed, Finding, warn
 from opriskest._typing import Floats, Seed
 from opriskest.base._estimate import Distribution, Estimate
+from opriskest.base._intervals import interval_labels, percentile_interval
 from opriskest.base._refit import failed_refits, refitted, replicates
 from opriskest.base._summary import Summarised, Summary, Table
 
@@ -25,14 +26,6 @@ def refit(
     """Return the estimate on one resample, or the reason that there is none."""
     outcome = refitted(model, method, estimate, kind, rng)
     return outcome.reason if isinstance(outcome, Failure) else outcome
-
-
-def percentile_interval(draws: Floats, alpha: float) -> Floats:
-    """Return the lower and upper ends by column; order statistics, so infinite draws count."""
-    alpha = number(alpha, "alpha", 0, 1)
-    ordered = np.sort(draws, axis=0)
-    rank = max(int((len(draws) + 1) * alpha / 2 + 1e-9) - 1, 0)
-    return np.array([ordered[rank], ordered[-1 - rank]])
 
 
 class BootstrapResults(Summarised, Assessed):
@@ -78,7 +71,7 @@ class BootstrapResults(Summarised, Assessed):
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the medians, standard errors and intervals, as text, HTML or LaTeX."""
-        ends = self.conf_int(alpha).set_axis([f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"], axis=1)
+        ends = self.conf_int(alpha).set_axis(interval_labels(alpha), axis=1)
         median = self.draws.quantile(0.5, interpolation="lower")
         table = pd.concat([median.rename("median"), self.bse.rename("std err"), ends], axis=1)
         facts = {"Refits": len(self.draws), "On an edge": self.n_boundary, "Failed": self.n_failed}

@@ -1,18 +1,24 @@
 """Tests of linear restrictions on the parameters."""
 
 import re
-import warnings
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from opriskest._checks import floats
 from opriskest._errors import DataError
+from opriskest._labels import by_columns
 from opriskest._typing import Floats
 
+if TYPE_CHECKING:
+    from statsmodels.stats.contrast import ContrastResults
 
-def t_test(params: pd.Series, cov: Floats, restrictions: Any) -> Any:
+Restrictions: TypeAlias = str | list[str] | ArrayLike | tuple[ArrayLike, ArrayLike]
+
+
+def t_test(params: pd.Series, cov: Floats, restrictions: Restrictions) -> "ContrastResults":
     """Test each restriction against the normal law."""
     effect, null, spread = _contrast(params, cov, restrictions)
     error = np.sqrt(np.diag(spread))
@@ -20,7 +26,9 @@ def t_test(params: pd.Series, cov: Floats, restrictions: Any) -> Any:
     return _results(effect=effect, statistic=statistic, sd=error, distribution="norm")
 
 
-def wald_test(params: pd.Series, cov: Floats, restrictions: Any, scalar: bool) -> Any:
+def wald_test(
+    params: pd.Series, cov: Floats, restrictions: Restrictions, scalar: bool
+) -> "ContrastResults":
     """Test the restrictions jointly against the chi-squared law."""
     effect, null, spread = _contrast(params, cov, restrictions)
     error = np.sqrt(np.diag(spread))
@@ -36,13 +44,25 @@ def wald_test(params: pd.Series, cov: Floats, restrictions: Any, scalar: bool) -
     return _results(statistic=shaped, df_denom=rank, distribution="chi2", dist_args=(rank,))
 
 
-def _results(**arguments: Any) -> Any:
-    with warnings.catch_warnings():
-        from statsmodels.stats.contrast import ContrastResults
+def f_test(
+    params: pd.Series, cov: Floats, restrictions: Restrictions, df_resid: int
+) -> "ContrastResults":
+    """Test the restrictions jointly against the F law."""
+    if df_resid < 1:
+        raise DataError("an F test needs more observations than parameters; use wald_test")
+    wald = wald_test(params, cov, restrictions, scalar=True)
+    return _results(F=wald.statistic / wald.df_denom, df_num=wald.df_denom, df_denom=df_resid)
+
+
+def _results(**arguments: object) -> "ContrastResults":
+    from statsmodels.stats.contrast import ContrastResults
+
     return ContrastResults(**arguments)
 
 
-def _contrast(params: pd.Series, cov: Floats, restrictions: Any) -> tuple[Floats, Floats, Floats]:
+def _contrast(
+    params: pd.Series, cov: Floats, restrictions: Restrictions
+) -> tuple[Floats, Floats, Floats]:
     """Return R b, q and the covariance of R b."""
     matrix, null = _restrictions(list(params.index), restrictions)
     used = (matrix != 0).any(axis=0)
@@ -53,12 +73,13 @@ def _contrast(params: pd.Series, cov: Floats, restrictions: Any) -> tuple[Floats
     return matrix @ params.to_numpy()[used], null, matrix @ cov[np.ix_(used, used)] @ matrix.T
 
 
-def _restrictions(names: list[str], given: Any) -> tuple[Floats, Floats]:
+def _restrictions(names: list[str], given: object) -> tuple[Floats, Floats]:
     if isinstance(given, list) and given and all(isinstance(item, str) for item in given):
         given = ", ".join(given)
     if isinstance(given, str):
         return _parse(names, given)
     matrix, null = given if isinstance(given, tuple) else (given, 0.0)
+    matrix = by_columns(matrix, names, "r_matrix")
     matrix, null = np.atleast_2d(floats(matrix, "r_matrix")), floats(null, "q").ravel()
     if matrix.shape[1] != len(names) or null.size not in (1, len(matrix)):
         raise DataError(f"r_matrix needs a column for each of {names}, and q a value for each row")

@@ -43,10 +43,13 @@ class Model(Saveable, ABC, Generic[R]):
         The number of observations in the likelihood.
     param_names : list of str
         The parameters, in the order that every method takes and returns them.
+    endog_names : str or list of str
+        The name of the data's column or columns; ``"y"`` if they have none.
     """
 
     endog: Floats
     nobs: int
+    endog_names: str | list[str] = "y"
 
     # The first of each is the default.
     methods: ClassVar[tuple[str, ...]] = ("mle",)
@@ -99,6 +102,11 @@ class Model(Saveable, ABC, Generic[R]):
         """The names of the parameters."""
         return list(self.space.names)
 
+    @property
+    def exog_names(self) -> list[str]:
+        """`param_names`, under the name by which statsmodels' tables look for them."""
+        return self.param_names
+
     def __repr__(self) -> str:
         return f"<{self.title}, {self.nobs:,} observations>"
 
@@ -134,6 +142,7 @@ class Model(Saveable, ABC, Generic[R]):
         *,
         method: str | None = None,
         rng: Seed = 0,
+        disp: bool | int = False,
     ) -> R:
         """Estimate the parameters.
 
@@ -151,6 +160,8 @@ class Model(Saveable, ABC, Generic[R]):
             One of the methods that the model's class lists; the first is the default.
         rng : int or Generator
             Used only for bootstrap standard errors.
+        disp : bool
+            Whether to print how the search ended.
 
         Returns
         -------
@@ -162,6 +173,11 @@ class Model(Saveable, ABC, Generic[R]):
             For each doubt about the fit; the summary repeats them.
         """
         results = self.fit_quietly(start_params, maxiter, cov_type, method, rng)
+        if disp:
+            print(
+                f"{self.title}: {'converged' if results.converged else 'no interior maximum'} "
+                f"after {results.estimate.iterations} iterations, log-likelihood {results.llf:.3f}"
+            )
         warn(results.findings, results.converged)
         return results
 

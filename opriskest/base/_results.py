@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from opriskest._checks import choice, number
+from opriskest._checks import choice
 from opriskest._errors import DataError
 from opriskest._findings import Assessed, saved_findings
 from opriskest._later import later
@@ -18,13 +18,18 @@ from opriskest._saveable import State
 from opriskest._typing import Floats, Seed
 from opriskest.base import _contrasts
 from opriskest.base._bootstrap import BootstrapResults, bootstrap
+from opriskest.base._contrasts import Restrictions
 from opriskest.base._estimate import Estimate
-from opriskest.base._profile import Profile, gradient
+from opriskest.base._intervals import Region, interval_labels, wald_interval
 from opriskest.base._saving import Stored
 from opriskest.base._summary import Summarised, Summary, Table
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from statsmodels.stats.contrast import ContrastResults
+
     from opriskest.base._model import Model
+    from opriskest.diagnostics import GoodnessOfFit
 
 M = TypeVar("M", bound="Model")
 _INTERVALS = ("wald", "profile", "bootstrap")
@@ -95,6 +100,16 @@ class Results(Stored, Summarised, Assessed, Generic[M]):
         """Schwarz's criterion, -2 llf + k log(nobs)."""
         return -2 * self.llf + math.log(self.nobs) * self.n_params
 
+    @property
+    def df_model(self) -> int:
+        """The number of parameters estimated."""
+        return self.n_params
+
+    @property
+    def df_resid(self) -> int:
+        """The number of observations less the number of parameters estimated."""
+        return self.nobs - self.n_params
+
     @cached_property
     def dist(self) -> Any:
         """The fitted law or copula."""
@@ -126,30 +141,65 @@ class Results(Stored, Summarised, Assessed, Generic[M]):
             percentiles of refits. The default is the one that the summary names.
         nrep, rng, n_jobs
             For the bootstrap: see `bootstrap`.
+
+        Returns
+        -------
+        DataFrame
         """
         method = choice(method or self._default_interval, "method", _INTERVALS)
         if method == "bootstrap":
             return self.bootstrap(nrep, rng=rng, n_jobs=n_jobs).conf_int(alpha)
-        z = critical_value(alpha)
         if method == "wald":
-            with np.errstate(invalid="ignore"):
-                ends = self.estimate.params[:, None] + np.outer(self._errors, [-z, z])
+            ends = wald_interval(self.estimate.params, self._errors, alpha)
         else:
             ends = np.array([self._profile_parameter(i, alpha) for i in range(len(self._index))])
         space = self.model.space
         return pd.DataFrame(np.clip(ends, space.lower[:, None], space.upper[:, None]), self._index)
 
-    def t_test(self, r_matrix: Any) -> Any:
-        """Test linear restrictions one at a time, such as ``"xi = 1"``, against the normal law.
+    def t_test(self, r_matrix: Restrictions) -> "ContrastResults":
+        """Test linear restrictions one at a time, against the normal law.
 
-        ``r_matrix`` is a string with commas between restrictions, a matrix R for R b = 0, or a
-        pair (R, q). The result is a statsmodels ``ContrastResults``.
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Restrictions such as ``"xi = 1"`` with commas between them, a matrix R for R b = 0, or
+            a pair (R, q) for R b = q.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
         """
         return _contrasts.t_test(self.params, self.cov_matrix, r_matrix)
 
-    def wald_test(self, r_matrix: Any, scalar: bool = True) -> Any:
-        """Test linear restrictions jointly against the chi-squared law; see `t_test`."""
+    def wald_test(self, r_matrix: Restrictions, scalar: bool = True) -> "ContrastResults":
+        """Test linear restrictions jointly, against the chi-squared law.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            See `t_test`.
+        scalar : bool
+            Whether the statistic is a number, rather than a 1 by 1 array.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
         return _contrasts.wald_test(self.params, self.cov_matrix, r_matrix, scalar)
+
+    def f_test(self, r_matrix: Restrictions) -> "ContrastResults":
+        """Test q linear restrictions jointly: Wald's statistic over q, against F(q, `df_resid`).
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            See `t_test`.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        return _contrasts.f_test(self.params, self.cov_matrix, r_matrix, self.df_resid)
 
     def bootstrap(
         self,
@@ -170,10 +220,16 @@ class Results(Stored, Summarised, Assessed, Generic[M]):
         rng : int or Generator, optional
         n_jobs : int, optional
             Workers; -1 is every core. It does not change the answer.
+
+        Returns
+        -------
+        BootstrapResults
         """
         return bootstrap(self.model, self.method, self.estimate, nrep, kind, rng, n_jobs)
 
-    def gof(self, nrep: int | None = None, *, rng: Seed = None, n_jobs: int | None = None) -> Any:
+    def gof(
+        self, nrep: int | None = None, *, rng: Seed = None, n_jobs: int | None = None
+    ) -> "GoodnessOfFit":
         """Test the fit, with p-values from a parametric bootstrap that refits every replicate.
 
         Parameters
@@ -182,11 +238,25 @@ class Results(Stored, Summarised, Assessed, Generic[M]):
             The number of replicates; the default depends on the model and the sample size.
         rng : int or Generator, optional
         n_jobs : int, optional
+
+        Returns
+        -------
+        GoodnessOfFit
         """
         return later("diagnostics").gof(self, nrep, rng, n_jobs)
 
-    def plot(self, *, rng: Seed = 0) -> Any:
-        """Draw the fit against the data, and return the matplotlib figure."""
+    def plot(self, *, rng: Seed = 0) -> "Figure":
+        """Draw the fit against the data.
+
+        Parameters
+        ----------
+        rng : int or Generator
+            For the plots that show simulated data.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return later("plots").plot_fit(self, rng)
 
     def summary(self, alpha: float = 0.05) -> Summary:
@@ -245,7 +315,7 @@ class Results(Stored, Summarised, Assessed, Generic[M]):
         if p.notna().any():
             table["z"] = self.tvalues.map("{:.2f}".format).where(p.notna(), "")
             table["P>|z|"] = p.map("{:.3f}".format).where(p.notna(), "")
-        table[[f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]] = self.conf_int(alpha, rng=0)
+        table[interval_labels(alpha)] = self.conf_int(alpha, rng=0)
         return Table.of_frame(table)
 
     @property
@@ -265,39 +335,25 @@ class Results(Stored, Summarised, Assessed, Generic[M]):
     def _interval(
         self, quantity: Callable[[Floats], float], alpha: float, method: str, log: bool
     ) -> Floats:
-        """Return the Wald or profile interval of a smooth function of the parameters.
+        """Return the Wald or profile interval of a smooth function of the parameters."""
+        space, region = self.model.space, self._region
+        ends = region.profile if self._interval_method(method) == "profile" else region.wald
+        return ends(lambda free: quantity(space.from_free(free)), alpha, log)
 
-        With ``log`` the function is positive and is handled through its logarithm. An end that
-        the data do not limit is infinite, or zero; without an answer both ends are NaN.
-        """
-        space, free, z = self.model.space, self._free, critical_value(alpha)
-        if method == "profile" and self.method not in self.model.likelihood_methods:
+    def _interval_method(self, method: str | None) -> str:
+        """Return "profile" or "wald"; the default is the profile, where the fit has one."""
+        maximises = self.method in self.model.likelihood_methods
+        method = choice(method or ("profile" if maximises else "wald"), "method", _INTERVALS[:2])
+        if method == "profile" and not maximises:
             raise DataError(
                 f"method {self.method!r} does not maximise the likelihood, so it has no profile "
                 "interval; use 'wald' or 'bootstrap'"
             )
+        return method
 
-        def of_free(point: Floats) -> float:
-            value = quantity(space.from_free(point))
-            return float(np.log(value) if log else value)
-
-        with np.errstate(all="ignore"):
-            if not (np.isfinite(free).all() and np.isfinite(of_free(free))):
-                return np.full(2, np.nan)
-            free_slope = gradient(of_free, free, space.bounds)
-            slope = np.linalg.solve(space.jacobian(free).T, free_slope)
-            error = error_along(slope, self.cov_matrix)
-            if method == "wald":
-                ends = of_free(free) + np.array([-z, z]) * error
-            else:
-                # A robust covariance widens the likelihood-ratio test by the ratio of variances.
-                plain = error_along(slope, self._plain_cov)
-                drop = (z * error / plain if error > 0 and plain > 0 else z) ** 2 / 2
-                reach = float(np.linalg.norm(free_slope))
-                step = min(plain, reach) if plain > 0 else 0.1 * reach
-                profile = Profile(self.model, of_free, free, min(step, 1.0) if log else step)
-                ends = np.array([profile.end(-1, drop), profile.end(1, drop)])
-            return np.exp(ends) if log else ends
+    @property
+    def _region(self) -> Region:
+        return Region(self.model, self._free, self.cov_matrix, lambda: self._plain_cov)
 
     @cached_property
     def _plain_cov(self) -> Floats:
@@ -330,13 +386,3 @@ class Results(Stored, Summarised, Assessed, Generic[M]):
 def _index_of(*names: str) -> pd.Index:
     """Building an index of text takes a tenth of a quick fit."""
     return pd.Index(names)
-
-
-def critical_value(alpha: float) -> float:
-    return float(-special.ndtri(number(alpha, "alpha", 0, 1) / 2))
-
-
-def error_along(slope: Floats, cov: Floats) -> float:
-    """Return the delta-method error, from the parameters that the function depends on."""
-    used = slope != 0
-    return float(np.sqrt(slope[used] @ cov[np.ix_(used, used)] @ slope[used]))

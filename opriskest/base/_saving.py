@@ -8,7 +8,7 @@ import json
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,13 @@ import pandas as pd
 from opriskest._errors import DataError
 from opriskest._files import write_atomically
 from opriskest._later import later
-from opriskest._saveable import Saveable, saved_kinds, saved_name
-from opriskest._typing import FilePath
+from opriskest._saveable import Saveable, State, saved_kinds, saved_name
+from opriskest._typing import FilePath, FrozenLaw, Json, ScipyFamily
 from opriskest._version import __version__
 
 FORMAT_VERSION = 2
+# Each takes the keys of its own saved form.
+Builder: TypeAlias = Callable[..., object]  # type: ignore[explicit-any]
 
 
 class Stored(Saveable):
@@ -37,7 +39,7 @@ class Stored(Saveable):
         write_atomically(path, json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n")
 
 
-def load(path: FilePath) -> Any:
+def load(path: FilePath) -> Any:  # type: ignore[explicit-any]
     """Read what ``save`` wrote.
 
     The file holds data only, and can build nothing but this package's own results, models
@@ -46,6 +48,11 @@ def load(path: FilePath) -> Any:
     Parameters
     ----------
     path : str or path
+
+    Returns
+    -------
+    object
+        The result that was saved.
 
     Raises
     ------
@@ -72,7 +79,7 @@ def load(path: FilePath) -> Any:
         raise DataError(f"{path} is damaged: {type(error).__name__}: {error}") from error
 
 
-def encode(value: Any) -> Any:
+def encode(value: object) -> Json:
     """Return a value in its saved form, which JSON can hold."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -92,7 +99,7 @@ def encode(value: Any) -> Any:
     return {"$type": tag, **{key: encode(item) for key, item in state.items()}}
 
 
-def _decompose(value: Any) -> tuple[str, dict[str, Any]]:
+def _decompose(value: object) -> tuple[str, State]:
     if isinstance(value, tuple):
         return "tuple", {"items": list(value)}
     if isinstance(value, dict):
@@ -106,14 +113,14 @@ def _decompose(value: Any) -> tuple[str, dict[str, Any]]:
     if isinstance(value, pd.DataFrame):
         values = [column.tolist() for _, column in value.items()]
         return "frame", {"values": values, "index": value.index, "columns": value.columns}
-    if hasattr(value, "kwds") and _scipy_family(value.dist.name):
-        return "scipy", {"name": value.dist.name, "args": value.args, "kwds": value.kwds}
+    if hasattr(value, "kwds") and _scipy_family((law := cast(FrozenLaw, value)).dist.name):
+        return "scipy", {"name": law.dist.name, "args": law.args, "kwds": law.kwds}
     if isinstance(value, Saveable) and (name := saved_name(value)):
         return name, value.saved_state()
     raise DataError(f"cannot save a {type(value).__name__}: only opriskest's own types can be")
 
 
-def _decode(value: Any, builders: dict[str, Callable[..., Any]]) -> Any:
+def _decode(value: object, builders: dict[str, Builder]) -> object:
     if isinstance(value, list):
         return [
             _decode(item, builders) if isinstance(item, list | dict) else item for item in value
@@ -123,35 +130,35 @@ def _decode(value: Any, builders: dict[str, Callable[..., Any]]) -> Any:
     state = {key: _decode(item, builders) for key, item in value.items()}
     if "$type" not in state:
         return state
-    tag = state.pop("$type")
+    tag = str(state.pop("$type"))
     if tag not in builders:
         raise ValueError(f"it holds an unknown type, {tag!r}")
     return builders[tag](**state)
 
 
-def _scipy_family(name: str) -> Any:
+def _scipy_family(name: str) -> ScipyFamily | None:
     from scipy import stats
 
     family = vars(stats).get(name)
     return family if isinstance(family, stats.rv_continuous | stats.rv_discrete) else None
 
 
-def _array(dtype: str, shape: list[int], values: list[Any]) -> Any:
+def _array(dtype: str, shape: list[int], values: list[float]) -> np.ndarray:
     if np.dtype(dtype).kind not in "fiub":
         raise ValueError(f"it holds an array of {dtype}")
     return np.array(values, dtype=dtype).reshape(shape)
 
 
-def _index(labels: list[Any], names: list[Any]) -> pd.Index:
+def _index(labels: list[object], names: list[object]) -> pd.Index:
     if len(names) > 1:
         return pd.MultiIndex.from_tuples(labels, names=names)
     return pd.Index(labels, name=names[0])
 
 
-def _builders(version: int = FORMAT_VERSION) -> dict[str, Callable[..., Any]]:
+def _builders(version: int = FORMAT_VERSION) -> dict[str, Builder]:
     later("_api")  # A class enters the table only once it is defined.
 
-    def restoring(kind: type[Saveable]) -> Callable[..., Saveable]:
+    def restoring(kind: type[Saveable]) -> Builder:
         if version == FORMAT_VERSION:
             return lambda **state: kind.from_saved_state(state)
         return lambda **state: kind.from_saved_state(kind.upgraded_state(state, version))
@@ -168,5 +175,5 @@ def _builders(version: int = FORMAT_VERSION) -> dict[str, Callable[..., Any]]:
         "frame": lambda values, index, columns: pd.DataFrame(
             dict(enumerate(values)), index
         ).set_axis(columns, axis=1),
-        "scipy": lambda name, args, kwds: _scipy_family(name)(*args, **kwds),
+        "scipy": lambda name, args, kwds: cast(ScipyFamily, _scipy_family(name))(*args, **kwds),
     }

@@ -11,7 +11,8 @@ from itertools import zip_longest
 import pandas as pd
 
 from opriskest._findings import Finding, as_texts, doubts, remarks
-from opriskest.base._text import latex_text, show, spreadsheet_text
+from opriskest.base._latex import latex_text
+from opriskest.base._text import show, spreadsheet_text
 
 with warnings.catch_warnings():
     from statsmodels.iolib.summary import Summary as _StatsmodelsSummary

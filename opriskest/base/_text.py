@@ -1,23 +1,9 @@
-"""Numbers as readable text, and users' text made inert in LaTeX and spreadsheets."""
+"""Numbers as readable text, and users' text made inert in spreadsheets."""
 
 import math
 import numbers
 import re
 
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # After a line break, a bare bracket or star would be read as its argument.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "\n": " ",
-}
 _PLAIN_NUMBER = re.compile(r"[+-]?([\d,.]+(e[+-]?\d+)?%?|inf)")
 
 
@@ -40,11 +26,6 @@ def show(value: object, digits: int = 5) -> str:
 def percent(level: float) -> str:
     """Return a level such as 0.999 as "99.9%"."""
     return f"{100 * level:.12g}%"
-
-
-def latex_text(text: str) -> str:
-    """Return text that LaTeX prints as it is."""
-    return text.translate(str.maketrans(_LATEX))
 
 
 def spreadsheet_text(text: str) -> str:

@@ -1,0 +1,61 @@
+"""What a user of statsmodels expects of a fit, and how findings reach them."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import opriskest as ore
+
+LOSSES = stats.lognorm.rvs(1.5, size=200, random_state=1)
+
+
+def test_fits_stand_side_by_side_in_summary_col():
+    with warnings.catch_warnings():
+        from statsmodels.iolib.summary2 import summary_col
+
+    fits = [ore.Severity(LOSSES, family).fit() for family in ("lognormal", "weibull")]
+    fits.append(ore.Frequency([3, 9, 4, 6]).fit())
+    text = summary_col(fits, stars=True, info_dict={"N": lambda fit: str(fit.nobs)}).as_text()
+    for fit in fits:
+        assert all(f"{value:.4f}" in text for value in fit.params)
+        assert all(f"({error:.4f})" in text for error in fit.bse)
+
+
+def test_the_f_test_is_the_wald_test_on_the_residual_degrees_of_freedom():
+    fit = ore.Severity(LOSSES, "lognormal").fit()
+    assert (fit.df_model, fit.df_resid) == (2, 198)
+    sigma, n = np.log(LOSSES).std(), len(LOSSES)
+    statistic = (n * np.log(LOSSES).mean() ** 2 + 2 * n * (sigma - 1.5) ** 2) / sigma**2 / 2
+    test = fit.f_test("mu = 0, sigma = 1.5")
+    # The information is differenced.
+    assert test.fvalue == pytest.approx(statistic, rel=1e-5)
+    assert test.pvalue == pytest.approx(stats.f.sf(statistic, 2, 198), rel=1e-4)
+
+
+def test_disp_prints_only_when_asked(capsys):
+    model = ore.Severity(LOSSES, "weibull")
+    model.fit(), model.fit(disp=0)
+    assert capsys.readouterr().out == ""
+    fit = model.fit(disp=True)
+    assert f"{fit.llf:.3f}" in capsys.readouterr().out
+
+
+def test_a_doubt_warns_once_at_the_callers_line():
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        fit = ore.Severity(LOSSES, "burr").fit(maxiter=1)
+        fit.summary(), fit.conf_int(method="wald"), fit.bootstrap(3, rng=1)
+    assert [str(warning.message) for warning in seen] == list(fit.warnings) != []
+    assert {warning.filename for warning in seen} == {__file__}
+
+
+def test_findings_display_each_cause_once_with_the_users_text_inert():
+    fit = ore.Severity(LOSSES, "burr").fit_quietly(maxiter=1)
+    first = fit.findings[0]
+    findings = type(fit.findings)(first.about(cell) for cell in ("<b>", "fraud"))
+    assert repr(findings).startswith(f"{first.level} [{first.code}] <b>, fraud: ")
+    assert max(map(len, repr(findings).splitlines())) <= 100
+    assert findings._repr_html_().count("&lt;b&gt;, fraud") == 1
+    assert "<b>" not in findings._repr_html_()
