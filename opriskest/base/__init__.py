@@ -4,6 +4,12 @@ from opriskest.base._bootstrap import (
     BootstrapResults,
     refit as refit,
 )
+from opriskest.base._chart import (
+    Chart as Chart,
+    Place as Place,
+    ProductChart as ProductChart,
+    spans as spans,
+)
 from opriskest.base._estimate import (
     EDGE_OF_RANGE as EDGE_OF_RANGE,
     FLAT_LIKELIHOOD as FLAT_LIKELIHOOD,
@@ -24,7 +30,12 @@ from opriskest.base._intervals import (
     wald_interval as wald_interval,
 )
 from opriskest.base._latex import latex_text as latex_text
-from opriskest.base._model import Model, invert_information as invert_information
+from opriskest.base._model import (
+    Kind as Kind,
+    Model,
+    Nesting as Nesting,
+    invert_information as invert_information,
+)
 from opriskest.base._optimiser import (
     Curvature as Curvature,
     Optimum as Optimum,

@@ -3,7 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,9 @@ if TYPE_CHECKING:
     from opriskest.base._results import Results
 
 R = TypeVar("R", bound="Results")
+Kind: TypeAlias = Literal["severity", "frequency", "Poisson process", "copula"]
+# Where a special case lies in a model. At a "singular" place a parameter vanishes.
+Nesting: TypeAlias = Literal["inside", "edge", "singular"]
 
 
 class Model(Saveable, ABC, Generic[R]):
@@ -51,6 +54,10 @@ class Model(Saveable, ABC, Generic[R]):
     nobs: int
     endog_names: str | list[str] = "y"
 
+    # What is modelled, which decides the tests and plots that suit it.
+    kind: ClassVar[Kind]
+    # Whether refits are slow, so that tests take fewer by default.
+    slow: bool = False
     # The first of each is the default.
     methods: ClassVar[tuple[str, ...]] = ("mle",)
     _cov_types: ClassVar[tuple[str, ...]] = ("nonrobust", "sandwich", "bootstrap")
@@ -210,6 +217,20 @@ class Model(Saveable, ABC, Generic[R]):
         :meta private:
         """
         return {}
+
+    def posterior_findings(self) -> tuple[Finding, ...]:
+        """Return what a reader of the posterior should know, whatever the priors.
+
+        :meta private:
+        """
+        return ()
+
+    def holds(self, null: "Model") -> Nesting | None:
+        """Return where another family lies in this one, if it is a special case.
+
+        :meta private:
+        """
+        return None
 
     def fit_quietly(
         self,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opriskest._typing import Floats
+from opriskest.base._chart import Chart, NaturalChart, SeparateChart, narrowed
 
 
 @dataclass(frozen=True)
@@ -69,3 +70,18 @@ class Space:
     def jacobian(self, free: Floats) -> Floats:
         """Return the matrix of d params[i] / d free[j]."""
         return np.diag(self._scale * np.exp(free, out=np.ones_like(free), where=self.is_log))
+
+    def chart(self, ranges: Floats, start: Floats, reach: float) -> Chart:
+        """Return the sampler's coordinates, for priors whose ends are the rows of ``ranges``.
+
+        ``start`` holds admissible parameters, and ``reach`` is an amount that a severity must be
+        able to exceed. The free coordinates serve any space; an override is only quicker.
+        """
+        bounds = narrowed(self, ranges, start)
+        if bounds is None:
+            return NaturalChart(self, ranges, start)
+        return (SeparateChart if type(self).jacobian is Space.jacobian else Chart)(self, bounds)
+
+    def log_determinant(self, params: Floats) -> tuple[float, Floats] | None:
+        """Return that of the correlation matrix, with its gradient; None if there is no matrix."""
+        return None

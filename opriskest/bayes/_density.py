@@ -8,8 +8,8 @@ from scipy import special
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base import Results
-from opriskest.bayes._charts import Place, chart_of
+from opriskest.base import Place, Results
+from opriskest.bayes._charts import chart_of
 from opriskest.bayes._priors import LKJ, Scenario, describe, read_priors
 from opriskest.bayes._skew_chart import CentredSkew
 from opriskest.dependence import CorrelationSpace, SkewTCopula

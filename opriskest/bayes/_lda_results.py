@@ -13,9 +13,8 @@ from opriskest._findings import warn
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import Floats, Seed
-from opriskest.base import Model, Results, Summary, Table
+from opriskest.base import Model, Results, Summary, Table, spans
 from opriskest.bayes._capital import PosteriorCapital, quantile_levels
-from opriskest.bayes._charts import spans
 from opriskest.bayes._posterior import Posterior, data_doubts, infinite_means
 from opriskest.bayes._predictive import estimate_at, predictive_check
 from opriskest.bayes._sampling import Chains

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.bayes._charts import Chart, Place
+from opriskest.base import Chart, Place
 from opriskest.numerics import to_correlation
 
 # The squared mean of a half-normal variable.

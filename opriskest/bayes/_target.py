@@ -7,8 +7,7 @@ from scipy import linalg, special
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base import maximise
-from opriskest.bayes._charts import spans
+from opriskest.base import maximise, spans
 from opriskest.bayes._density import Density, Evaluation
 from opriskest.bayes._pooling import Pool
 
