@@ -24,6 +24,7 @@ from opriskest.distributions._log_logistic import LogLogistic
 from opriskest.distributions._log_weibull import LogWeibull
 from opriskest.distributions._lognormal import Lognormal
 from opriskest.distributions._negative_binomial import NegativeBinomial
+from opriskest.distributions._net import Net
 from opriskest.distributions._normal import LOG_ROOT_TWO_PI as LOG_ROOT_TWO_PI, Normal
 from opriskest.distributions._pareto import Pareto
 from opriskest.distributions._poisson import Poisson
@@ -66,6 +67,7 @@ __all__ = [
     "LogWeibull",
     "Lognormal",
     "NegativeBinomial",
+    "Net",
     "Normal",
     "Pareto",
     "Poisson",

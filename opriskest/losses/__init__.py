@@ -2,12 +2,14 @@
 
 from opriskest.losses._account import SYNTHETIC as SYNTHETIC
 from opriskest.losses._adjusted import AdjustedLosses
+from opriskest.losses._delay import Delay as Delay, Extract as Extract
 from opriskest.losses._events import (
     SINGLE_CELL as SINGLE_CELL,
     Events as Events,
+    Observation as Observation,
 )
 from opriskest.losses._exclusions import Exclusion as Exclusion, emptied_cells as emptied_cells
-from opriskest.losses._losses import LossData, Observation as Observation
+from opriskest.losses._losses import LossData
 from opriskest.losses._periods import (
     FIRST_YEAR as FIRST_YEAR,
     LAST_YEAR as LAST_YEAR,
@@ -19,5 +21,9 @@ from opriskest.losses._periods import (
     last_day as last_day,
 )
 from opriskest.losses._pool import pool_losses
+from opriskest.losses._recording import Recording as Recording
+from opriskest.losses._recoveries import Retention as Retention
+from opriskest.losses._terms import Terms as Terms
+from opriskest.losses._thresholds import Schedule as Schedule
 
 __all__ = ["AdjustedLosses", "LossData", "pool_losses"]

@@ -1,10 +1,12 @@
 """Losses moved to a common scale, each with the threshold that moved with it."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from opriskest._errors import DataError
 from opriskest._findings import Finding
 from opriskest._typing import Floats
 from opriskest._words import count
@@ -14,6 +16,9 @@ from opriskest.losses._display import as_html, as_text
 from opriskest.losses._events import Events
 from opriskest.losses._exclusions import Exclusion, exclusion_table
 
+if TYPE_CHECKING:
+    from opriskest.losses._losses import LossData
+
 INTERNAL = "internal"
 
 
@@ -22,7 +27,8 @@ class AdjustedLosses(Accounted):
     """Pooled or scaled losses, whose collection thresholds differ from loss to loss.
 
     Made by `pool_losses` and `LossData.scaled`, and immutable. Fit one cell with
-    ``Severity(losses.amounts(cell), family, threshold=losses.thresholds(cell))``.
+    ``Severity(losses.amounts(cell), family, threshold=losses.thresholds(cell))``. `LDA` takes
+    pooled losses as they are.
     """
 
     _events: Events
@@ -31,6 +37,7 @@ class AdjustedLosses(Accounted):
     _originals: Floats
     _exclusions: tuple[tuple[str, Exclusion], ...]
     _notes: tuple[Finding, ...]
+    _firm: "LossData | None" = None
 
     def __len__(self) -> int:
         return self._events.amounts.size
@@ -98,6 +105,23 @@ class AdjustedLosses(Accounted):
             _exclusions=(*self._exclusions, *gone),
             _notes=(*self._notes, *(group.finding for _, group in gone)),
         )
+
+    def firm(self) -> "LossData":
+        """Return the firm's own losses, which hold the external ones for their severities.
+
+        :meta private:
+        """
+        if self._firm is None:
+            raise DataError(
+                "losses scaled by year or by loss have no counts; to revalue them by year and go "
+                "on to capital, read them with index= (command line: --index)"
+            )
+        if (self._events.amounts <= 0).any():
+            raise DataError(
+                "pooling on the money scale made some losses zero or negative; leave them out "
+                'with .positive(), or pool with scale="log"'
+            )
+        return self._firm
 
     def describe(self) -> pd.DataFrame:
         """Return the statistics of `LossData.describe` by cell, data set and scale.

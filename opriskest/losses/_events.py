@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,15 @@ NO_DAY = np.datetime64("NaT", "D")
 
 _MONEY = ("amounts", "gross", "thresholds")
 _OPTIONAL = ("gross", "thresholds", "censored", "discovered")
+
+
+class Observation(TypedDict):
+    """A cell's losses as they were observed: the keyword arguments of a severity estimator."""
+
+    endog: Floats
+    threshold: float | Floats
+    censored: NotRequired[NDArray[np.bool_]]
+    freq_weights: NotRequired[Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +89,22 @@ class Events:
     def divided_by(self, exposure: float | Floats) -> "Events":
         money: State = {name: x / exposure for name, x in self._present(_MONEY).items()}
         return replace(self, **money)
+
+    def resampled(self, rng: np.random.Generator) -> "Events":
+        """Draw each cell's losses again, with replacement."""
+        drawn = [rng.choice(members, members.size) for members in self._by_cell]
+        return self.take(np.concatenate(drawn))
+
+    def observation(self, cell: str | None, threshold: float = 0.0) -> Observation:
+        """Return a cell's losses; ``threshold`` is theirs unless they have their own."""
+        members = self.members(cell)
+        found = Observation(endog=self.sizes[members], threshold=threshold)
+        if self.thresholds is not None:
+            own = self.thresholds[members]
+            found["threshold"] = own if np.ptp(own) else float(own[0])
+        if self.censored is not None and self.censored[members].any():
+            found["censored"] = self.censored[members]
+        return found
 
     def code(self, cell: str) -> int:
         if not isinstance(cell, str) or cell not in self.cells:

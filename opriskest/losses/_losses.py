@@ -1,14 +1,14 @@
-"""Loss events at or above one collection threshold."""
+"""Loss events at or above a collection threshold."""
 
 import copy
 import numbers
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import NotRequired, TypedDict, overload
+from dataclasses import dataclass, field, replace
+from typing import overload
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from opriskest._checks import number, whole
 from opriskest._errors import DataError
@@ -23,21 +23,16 @@ from opriskest.losses._display import as_html, as_text
 from opriskest.losses._events import NO_DAY, Events
 from opriskest.losses._exclusions import Exclusion, emptied_cells, exclusion_table
 from opriskest.losses._format_1 import upgraded
+from opriskest.losses._on_record import OnRecord
 from opriskest.losses._periods import Window
 from opriskest.losses._scaling import exposure_by_loss
+from opriskest.losses._terms import Terms
 
-
-class Observation(TypedDict):
-    """A cell's losses as they were observed: the keyword arguments of a severity estimator."""
-
-    endog: Floats
-    threshold: float | Floats
-    censored: NotRequired[NDArray[np.bool_]]
-    freq_weights: NotRequired[Floats]
+_CHANGES = (MERGED.code, SCALED.code, "not-selected", "largest")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LossData(Accounted, Saveable):
+class LossData(Accounted, OnRecord, Saveable):
     """Loss events at or above a collection threshold, with an account of the rows left out.
 
     Made by `read_losses`. It is immutable: tables and arrays come out as copies, and methods
@@ -50,19 +45,18 @@ class LossData(Accounted, Saveable):
     _exclusions: tuple[Exclusion, ...]
     _notes: tuple[Finding, ...]
     _source: State
+    _terms: Terms = field(default_factory=Terms)
 
     def __len__(self) -> int:
         return self._events.amounts.size
 
     @property
     def frame(self) -> pd.DataFrame:
-        """The losses in input order: ``date`` (NaT without dates), ``cell`` and ``amount``."""
-        return self._events.frame()
+        """The losses in input order: ``date`` (NaT without dates), ``cell`` and ``amount``.
 
-    @property
-    def threshold(self) -> float:
-        """The collection threshold; a loss equal to it is kept."""
-        return self._threshold
+        ``gross``, ``threshold``, ``censored`` and ``discovered`` follow, if they were read.
+        """
+        return self._events.frame()
 
     @property
     def cells(self) -> tuple[str, ...]:
@@ -107,8 +101,17 @@ class LossData(Accounted, Saveable):
         """The input's ``file`` name, ``sha256``, reading ``options`` and ``rows_read``."""
         return copy.deepcopy(self._source)
 
+    @property
+    def was_changed(self) -> bool:
+        """Whether reading the `source` with its options would give other losses.
+
+        :meta private:
+        """
+        codes = {each.code for each in (*self.findings, *self._exclusions)}
+        return self._terms.raised_to is not None or not codes.isdisjoint(_CHANGES)
+
     def amounts(self, cell: str | None = None) -> Floats:
-        """Return the amounts of one cell, or of all, in input order."""
+        """Return the amounts of one cell, or of all, in input order and net of any recovery."""
         return self._events.amounts[self._events.members(cell)]
 
     def dates(self, cell: str | None = None) -> pd.DatetimeIndex:
@@ -116,26 +119,6 @@ class LossData(Accounted, Saveable):
         members, days = self._events.members(cell), self._events.days
         chosen = np.full(members.size, NO_DAY) if days is None else days[members]
         return pd.DatetimeIndex(chosen.astype("datetime64[us]"), name="date")
-
-    def observation(self, cell: str | None = None) -> Observation:
-        """Return one cell's losses, or all, as the arguments of a severity estimator.
-
-        Use it as ``Severity(family="gpd", **losses.observation(cell))``.
-
-        Returns
-        -------
-        dict
-            ``endog`` holds the amounts before any recovery, and ``threshold`` is one number or
-            each loss's own. ``censored`` is there if any loss is.
-        """
-        events, members = self._events, self._events.members(cell)
-        found = Observation(endog=events.sizes[members], threshold=self._threshold)
-        if events.thresholds is not None:
-            own = events.thresholds[members]
-            found["threshold"] = own if np.ptp(own) else float(own[0])
-        if events.censored is not None and events.censored[members].any():
-            found["censored"] = events.censored[members]
-        return found
 
     def counts(self, period: str = "month") -> pd.DataFrame:
         """Return the number of losses, periods by cells, with empty periods as zeros.
@@ -151,10 +134,6 @@ class LossData(Accounted, Saveable):
         """Return the sum of the losses, laid out as in `counts`."""
         return self._tabulate(period, self._events.amounts)
 
-    def exposure(self, period: str = "month") -> pd.Series:
-        """Return the share of each period that lies inside the window: 1 for a whole period."""
-        return self._dated_window().exposure(period)
-
     def describe(self) -> pd.DataFrame:
         """Return descriptive statistics by cell, on the money and log scales.
 
@@ -165,22 +144,30 @@ class LossData(Accounted, Saveable):
         return describe({(cell,): self.amounts(cell) for cell in self.cells}, ["cell"])
 
     def above(self, threshold: float) -> "LossData":
-        """Return the losses at or above a higher threshold."""
+        """Return the losses whose gross amount is at or above a higher threshold."""
         threshold = number(threshold, "threshold")
-        if threshold < self._threshold:
+        if threshold < self.threshold:
             raise DataError(
                 f"the threshold can only be raised: {figure(threshold)} is below "
-                f"{figure(self._threshold)}; read the data again to lower it"
+                f"{figure(self.threshold)}; read the data again to lower it"
             )
         reason = f"amount below the threshold of {figure(threshold)}"
         kept = self._without(self._events.sizes < threshold, reason, "below-threshold")
-        return replace(kept, _threshold=threshold)
+        events, terms = kept._events, replace(self._terms, raised_to=threshold)
+        if events.thresholds is not None and terms.schedules is not None:
+            events = replace(events, thresholds=np.maximum(events.thresholds, threshold))
+            schedules = {cell: each.raised(threshold) for cell, each in terms.schedules.items()}
+            terms = replace(terms, schedules=schedules)
+        if terms.external is not None:
+            own = {cell: self.observation(cell, pooled=False) for cell in self.cells}
+            terms = replace(terms, external=terms.external.above(threshold, own))
+        return replace(kept, _events=events, _threshold=threshold, _terms=terms)
 
     def without_largest(self, k: int) -> "LossData":
         """Return the losses without the ``k`` largest of all; of equal ones the first go first."""
         k = whole(k, "k", lower=0)
         drop = np.zeros(len(self), dtype=bool)
-        drop[np.argsort(-self._events.amounts, kind="stable")[:k]] = True
+        drop[np.argsort(-self._events.sizes, kind="stable")[:k]] = True
         reason = "the largest loss" if k == 1 else f"among the {k:,} largest"
         return self._without(drop, reason, "largest")
 
@@ -206,7 +193,9 @@ class LossData(Accounted, Saveable):
                     raise DataError(f"the cell {quote(cell)} is in two groups")
             notes.append(MERGED(f"Merged into the cell {quote(new)}: {listing(old)}.", name=new))
         labels = [renamed.get(code, cell) for code, cell in enumerate(self.cells)]
-        return replace(self, _events=self._events.relabel(labels), _notes=(*self._notes, *notes))
+        terms = self._terms.merged(dict(zip(self.cells, labels, strict=True)))
+        events = self._events.relabel(labels)
+        return replace(self, _events=events, _notes=(*self._notes, *notes), _terms=terms)
 
     @overload
     def scaled(self, exposure: float) -> "LossData": ...  # type: ignore[overload-overlap]
@@ -237,12 +226,13 @@ class LossData(Accounted, Saveable):
                 _events=events.divided_by(size),
                 _threshold=self._threshold / size,
                 _notes=(*self._notes, note),
+                _terms=self._terms.divided_by(size),
             )
         sizes, unit = exposure_by_loss(exposure, events, self._source["file"] is None)
         note = SCALED(f"Amounts and threshold were then divided by each {unit}'s exposure.")
         return AdjustedLosses(
             events.divided_by(sizes),
-            self._threshold / sizes,
+            (self._threshold if events.thresholds is None else events.thresholds) / sizes,
             np.full(len(self), INTERNAL, dtype=object),
             events.amounts,
             (),
@@ -256,6 +246,15 @@ class LossData(Accounted, Saveable):
         """
         return replace(self, _notes=(*findings, *self._notes))
 
+    def resampled(self, rng: np.random.Generator) -> "LossData":
+        """Return a bootstrap sample of each cell's losses, and of the external ones.
+
+        :meta private:
+        """
+        external = self._terms.external and self._terms.external.resampled(rng)
+        terms = replace(self._terms, external=external)
+        return replace(self, _events=self._events.resampled(rng), _terms=terms)
+
     def _without(self, drop: np.ndarray, reason: str, code: str) -> "LossData":
         if not drop.any():
             return self
@@ -266,14 +265,6 @@ class LossData(Accounted, Saveable):
         gone = Exclusion(reason, self._events.rows[drop], amounts, code, amounts)
         notes = (*self._notes, gone.finding, *emptied_cells(self.cells, events.cells))
         return replace(self, _events=events, _exclusions=(*self._exclusions, gone), _notes=notes)
-
-    def _dated_window(self) -> Window:
-        if self._window is None:
-            raise DataError(
-                "the losses have no dates, so they cannot be counted by period; name the column "
-                "of dates or years with date= (command line: --date), or fit a severity alone"
-            )
-        return self._window
 
     def _tabulate(self, period: str, weights: Floats | None) -> pd.DataFrame:
         window, events = self._dated_window(), self._events
@@ -286,9 +277,10 @@ class LossData(Accounted, Saveable):
         return pd.DataFrame(table, index=index, columns=pd.Index(events.cells, name="cell"))
 
     def _overview(self) -> tuple[str, pd.DataFrame, tuple[str, ...]]:
+        lowest = float(np.min(self._events.observation(None, self._threshold)["threshold"]))
         headline = (
-            f"LossData: {count(len(self), 'loss', 'losses')} of at least "
-            f"{figure(self._threshold)} in {count(len(self.cells), 'cell')}, "
+            f"LossData: {count(len(self), 'loss', 'losses')} of at least {figure(lowest)}"
+            f"{' gross' * (self._events.gross is not None)} in {count(len(self.cells), 'cell')}, "
             f"{self._window or 'without dates'}"
         )
         by_cell = [self.amounts(cell) for cell in self.cells]
@@ -315,6 +307,7 @@ class LossData(Accounted, Saveable):
             "excluded": [group.state() for group in self._exclusions],
             "findings": [finding.saved_state() for finding in uncoded(self._notes, "note")],
             "source": self.source,
+            **self._terms.state(),
         }
 
     @classmethod
@@ -327,6 +320,7 @@ class LossData(Accounted, Saveable):
             tuple(Exclusion.from_state(group) for group in state["excluded"]),
             tuple(Finding(**finding) for finding in state["findings"]),
             copy.deepcopy(state["source"]),
+            Terms.from_state(state),
         )
 
     @classmethod
