@@ -1,17 +1,26 @@
 """Fitting a list of named candidates, and describing each fit in a row of a table."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from opriskest._errors import DataError
-from opriskest.diagnostics._replicates import BREAKDOWNS
+from opriskest._errors import DataError, Failure
+from opriskest._findings import Cause, Finding
+from opriskest.base import Model, Results, attempt_fit
 from opriskest.losses import AdjustedLosses, LossData
 from opriskest.severity import SeverityResults
 
+R = TypeVar("R", bound=Results)
+Losses = ArrayLike | LossData | AdjustedLosses
 
-def read_losses_argument(data: Any, threshold: Any, cell: str | None) -> tuple[Any, Any, list[str]]:
+_LOSSES_USED = Cause("losses-used", "note", "Which losses of a table a comparison or a scan uses")
+
+
+def read_losses_argument(
+    data: Losses, threshold: ArrayLike | None, cell: str | None
+) -> tuple[ArrayLike, ArrayLike, list[Finding]]:
     """Return amounts, thresholds and notes, from amounts or from a table of losses."""
     if not isinstance(data, LossData | AdjustedLosses):
         if cell is not None:
@@ -19,46 +28,45 @@ def read_losses_argument(data: Any, threshold: Any, cell: str | None) -> tuple[A
         return data, 0.0 if threshold is None else threshold, []
     notes = []
     if cell is None and len(data.cells) > 1:
-        notes.append(f"The losses of all {len(data.cells)} cells are taken together.")
+        notes.append(_LOSSES_USED(f"The losses of all {len(data.cells)} cells are taken together."))
     if isinstance(data, AdjustedLosses):
         if threshold is not None:
             raise DataError("pooled or scaled losses carry their own thresholds")
         return data.amounts(cell), data.thresholds(cell), notes
     kept = data if threshold is None else data.above(threshold)
     if dropped := len(data.amounts(cell)) - len(kept.amounts(cell)):
-        notes.append(f"Left out for lying below the threshold: {dropped:,} losses.")
+        text = f"Left out for lying below the threshold: {dropped:,} losses."
+        notes.append(_LOSSES_USED(text, left_out=dropped))
     return kept.amounts(cell), kept.threshold, notes
 
 
-def distinct_names(candidates: Any, spelling: Callable[[Any], str]) -> list[str]:
+def distinct_names(candidates: object, spelling: Callable[[object], str]) -> list[str]:
     """Return candidates in the catalogue's spelling, each once."""
-    several = isinstance(candidates, Iterable) and not isinstance(candidates, str)
-    names = list(dict.fromkeys(map(spelling, candidates if several else [candidates])))
+    is_one = isinstance(candidates, str) or not isinstance(candidates, Iterable)
+    names = list(dict.fromkeys(map(spelling, [candidates] if is_one else candidates)))  # type: ignore[arg-type]
     if not names:
         raise DataError("give at least one candidate")
     return names
 
 
-def fit_each(names: Iterable[str], build: Callable[[str], Any]) -> dict[str, Any]:
+def fit_each(names: Iterable[str], build: Callable[[str], Model[R]]) -> dict[str, R | Failure]:
     """Return each candidate's results, or the reason that it has none."""
-    outcomes: dict[str, Any] = {}
-    for name in names:
-        try:
-            outcomes[name] = build(name).fit_quietly()
-        except DataError as error:
-            outcomes[name] = str(error)
-        except BREAKDOWNS as error:
-            outcomes[name] = f"the search broke down ({error})"
-    return outcomes
+
+    def fit(name: str) -> R | Failure:
+        return attempt_fit(lambda: build(name).fit_quietly())
+
+    return {name: fit(name) for name in names}
 
 
-def require_a_fit(outcomes: dict[str, Any]) -> None:
-    """Refuse data that no candidate takes."""
-    if all(isinstance(outcome, str) for outcome in outcomes.values()):
+def fitted(outcomes: Mapping[str, R | Failure]) -> dict[str, R]:
+    """Return the candidates that have results, refusing data that none takes."""
+    fits = {name: fit for name, fit in outcomes.items() if not isinstance(fit, Failure)}
+    if not fits:
         raise DataError(f"no candidate can be fitted: {next(iter(outcomes.values()))}")
+    return fits
 
 
-def likelihood_row(results: Any) -> dict[str, Any]:
+def likelihood_row(results: Results) -> dict[str, float]:
     """Return the columns that every kind of fit has."""
     figures = {name: getattr(results, name) for name in ("llf", "aic", "bic")}
     return {"parameters": results.n_params, **figures}

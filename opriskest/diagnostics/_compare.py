@@ -1,22 +1,24 @@
 """One table over several models of the same data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from opriskest._checks import whole
-from opriskest._errors import DataError
-from opriskest._findings import warn
-from opriskest._typing import Seed
+from opriskest._errors import DataError, Failure, attempt
+from opriskest._findings import Cause, Finding, doubts, remarks, warn
+from opriskest._numbers import as_pandas
+from opriskest._typing import Seed, TableLike
 from opriskest.base import Model, Results, show
 from opriskest.dependence import catalogue as copulas, read_table
 from opriskest.diagnostics import _candidates
+from opriskest.diagnostics._candidates import Losses
 from opriskest.diagnostics._comparison import PVALUE_COLUMNS, Comparison
 from opriskest.diagnostics._gof import LEVEL, GoodnessOfFit, quiet_gof
-from opriskest.diagnostics._replicates import STOPPING
+from opriskest.diagnostics._replicates import HOW_TESTED
 from opriskest.diagnostics._same_data import kind_of, name_of, require_same_data
 from opriskest.numerics import fixed_seed
 from opriskest.severity import catalogue as severities, read_amounts
@@ -30,13 +32,20 @@ _KIND_NOTES = {
     "justification (Gronneberg and Hjort 2014): read them as a ranking, and a gap of a few units "
     "as none. Tail dependence is the mean over pairs of P(U > 0.99 | V > 0.99).",
 }
+_NO_THRESHOLD = Cause("no-threshold", "note", "The losses are taken to be recorded from zero")
+_NOT_COMPARED = Cause(
+    "not-compared",
+    "medium",
+    "A candidate could not be fitted or tested",
+    "Leave it out with candidates=.",
+)
 
 
 def compare(
-    data: Any,
+    data: Losses | TableLike | Results | Iterable[Results] | Mapping[str, Results],
     *others: Results,
-    threshold: Any = None,
-    candidates: Any = None,
+    threshold: ArrayLike | None = None,
+    candidates: object = None,
     cell: str | None = None,
     nrep: int | None = None,
     rng: Seed = 0,
@@ -74,26 +83,30 @@ def compare(
         If every model is rejected. Doubts about single models stand in the table.
     """
     fits = _given_fits(data, others)
+    outcomes: Mapping[str, Results | Failure]
     if fits is None:
-        outcomes, notes = _fit_candidates(data, threshold, candidates, cell)
+        outcomes, findings = _fit_candidates(as_pandas(data), threshold, candidates, cell)
     elif any(option is not None for option in (threshold, candidates, cell)):
         raise DataError("threshold, candidates and cell apply to data, not to fitted models")
     else:
-        outcomes, notes = fits, []
-    fitted = {name: fit for name, fit in outcomes.items() if fits or not isinstance(fit, str)}
-    kind, seed = require_same_data(fitted), fixed_seed(rng)
+        outcomes, findings = fits, []
+    fits = _candidates.fitted(outcomes)
+    kind, seed = require_same_data(fits), fixed_seed(rng)
     nrep = None if nrep is None else whole(nrep, "nrep", lower=0)
-    tests = {name: _test(fit, nrep, seed, n_jobs) for name, fit in fitted.items() if nrep != 0}
-    rows = {name: _row(outcome, tests.get(name)) for name, outcome in outcomes.items()}
-    comparison = Comparison(_table(rows), fitted, kind, [*notes, *_notes(kind, tests)])
-    warn(comparison.warnings)
+    tests = {name: _test(fit, nrep, seed, n_jobs) for name, fit in fits.items() if nrep != 0}
+    by_model = {name: _doubts(outcome, tests.get(name)) for name, outcome in outcomes.items()}
+    table = _table({name: _row(outcome, tests.get(name)) for name, outcome in outcomes.items()})
+    table["warnings"] = [" ".join(map(str, by_model[name])) for name in table.index]
+    findings += [*_notes(kind, tests), *_naming_models(by_model, table.index)]
+    comparison = Comparison(table, fits, kind, findings=findings)
+    warn([comparison._verdict])
     return comparison
 
 
-def _given_fits(data: Any, others: tuple[Any, ...]) -> dict[str, Any] | None:
+def _given_fits(data: object, others: tuple[Results, ...]) -> dict[str, Results] | None:
     """Return the fitted models by name, or None if the argument is data."""
-    items = list(data.values()) if isinstance(data, Mapping) else data
-    items = [*items, *others] if isinstance(items, list | tuple) else [data, *others]
+    given = list(data.values()) if isinstance(data, Mapping) else data
+    items = [*given, *others] if isinstance(given, list | tuple) else [data, *others]
     if not (items and isinstance(items[0], Results | Model)):
         if others:
             raise DataError("after data, write threshold= and candidates= by name")
@@ -114,9 +127,9 @@ def _given_fits(data: Any, others: tuple[Any, ...]) -> dict[str, Any] | None:
 
 
 def _fit_candidates(
-    data: Any, threshold: Any, candidates: Any, cell: str | None
-) -> tuple[dict[str, Any], list[str]]:
-    notes: list[str] = []
+    data: Losses, threshold: ArrayLike | None, candidates: object, cell: str | None
+) -> tuple[dict[str, Results | Failure], list[Finding]]:
+    notes: list[Finding] = []
     if _is_table(data):
         if threshold is not None or cell is not None:
             raise DataError("threshold and cell apply to one column of losses, not to a table")
@@ -128,26 +141,26 @@ def _fit_candidates(
         amounts, threshold, notes = _candidates.read_losses_argument(data, threshold, cell)
         sample, threshold = read_amounts(amounts, threshold, "raise")
         if not np.max(threshold):
-            notes.append(
+            text = (
                 "No collection threshold is assumed, and the smallest loss is "
                 f"{show(sample.values.min())}. If smaller ones went unrecorded, every fit here is "
                 "wrong: give threshold= (command line: --threshold)."
             )
+            notes.append(_NO_THRESHOLD(text, smallest=sample.values.min()))
         names = _default_severities(threshold) if candidates is None else candidates
         names = _candidates.distinct_names(names, severities.canonical)
         build = partial(severities.build, amounts=sample.values, threshold=threshold)
         outcomes = _candidates.fit_each(names, build)
-    _candidates.require_a_fit(outcomes)
     return outcomes, notes
 
 
-def _is_table(data: Any) -> bool:
+def _is_table(data: object) -> bool:
     if isinstance(data, list | tuple) and data:
         return np.ndim(data[0]) == 1 and len(data[0]) > 1
-    return getattr(data, "ndim", 1) == 2 and data.shape[1] > 1
+    return isinstance(data, np.ndarray | pd.DataFrame) and data.ndim == 2 and data.shape[1] > 1
 
 
-def _default_severities(threshold: Any) -> list[str]:
+def _default_severities(threshold: ArrayLike) -> list[str]:
     # Without a threshold the shifted GPD is the GPD.
     return [name for name in severities.NAMES if name != "shifted-gpd" or np.min(threshold) > 0]
 
@@ -161,31 +174,45 @@ def _default_nrep(fit: Results) -> int:
     return 39 if slow else 199 if size <= 2000 else 99
 
 
-def _test(fit: Results, nrep: int | None, seed: int, n_jobs: int | None) -> GoodnessOfFit | str:
-    try:
-        return quiet_gof(fit, nrep or _default_nrep(fit), seed, n_jobs, sequential=True)
-    except DataError as error:
-        return f"Not tested: {error}"
+def _test(fit: Results, nrep: int | None, seed: int, n_jobs: int | None) -> GoodnessOfFit | Failure:
+    return attempt(partial(quiet_gof, fit, nrep or _default_nrep(fit), seed, n_jobs, True))
 
 
-def _row(fit: Any, test: GoodnessOfFit | str | None) -> dict[str, Any]:
-    if isinstance(fit, str):
-        return {"verdict": "not fitted", "warnings": f"Not fitted: {fit.rstrip('.')}."}
-    row, verdict, doubts = _candidates.likelihood_row(fit), "not tested", list(fit.warnings)
+def _doubts(fit: Results | Failure, test: GoodnessOfFit | Failure | None) -> tuple[Finding, ...]:
+    if isinstance(fit, Failure):
+        return (_NOT_COMPARED(f"Not fitted: {fit.reason.rstrip('.')}."),)
+    if isinstance(test, Failure):
+        untested = _NOT_COMPARED(f"Not tested: {test.reason.rstrip('.')}.")
+        return (*doubts(fit.findings), untested)
+    return doubts((*fit.findings, *(test.findings if test else ())))
+
+
+def _naming_models(by_model: Mapping[str, Iterable[Finding]], order: pd.Index) -> list[Finding]:
+    """Return each doubt once, after the names of the models that it concerns unless all do."""
+    concerned: dict[Finding, list[str]] = {}
+    for name in order:
+        for doubt in by_model[name]:
+            concerned.setdefault(doubt, []).append(name)
+    return [
+        doubt if len(names) == len(order) > 1 else doubt.about(part=", ".join(names))
+        for doubt, names in concerned.items()
+    ]
+
+
+def _row(fit: Results | Failure, test: GoodnessOfFit | Failure | None) -> dict[str, float | str]:
+    if isinstance(fit, Failure):
+        return {"verdict": "not fitted"}
+    row, verdict = _candidates.likelihood_row(fit), "not tested"
     if isinstance(test, GoodnessOfFit):
         row |= {PVALUE_COLUMNS[name][0]: pvalue for name, pvalue in test.pvalues.items()}
         row["replicates"] = test.nrep
         # Too few replicates cannot reject anything.
         if (test.nrep + 1) * LEVEL >= 1 or test.pvalue > 0.5:
             verdict = "rejected" if test.pvalue <= LEVEL else "not rejected"
-        doubts += test.warnings
-    elif test:
-        doubts.append(test)
-    figures = {**row, **_figures(fit), "converged": fit.converged}
-    return {**figures, "verdict": verdict, "warnings": " ".join(doubts), "_doubts": tuple(doubts)}
+    return {**row, **_figures(fit), "converged": fit.converged, "verdict": verdict}
 
 
-def _figures(fit: Any) -> dict[str, float]:
+def _figures(fit: Results) -> dict[str, float]:
     """Return the figures through which a model's choice reaches capital."""
     kind = kind_of(fit)
     if kind == "severity":
@@ -197,7 +224,7 @@ def _figures(fit: Any) -> dict[str, float]:
     return {"tail_dependence": float(fit.dist.joint_tails(0.01, pairs)[1].mean() / 0.01)}
 
 
-def _table(rows: dict[str, dict[str, Any]]) -> pd.DataFrame:
+def _table(rows: dict[str, dict[str, float | str]]) -> pd.DataFrame:
     columns = max(map(list, rows.values()), key=len)
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"), columns)
     table["converged"] = table["converged"].eq(True)
@@ -206,9 +233,9 @@ def _table(rows: dict[str, dict[str, Any]]) -> pd.DataFrame:
     return table.loc[table["aic"].round(4).sort_values(kind="stable").index]
 
 
-def _notes(kind: str, tests: Mapping[str, Any]) -> list[str]:
-    notes = [_KIND_NOTES[kind]] if kind in _KIND_NOTES else []
+def _notes(kind: str, tests: Mapping[str, GoodnessOfFit | Failure]) -> list[Finding]:
+    notes = [HOW_TESTED(_KIND_NOTES[kind])] if kind in _KIND_NOTES else []
     for test in [test for test in tests.values() if isinstance(test, GoodnessOfFit)][:1]:
         rule = f"A model is rejected when its {test.decisive} p-value is {LEVEL:g} or less."
-        notes += [f"{STOPPING} {rule}", *test.notes[1:]]
+        notes += [HOW_TESTED(rule), *remarks(test.findings)]
     return notes

@@ -1,12 +1,11 @@
 """The outcome of comparing models."""
 
-from collections import defaultdict
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from opriskest.base import Summarised, Summary, Table, show
+from opriskest._findings import Assessed, Cause, Finding, as_texts, doubts, remarks, saved_findings
+from opriskest.base import Results, Summarised, Summary, Table, show
 from opriskest.diagnostics._gof import LEVEL
 
 # Each test's column in the table, and its heading in the summary.
@@ -28,9 +27,16 @@ _HEADINGS = {
 }
 # With this many observations a test detects departures too small to matter.
 _LARGE_SAMPLE = 5000
+_NONE_FITS = Cause(
+    "none-fits",
+    "high",
+    "Every model compared is rejected",
+    "See in the plots where they miss, and try other candidates or a higher threshold.",
+)
+BEST_MODEL = Cause("best-model", "note", "Which model a comparison or a selection favours")
 
 
-class Comparison(Summarised):
+class Comparison(Summarised, Assessed):
     """Models of the same data, in order of AIC; made by `compare`.
 
     Attributes
@@ -42,20 +48,31 @@ class Comparison(Summarised):
     best : Results or None
         The model of lowest AIC among those that are not rejected; None if all are.
     conclusion : str
+    findings : tuple of Finding
+        The conclusion, the doubts about single models, and how to read the table.
     warnings, notes : tuple of str
+        The warning that no model fits, if none does; and the remarks on the table.
     """
 
     def __init__(
-        self, table: pd.DataFrame, fits: dict[str, Any], kind: str, notes: Iterable[str]
+        self,
+        table: pd.DataFrame,
+        fits: dict[str, Results],
+        kind: str,
+        notes: Iterable[str] = (),
+        *,
+        findings: Sequence[Finding] = (),
     ) -> None:
-        self.kind, self._doubts = kind, table["_doubts"].dropna()
-        self.table = table.drop(columns="_doubts")
+        self.kind, self.table = kind, table
         self.fits = {name: fits[name] for name in table.index if name in fits}
         standing = [name for name in self.fits if table.at[name, "verdict"] != "rejected"]
         self.best = self.fits[standing[0]] if standing else None
         self.conclusion = self._verdict_on(standing) if standing else self._none_fits()
-        self.warnings = () if standing else (self.conclusion,)
-        self.notes = tuple(notes)
+        own = [*findings, *saved_findings(notes=notes)]
+        self._verdict = (BEST_MODEL if standing else _NONE_FITS)(self.conclusion)
+        self._assess([self._verdict, *own])
+        # A doubt about a model that is not chosen is no warning about the comparison.
+        self.warnings, self.notes = as_texts(doubts([self._verdict])), as_texts(remarks(own))
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of the table."""
@@ -72,8 +89,7 @@ class Comparison(Summarised):
             start := next(iter(self.fits.values())).model.lowest_threshold
         ):
             title += f" from {show(start)}"
-        notes = [*([] if self.warnings else [self.conclusion]), *self.notes]
-        return Summary(title, [Table.of_frame(table, digits=3)], self.all_doubts(), notes)
+        return Summary(title, [Table.of_frame(table, digits=3)], findings=self.findings)
 
     @property
     def nobs(self) -> int:
@@ -84,18 +100,7 @@ class Comparison(Summarised):
 
         :meta private:
         """
-        concerned = defaultdict(list)
-        for name, text in self.table["warnings"].items():
-            for doubt in self._doubts.get(name, [text]):
-                concerned[doubt].append(str(name))
-        every = len(self.table) > 1 and len(self.table)
-        return [
-            *self.warnings,
-            *(
-                doubt if len(names) == every else f"{', '.join(names)}: {doubt}"
-                for doubt, names in concerned.items()
-            ),
-        ]
+        return list(as_texts(doubts(f for f in self.findings if f is not self._verdict)))
 
     def _verdict_on(self, standing: list[str]) -> str:
         best, rows = standing[0], self.table.loc[standing]

@@ -1,31 +1,27 @@
 """Goodness of fit for any estimator, by a parametric bootstrap with a refit."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from opriskest._errors import DataError
-from opriskest._findings import warn
+from opriskest._findings import Assessed, Finding, warn
 from opriskest._typing import Seed
-from opriskest.base import Summarised, Summary, Table
-from opriskest.dependence import CopulaResults
+from opriskest.base import Results, Summarised, Summary, Table
 from opriskest.diagnostics._battery import Battery
 from opriskest.diagnostics._gof_copula import CopulaBattery
 from opriskest.diagnostics._gof_counts import CountBattery, ProcessBattery
 from opriskest.diagnostics._gof_severity import SeverityBattery
-from opriskest.diagnostics._replicates import STOPPING, calibrate
-from opriskest.frequency import FrequencyResults, NonHomogeneousPoissonResults
+from opriskest.diagnostics._replicates import HOW_TESTED, STOPPING, calibrate
+from opriskest.diagnostics._same_data import kind_of
 from opriskest.numerics import fixed_seed
-from opriskest.severity import SeverityResults
 
 # The level at which a comparison calls a model rejected.
 LEVEL = 0.05
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class GoodnessOfFit(Summarised):
+class GoodnessOfFit(Summarised, Assessed):
     """Tests of a fitted model against its data.
 
     Attributes
@@ -34,15 +30,20 @@ class GoodnessOfFit(Summarised):
         Each test's ``statistic`` and ``pvalue``.
     nrep : int
         The number of replicates behind the p-values.
+    findings : tuple of Finding
     warnings, notes : tuple of str
     """
 
     table: pd.DataFrame
     nrep: int
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = field(default=(), kw_only=True)
     _title: str = field(kw_only=True)
     _decisive: str = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._assess(self.findings, self.warnings, self.notes)
 
     @property
     def decisive(self) -> str:
@@ -75,34 +76,35 @@ class GoodnessOfFit(Summarised):
     def summary(self) -> Summary:
         """Return the tests as text, HTML or LaTeX."""
         table = Table.of_frame(self.table.rename(columns={"pvalue": "p-value"}), digits=4)
-        return Summary(f"Goodness of fit: {self._title}", [table], self.warnings, self.notes)
+        return Summary(f"Goodness of fit: {self._title}", [table], findings=self.findings)
 
 
-_BATTERIES: dict[type, type[Battery]] = {
-    SeverityResults: SeverityBattery,
-    FrequencyResults: CountBattery,
-    NonHomogeneousPoissonResults: ProcessBattery,
-    CopulaResults: CopulaBattery,
+_BATTERIES: dict[str, type[Battery]] = {
+    "severity": SeverityBattery,
+    "frequency": CountBattery,
+    "Poisson process": ProcessBattery,
+    "copula": CopulaBattery,
 }
 
 
-def battery_for(results: Any) -> Battery:
+def battery_for(results: Results) -> Battery:
     """Return the tests that suit a fit."""
-    for kind, battery in _BATTERIES.items():
-        if isinstance(results, kind):
-            return battery(results)
-    raise DataError(f"there is no goodness-of-fit test for a {type(results).__name__}")
+    return _BATTERIES[kind_of(results)](results)
 
 
-def gof(results: Any, nrep: int | None, rng: Seed, n_jobs: int | None) -> GoodnessOfFit:
+def gof(results: Results, nrep: int | None, rng: Seed, n_jobs: int | None) -> GoodnessOfFit:
     """Test a fit, and issue the doubts about the test."""
     tests = quiet_gof(results, nrep, rng, n_jobs)
-    warn(tests.warnings)
+    warn(tests.findings)
     return tests
 
 
 def quiet_gof(
-    results: Any, nrep: int | None, rng: Seed, n_jobs: int | None = None, sequential: bool = False
+    results: Results,
+    nrep: int | None,
+    rng: Seed,
+    n_jobs: int | None = None,
+    sequential: bool = False,
 ) -> GoodnessOfFit:
     """Test a fit without warning; ``sequential`` stops once every p-value is plainly large."""
     battery, seed = battery_for(results), fixed_seed(rng)
@@ -113,8 +115,7 @@ def quiet_gof(
     return GoodnessOfFit(
         pd.DataFrame({"statistic": observed, "pvalue": found.pvalues}, list(battery.names)),
         found.nrep,
-        (*battery.warnings, *found.warnings),
-        (method, *battery.notes),
+        findings=(*map(HOW_TESTED, (method, *battery.notes)), *battery.findings, *found.findings),
         _title=results.model.title,
         _decisive=battery.decisive,
     )

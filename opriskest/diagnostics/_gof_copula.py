@@ -1,27 +1,26 @@
 """The Cramer-von Mises test of a copula (Genest, Remillard and Beaudoin 2009)."""
 
-from typing import Any
-
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.base import Estimate
+from opriskest.base import Estimate, Results
 from opriskest.copulas import Copula, NormalMixture
-from opriskest.dependence import rank_bounds
+from opriskest.dependence import CopulaModel, rank_bounds
 from opriskest.diagnostics._battery import Battery
 from opriskest.diagnostics._dominance import Ints, count_below
+from opriskest.diagnostics._replicates import APPROXIMATE_TEST
 
 # Draws for each row of data in each of two reference samples.
 _DRAWS_PER_ROW, _FEWEST_DRAWS, _MOST_DRAWS = 20, 2048, 100_000
 
 
-class CopulaBattery(Battery):
+class CopulaBattery(Battery[CopulaModel]):
     """Sn, the sum over the rows of the squared gap between the empirical and fitted copulas."""
 
     names = ("Cramer-von Mises",)
     decisive = names[0]
 
-    def __init__(self, results: Any) -> None:
+    def __init__(self, results: Results[CopulaModel]) -> None:
         super().__init__(results)
         model = self.model
         self._closed_form = not isinstance(results.dist, NormalMixture)
@@ -32,10 +31,11 @@ class CopulaBattery(Battery):
             self.notes += ("The fitted copula's cdf is simulated, so Sn varies a little with rng.",)
         ranks = rank_bounds(model.endog)[1].T
         if np.mean(count_below(ranks, ranks) == 1) > 0.8:
-            self.warnings += (
+            text = (
                 f"In {model.dim} columns hardly any row lies below another, so the test has "
-                "little power and a large p-value says little.",
+                "little power and a large p-value says little."
             )
+            self.findings += (APPROXIMATE_TEST(text, columns=model.dim),)
 
     @property
     def default_nrep(self) -> int:
@@ -48,12 +48,16 @@ class CopulaBattery(Battery):
         exact = self._closed_form or self._affordable
         return _distance(self.model, self.estimate, rng, 0 if exact else _MOST_DRAWS)
 
-    def statistics(self, model: Any, estimate: Estimate, rng: np.random.Generator) -> Floats:
+    def statistics(
+        self, model: CopulaModel, estimate: Estimate, rng: np.random.Generator
+    ) -> Floats:
         draws = min(max(_DRAWS_PER_ROW * model.nobs, _FEWEST_DRAWS), _MOST_DRAWS)
         return _distance(model, estimate, rng, 0 if self._closed_form else draws)
 
 
-def _distance(model: Any, estimate: Estimate, rng: np.random.Generator, draws: int) -> Floats:
+def _distance(
+    model: CopulaModel, estimate: Estimate, rng: np.random.Generator, draws: int
+) -> Floats:
     """Return Sn, exactly or from two samples of ``draws`` from the fitted copula."""
     copula, n = model.fitted_law(estimate), model.nobs
     ranks = rank_bounds(model.endog)[1].T

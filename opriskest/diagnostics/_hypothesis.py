@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 from scipy import special
 
+from opriskest._findings import Assessed, Finding
 from opriskest.base import Summarised, Summary, Table
 
 
 @dataclass(frozen=True, repr=False)
-class HypothesisTest(Summarised):
+class HypothesisTest(Summarised, Assessed):
     """A test statistic and its p-value.
 
     Attributes
@@ -22,6 +22,7 @@ class HypothesisTest(Summarised):
         The law from which the p-value comes.
     details : mapping
         Further figures, by name.
+    findings : tuple of Finding
     warnings, notes : tuple of str
     """
 
@@ -31,9 +32,13 @@ class HypothesisTest(Summarised):
     statistic: float
     pvalue: float
     reference: str
-    details: Mapping[str, Any] = field(default_factory=dict)
+    details: Mapping[str, float | str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._assess(self.findings, self.warnings, self.notes)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -46,7 +51,7 @@ class HypothesisTest(Summarised):
         setting = [["Null:", self.null], ["Alternative:", self.alternative]]
         figures = {"Statistic": self.statistic, "p-value": self.pvalue, **self.details}
         tables = [Table([*setting, ["Reference:", self.reference]]), Table.of_facts(figures)]
-        return Summary(self.name, tables, self.warnings, self.notes)
+        return Summary(self.name, tables, findings=self.findings)
 
 
 def ratio_statistic(null_llf: float, alternative_llf: float) -> float:

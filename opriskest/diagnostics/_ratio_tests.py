@@ -3,22 +3,22 @@
 import dataclasses
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from opriskest._checks import choice
 from opriskest._errors import DataError
-from opriskest._findings import warn
+from opriskest._findings import Finding, warn
 from opriskest._typing import Floats, Seed
-from opriskest.base import Results
+from opriskest.base import Model, Results, estimate_again
+from opriskest.copulas import Copula
 from opriskest.dependence import CopulaResults, StudentTCopula
 from opriskest.diagnostics._battery import Battery
 from opriskest.diagnostics._frequency import constant_rate_test
 from opriskest.diagnostics._gof import battery_for
 from opriskest.diagnostics._hypothesis import HypothesisTest, chi_squared, ratio_statistic
-from opriskest.diagnostics._replicates import STOPPING, calibrate, refit
+from opriskest.diagnostics._replicates import HOW_TESTED, STOPPING, calibrate
 from opriskest.diagnostics._same_data import (
     kind_of,
     name_of,
@@ -83,17 +83,18 @@ def lr_test(
             + ("give the smaller model first" if swapped else "use vuong_test, or give nrep")
         )
     titles = "Likelihood-ratio test", _described(null), _described(alternative)
-    notes = ("The null lies on a boundary of the alternative.",) if place == "edge" else ()
+    boundary = HOW_TESTED("The null lies on a boundary of the alternative.")
+    notes = (boundary,) if place == "edge" else ()
     if nrep is not None or kind == "copula" or (name_of(null), name_of(alternative)) in _SINGULAR:
         return _bootstrapped(null, alternative, titles, notes, nrep, rng, n_jobs)
     if kind == "Poisson process":
         return constant_rate_test(alternative)  # type: ignore[arg-type]
     statistic = ratio_statistic(null.llf, alternative.llf)
     reference = chi_squared(statistic, df, place == "edge")
-    return HypothesisTest(*titles, statistic, *reference, {"df": df}, notes=notes)
+    return HypothesisTest(*titles, statistic, *reference, {"df": df}, findings=notes)
 
 
-def _nesting(null: Any, alternative: Any) -> str | None:
+def _nesting(null: Results, alternative: Results) -> str | None:
     """Return "inside" or "edge" for the null's place in the alternative, or None if it has none."""
     small, large = name_of(null), name_of(alternative)
     if alternative.n_params <= null.n_params or alternative.llf < null.llf - 1e-3:
@@ -106,7 +107,7 @@ def _nesting(null: Any, alternative: Any) -> str | None:
     return "edge" if large in _ON_EDGE.get(small, ()) else None
 
 
-def _described(results: Any) -> str:
+def _described(results: Results) -> str:
     return f"{results.model.title}, {results.n_params} parameter(s)"
 
 
@@ -118,18 +119,18 @@ def _gain(null_llf: float, alternative_llf: float) -> Floats:
     return np.array([rise - fall])
 
 
-def _replicate_gain(null: Battery, model: Any, method: str, rng: np.random.Generator) -> Floats:
+def _replicate_gain(null: Battery, model: Model, method: str, rng: np.random.Generator) -> Floats:
     drawn = null.simulate(rng)
     # The alternative starts afresh, as it did on the data.
     larger = on_data_of(model, drawn).estimate(method)
-    return _gain(refit(drawn, null.method, null.estimate).llf, larger.llf)
+    return _gain(estimate_again(drawn, null.method, null.estimate).llf, larger.llf)
 
 
 def _bootstrapped(
     null: Results,
     alternative: Results,
     titles: tuple[str, str, str],
-    notes: tuple[str, ...],
+    notes: tuple[Finding, ...],
     nrep: int | None,
     rng: Seed,
     n_jobs: int | None,
@@ -137,15 +138,14 @@ def _bootstrapped(
     nrep, observed = _DEFAULT_NREP if nrep is None else nrep, _gain(null.llf, alternative.llf)
     replicate = partial(_replicate_gain, battery_for(null), alternative.model, alternative.method)
     found = calibrate(observed, replicate, nrep, rng, n_jobs, sequential=True)
-    warn(found.warnings)
+    warn(found.findings)
     return HypothesisTest(
         *titles,
         float(observed[0]),
         float(found.pvalues[0]),
         "parametric bootstrap under the null",
         {"replicates": found.nrep},
-        found.warnings,
-        (*notes, STOPPING),
+        findings=(*found.findings, *notes, HOW_TESTED(STOPPING)),
     )
 
 
@@ -211,11 +211,11 @@ def vuong_test(first: Results, second: Results, *, correction: str = "aic") -> H
         pvalue,
         "standard normal",
         {"correction": correction, "closer at 5%": closer},
-        notes=("The two fits are the same law.",) if same else (),
+        findings=(HOW_TESTED("The two fits are the same law."),) if same else (),
     )
 
 
-def _contributions(results: Any) -> Floats:
+def _contributions(results: Results) -> Floats:
     """Return each observation's effect on the log-likelihood, in the order of `row_order`."""
     model, kind = results.model, kind_of(results)
     if kind == "severity":
@@ -230,7 +230,7 @@ def _contributions(results: Any) -> Floats:
     return logs[row_order(results)]
 
 
-def _slopes(copula: Any, u: Floats) -> Floats:
+def _slopes(copula: Copula, u: Floats) -> Floats:
     """Return the derivatives of the log density in each coordinate."""
     steps = 1e-4 * np.minimum(u, 1 - u)
     rises = [

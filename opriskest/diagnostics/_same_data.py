@@ -7,7 +7,7 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base import Results
+from opriskest.base import Model, Results
 from opriskest.dependence import CopulaModel
 from opriskest.frequency import Frequency, NonHomogeneousPoisson
 from opriskest.severity import SeverityModel
@@ -22,10 +22,12 @@ _KINDS = {
 
 def kind_of(results: Any) -> str:
     """Return what a fit models."""
+    if isinstance(results, Results) and hasattr(results.model, "kind"):
+        return results.model.kind
     for base, kind in _KINDS.items():
         if isinstance(results, Results) and isinstance(results.model, base):
             return kind
-    hint = "; call its fit() first" if isinstance(results, tuple(_KINDS)) else ""
+    hint = "; call its fit() first" if isinstance(results, Model) else ""
     raise DataError(f"expected the results of fit(), got a {type(results).__name__}{hint}")
 
 
@@ -73,7 +75,7 @@ def on_data_of(model: Any, other: Any) -> Any:
     """Return ``model`` on the data of ``other``, a model of the same kind."""
     if isinstance(model, SeverityModel):
         return model.with_losses(other.endog, other.threshold)
-    if isinstance(model, Frequency):
+    if isinstance(model, Frequency) or getattr(model, "kind", "") == "frequency":
         return model.replaced(counts=other.endog, exposure=other.exposure)
     if isinstance(model, CopulaModel):
         return model.on_ranks(other.endog)

@@ -6,17 +6,20 @@ win small samples by luck and miss the far quantiles by orders of magnitude, in 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
+from opriskest._errors import Failure
+from opriskest._findings import Assessed, Cause, Finding
 from opriskest._typing import Floats
 from opriskest.base import show
 from opriskest.diagnostics import _candidates
+from opriskest.diagnostics._comparison import BEST_MODEL
 from opriskest.diagnostics._edf import edf_statistics
 from opriskest.diagnostics._heaps import find_heaps
 from opriskest.distributions import Pareto
@@ -36,6 +39,25 @@ _POOR_FIT = 2.0
 # Ratios of far quantiles that make two laws different, and a close call worth a warning.
 _DIFFERENT, _FAR_APART = 1.1, 1.5
 
+_NO_FIT = Cause(
+    "no-candidate-fits",
+    "high",
+    "Every candidate severity has a fault",
+    "Look at the fit's plots; a higher threshold may leave losses that one law describes.",
+)
+_POOR_BODY = Cause(
+    "poor-body-fit",
+    "medium",
+    "The chosen severity agrees with the largest losses but fits the rest poorly",
+    "Look at the fit's plots, and try a higher threshold or a splice.",
+)
+_CLOSE_CALL = Cause(
+    "close-call",
+    "medium",
+    "Another severity fits about as well and has a different tail",
+    "The data do not settle the tail: compute the capital under both.",
+)
+
 # Reasons to set a candidate aside, the mildest first; a milder one wins if all have one.
 _NONE, _TOO_RICH, _TAIL, _BOUNDED, _NO_MAXIMUM, _NOT_FITTED = range(6)
 _FIGURES = [
@@ -45,7 +67,7 @@ _FIGURES = [
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class Selection(Assessed):
     """A choice and its evidence.
 
     ``table`` is indexed by candidate, the chosen one first. Its ``score`` is the BIC less any head
@@ -57,37 +79,64 @@ class Selection:
     runner_up: SeverityResults | None
     table: pd.DataFrame
     reason: str
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
+
+    def __post_init__(self) -> None:
+        self._assess(self.findings)
 
 
-def select_severity(amounts: Any, threshold: Any, candidates: Any = None) -> Selection:
+@dataclass(frozen=True)
+class _Row:
+    """What counts against a candidate, and its `_FIGURES` if it was fitted."""
+
+    fault: int
+    why: str
+    figures: dict[str, float] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> float:
+        return self.figures[name]
+
+
+def select_severity(endog: ArrayLike, threshold: ArrayLike, candidates: object = None) -> Selection:
     """Choose a severity, with no randomness and no warning; DataError if nothing can be fitted."""
-    sample, threshold = read_amounts(amounts, threshold, "raise")
+    sample, threshold = read_amounts(endog, threshold, "raise")
     outcomes = _fit(sample.values, threshold, candidates)
+    fits = _candidates.fitted(outcomes)
     rows = {name: _row(name, outcome) for name, outcome in outcomes.items()}
     order = sorted(rows, key=lambda name: _rank(rows[name]))
-    best, fault = order[0], rows[order[0]]["fault"]
-    peers = [name for name in order[1:] if rows[name]["fault"] <= fault]
-    second = next((n for n in peers if _ratio(outcomes[n], outcomes[best]) > _DIFFERENT), None)
-    table = pd.DataFrame([rows[n] for n in order], pd.Index(order, name="model"), _FIGURES)
-    table["parameters"] = table["parameters"].fillna(0).astype(int)
-    roles = {best: "chosen", second: "runner-up"}
-    table["status"] = [roles.get(n, "set aside" if rows[n]["fault"] else "eligible") for n in order]
-    table["why"] = [rows[name]["why"] for name in order]
-    doubts = _doubts(best, rows[best], sample.values)
+    best, fault = order[0], rows[order[0]].fault
+    peers = [name for name in order[1:] if rows[name].fault <= fault]
+    second = next((name for name in peers if _ratio(fits[name], fits[best]) > _DIFFERENT), None)
+    reason = _reason(
+        order, rows, [name for name in order if name in fits and _is_pareto(fits[name])]
+    )
+    findings = [*_doubts(best, rows[best], sample.values), BEST_MODEL(reason, model=best)]
     if second is not None:
-        doubts += _close_call(best, second, rows)
-    runner_up = None if second is None else outcomes[second]
-    return Selection(outcomes[best], runner_up, table, _reason(order, rows), doubts)
+        findings += _close_call(best, second, rows)
+    table = _table({name: rows[name] for name in order}, {best: "chosen", second: "runner-up"})
+    return Selection(fits[best], fits.get(second or ""), table, reason, tuple(findings))
 
 
-def _fit(amounts: Floats, threshold: Any, candidates: Any) -> dict[str, Any]:
+def _table(rows: dict[str, _Row], roles: dict[str | None, str]) -> pd.DataFrame:
+    columns: dict[str, list[float] | list[str]] = {
+        name: [row.figures.get(name, math.nan) for row in rows.values()] for name in _FIGURES
+    }
+    columns["parameters"] = [row.figures.get("parameters", 0) for row in rows.values()]
+    columns["status"] = [
+        roles.get(name, "set aside" if row.fault else "eligible") for name, row in rows.items()
+    ]
+    columns["why"] = [row.why for row in rows.values()]
+    return pd.DataFrame(columns, pd.Index(list(rows), name="model"))
+
+
+def _fit(
+    amounts: Floats, threshold: float | Floats, candidates: object
+) -> dict[str, SeverityResults | Failure]:
     """Fit the candidates, and the Pareto law too if one of them tends to it."""
     wanted = DEFAULT_CANDIDATES if candidates is None else candidates
     build = partial(catalogue.build, amounts=amounts, threshold=threshold)
     outcomes = _candidates.fit_each(_candidates.distinct_names(wanted, catalogue.canonical), build)
-    _candidates.require_a_fit(outcomes)
-    fits = {name: fit for name, fit in outcomes.items() if not isinstance(fit, str)}
+    fits = _candidates.fitted(outcomes)
     more = ["pareto"] if "pareto" not in fits and any(map(_is_pareto, fits.values())) else []
     if candidates is None and np.min(threshold) > 0 and len(amounts) >= 2 * _LOSSES_PER_PARAMETER:
         more += [_SEQUELS[n] for n in _SEQUELS if n in fits and not fits[n].converged]
@@ -114,23 +163,21 @@ def tail_pvalue(logsf: Floats) -> tuple[float, bool]:
     return min(sides * float(min(light, heavy)), 1.0), bool(sides * light < _TAIL_LEVEL)
 
 
-def _row(name: str, fit: Any) -> dict[str, Any]:
-    if isinstance(fit, str):
-        return {"fault": _NOT_FITTED, "why": f"not fitted: {fit}"}
+def _row(name: str, fit: SeverityResults | Failure) -> _Row:
+    if isinstance(fit, Failure):
+        return _Row(_NOT_FITTED, f"not fitted: {fit}")
     with np.errstate(all="ignore"):
         logsf = fit.model.recorded_logsf(fit.estimate)
         p_tail, too_light = tail_pvalue(logsf)
         distance = float(edf_statistics(logsf)[2])
-    fault, why = _fault(fit, p_tail, too_light)
-    return {
+    figures = {
         **_candidates.likelihood_row(fit),
         **_candidates.severity_row(fit),
         "score": fit.bic - _HEAD_START.get(name, 0.0),
         "anderson_darling": distance,
         "p_tail": p_tail,
-        "fault": fault,
-        "why": why,
     }
+    return _Row(*_fault(fit, p_tail, too_light), figures)
 
 
 def _fault(fit: SeverityResults, p_tail: float, too_light: bool) -> tuple[int, str]:
@@ -147,10 +194,10 @@ def _fault(fit: SeverityResults, p_tail: float, too_light: bool) -> tuple[int, s
     return _NONE, ""
 
 
-def _rank(row: dict[str, Any]) -> tuple[float, ...]:
+def _rank(row: _Row) -> tuple[float, ...]:
     """Order by fault, then by score; of laws that all miss the tail, the nearest miss leads."""
-    miss = -row["p_tail"] if row["fault"] == _TAIL else 0.0
-    return row["fault"], miss, round(row.get("score", math.inf), 6)
+    miss = -row["p_tail"] if row.fault == _TAIL else 0.0
+    return row.fault, miss, round(row.figures.get("score", math.inf), 6)
 
 
 def _ratio(first: SeverityResults, second: SeverityResults) -> float:
@@ -160,11 +207,11 @@ def _ratio(first: SeverityResults, second: SeverityResults) -> float:
         return float(np.exp(np.abs(logs[0] - logs[1]).max()))
 
 
-def _reason(order: list[str], rows: dict[str, dict[str, Any]]) -> str:
+def _reason(order: list[str], rows: dict[str, _Row], limits: list[str]) -> str:
     best, row = order[0], rows[order[0]]
-    if row["fault"]:
-        return f"Every candidate has a fault, and {best} has the mildest: {row['why']}."
-    eligible = [name for name in order if not rows[name]["fault"]]
+    if row.fault:
+        return f"Every candidate has a fault, and {best} has the mildest: {row.why}."
+    eligible = [name for name in order if not rows[name].fault]
     standard = "a maximum and a tail that agrees with the largest losses"
     lowest = min(eligible, key=lambda name: round(rows[name]["bic"], 6))
     if len(eligible) == 1:
@@ -177,35 +224,36 @@ def _reason(order: list[str], rows: dict[str, dict[str, Any]]) -> str:
             f"Of the {len(eligible)} candidates with {standard}, {best} is preferred: {lowest} "
             f"leads it by {gap:.1f} in BIC, too little to displace a standard family."
         )
-    limits = [name for name in order if "Pareto law, which" in rows[name]["why"]]
     if best == "pareto" and limits:
         text += f" It is also the limit of {', '.join(limits)}, for which no maximum exists."
     return text
 
 
-def _doubts(best: str, row: dict[str, Any], amounts: Floats) -> tuple[str, ...]:
-    if row["fault"]:
-        return (f"No candidate fits: {best} is used although {_clause(row)}.",)
+def _doubts(best: str, row: _Row, amounts: Floats) -> tuple[Finding, ...]:
+    if row.fault:
+        return (_NO_FIT(f"No candidate fits: {best} is used although {_clause(row)}.", model=best),)
     if row["anderson_darling"] <= _POOR_FIT:
         return ()
     heaps = find_heaps(amounts)
     rounded = heaps and heaps[0].count > 0.3 * math.sqrt(len(amounts))
-    return (
+    text = (
         f"The chosen {best} law agrees with the largest losses but fits the rest poorly "
         f"(Anderson-Darling statistic {row['anderson_darling']:.3g}, where a good fit is below "
-        f"{_POOR_FIT:g})" + ("; heaps of equal amounts may be the cause." if rounded else "."),
+        f"{_POOR_FIT:g})" + ("; heaps of equal amounts may be the cause." if rounded else ".")
     )
+    return (_POOR_BODY(text, model=best, anderson_darling=row["anderson_darling"]),)
 
 
-def _clause(row: dict[str, Any]) -> str:
-    return "it has no maximum" if row["fault"] == _NO_MAXIMUM else row["why"]
+def _clause(row: _Row) -> str:
+    return "it has no maximum" if row.fault == _NO_MAXIMUM else row.why
 
 
-def _close_call(best: str, second: str, rows: dict[str, dict[str, Any]]) -> tuple[str, ...]:
+def _close_call(best: str, second: str, rows: dict[str, _Row]) -> tuple[Finding, ...]:
     own, other = rows[best]["quantile_999"], rows[second]["quantile_999"]
     if rows[second]["bic"] > rows[best]["bic"] + 2 or 1 / _FAR_APART < other / own < _FAR_APART:
         return ()
-    return (
+    text = (
         f"The choice is close: {second} fits about as well as {best}, and puts the 99.9% "
-        f"quantile of a loss at {show(other, 3)} rather than {show(own, 3)}.",
+        f"quantile of a loss at {show(other, 3)} rather than {show(own, 3)}."
     )
+    return (_CLOSE_CALL(text, model=best, rival=second, quantile=own, rival_quantile=other),)

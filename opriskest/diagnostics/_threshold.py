@@ -1,32 +1,43 @@
 """Choosing the threshold of a generalised Pareto tail."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from opriskest._checks import floats, number, whole
 from opriskest._errors import DataError
-from opriskest._findings import warn
+from opriskest._findings import Assessed, Cause, Finding, warn
 from opriskest._later import later
 from opriskest._typing import Floats, Seed
-from opriskest.base import Summarised, Summary, Table, as_sample
-from opriskest.diagnostics._candidates import read_losses_argument
+from opriskest.base import Estimate, Results, Summarised, Summary, Table, as_sample
+from opriskest.diagnostics._candidates import Losses, read_losses_argument
 from opriskest.diagnostics._gof_severity import SeverityBattery
-from opriskest.diagnostics._replicates import STOPPING, calibrate
+from opriskest.diagnostics._replicates import HOW_TESTED, STOPPING, calibrate
 from opriskest.numerics import fixed_seed
-from opriskest.severity import GPDTail
+from opriskest.severity import GPDTail, SeverityModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _ESTIMATES = ("mean_excess", "hill", "xi", "modified_scale")
 _FIGURES = [f"{name}{suffix}" for name in _ESTIMATES for suffix in ("", "_se")]
 _COLUMNS = ["exceedances", *_FIGURES, "pvalue", "forward_stop", "note"]
 _GRID, _FEWEST = 20, 15
+_CHOSEN = Cause("threshold-chosen", "note", "The threshold that a scan chooses")
+_NO_CHOICE = Cause(
+    "no-tail-threshold",
+    "medium",
+    "A scan finds no threshold above which the generalised Pareto law holds",
+    "Read the scan's plot, or compare families for all the losses.",
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ThresholdScan(Summarised):
+class ThresholdScan(Summarised, Assessed):
     """Tail estimates over a range of thresholds; made by `threshold_scan`.
 
     Attributes
@@ -37,15 +48,20 @@ class ThresholdScan(Summarised):
         ``pvalue``; ``forward_stop``; and a ``note`` that explains any missing figure.
     threshold : float or None
         The automatic choice; None if the GPD is rejected throughout, or was not tested.
+    findings : tuple of Finding
     warnings, notes : tuple of str
     """
 
     table: pd.DataFrame
     threshold: float | None
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = field(default=(), kw_only=True)
 
-    def plot(self) -> Any:
+    def __post_init__(self) -> None:
+        self._assess(self.findings, self.warnings, self.notes)
+
+    def plot(self) -> "Figure":
         """Draw the mean excess, Hill and parameter-stability plots, and return the figure."""
         return later("plots").plot_scan(self)
 
@@ -56,12 +72,12 @@ class ThresholdScan(Summarised):
         table.index = pd.Index(np.where(self.table.index == self.threshold, "chosen", ""))
         remarks = [f"At {u:,.6g}: {note}" for u, note in self.table["note"].items() if note]
         tables = [Table.of_frame(table, digits=4)]
-        return Summary("Threshold scan", tables, self.warnings, (*self.notes, *remarks))
+        return Summary("Threshold scan", tables, findings=self.findings, notes=remarks)
 
 
 def threshold_scan(
-    losses: Any,
-    thresholds: Any = None,
+    losses: Losses,
+    thresholds: ArrayLike | None = None,
     *,
     cell: str | None = None,
     alpha: float = 0.05,
@@ -92,6 +108,10 @@ def threshold_scan(
         The most bootstrap replicates for a p-value; 0 leaves out the tests and the choice.
     rng : int or Generator
     n_jobs : int, optional
+
+    Returns
+    -------
+    ThresholdScan
     """
     amounts, collected, notes = read_losses_argument(losses, None, cell)
     amounts = np.sort(as_sample(amounts, "the losses", "raise").values)
@@ -100,24 +120,16 @@ def threshold_scan(
     rows = [_row(amounts, float(u), nrep, seed + i, n_jobs) for i, u in enumerate(grid)]
     table = pd.DataFrame(rows, pd.Index(grid, name="threshold"), _COLUMNS)
     table["forward_stop"] = forward_stop(table["pvalue"].dropna())
-    chosen, doubts = _choose(table["forward_stop"].dropna(), alpha) if nrep else (None, ())
+    chosen, findings = _choose(table["forward_stop"].dropna(), alpha) if nrep else (None, [])
     if chosen is not None:
-        notes.append(
-            f"ForwardStop at {alpha:g} (Bader, Yan and Zhang 2018) chooses {chosen:,.6g}, with "
-            f"{table.at[chosen, 'exceedances']:,} exceedances. Errors at that threshold do not "
-            "allow for its having been chosen."
-        )
-        if later := int((table.loc[chosen:, "pvalue"] <= alpha).sum()):
-            notes.append(f"Taken singly, {later} threshold(s) from there up are still rejected.")
-    notes.append(
-        f"{STOPPING} At most {nrep} are drawn."
-        if nrep
-        else "No threshold was tested, since nrep is 0."
-    )
+        findings.append(_described(table, chosen, alpha))
+    tested = f"{STOPPING} At most {nrep} are drawn."
+    how = [tested if nrep else "No threshold was tested, since nrep is 0."]
     if (table["xi"] >= 0.5).any():
-        notes.append("From xi = 0.5 the mean excess has no standard error, and from 1 no meaning.")
-    warn(doubts)
-    return ThresholdScan(table, chosen, doubts, tuple(notes))
+        how.append("From xi = 0.5 the mean excess has no standard error, and from 1 no meaning.")
+    scan = ThresholdScan(table, chosen, findings=(*notes, *findings, *map(HOW_TESTED, how)))
+    warn(scan.findings)
+    return scan
 
 
 def forward_stop(pvalues: pd.Series) -> pd.Series:
@@ -126,16 +138,27 @@ def forward_stop(pvalues: pd.Series) -> pd.Series:
     return -np.log1p(-pvalues.clip(upper=0.999)).cumsum() / np.arange(1, len(pvalues) + 1)
 
 
-def _choose(means: pd.Series, alpha: float) -> tuple[float | None, tuple[str, ...]]:
+def _choose(means: pd.Series, alpha: float) -> tuple[float | None, list[Finding]]:
     if means.empty:
-        return None, ("No threshold could be tested; the notes say why.",)
+        return None, [_NO_CHOICE("No threshold could be tested; the notes say why.")]
     rejected = int(np.flatnonzero(means <= alpha).max(initial=-1)) + 1
     if rejected == len(means):
-        return None, ("The generalised Pareto law is rejected at every threshold.",)
-    return float(means.index[rejected]), ()
+        return None, [_NO_CHOICE("The generalised Pareto law is rejected at every threshold.")]
+    return float(means.index[rejected]), []
 
 
-def _grid(ordered: Floats, thresholds: Any, collected: float) -> Floats:
+def _described(table: pd.DataFrame, chosen: float, alpha: float) -> Finding:
+    count = table.at[chosen, "exceedances"]
+    text = (
+        f"ForwardStop at {alpha:g} (Bader, Yan and Zhang 2018) chooses {chosen:,.6g}, with "
+        f"{count:,} exceedances. Errors at that threshold do not allow for its having been chosen."
+    )
+    if higher := int((table.loc[chosen:, "pvalue"] <= alpha).sum()):
+        text += f" Taken singly, {higher} threshold(s) from there up are still rejected."
+    return _CHOSEN(text, threshold=chosen, exceedances=count)
+
+
+def _grid(ordered: Floats, thresholds: ArrayLike | None, collected: float) -> Floats:
     """Return the thresholds; below ``collected`` some losses went unrecorded."""
     if thresholds is not None:
         grid = np.unique(floats(thresholds, "thresholds"))
@@ -151,10 +174,12 @@ def _grid(ordered: Floats, thresholds: Any, collected: float) -> Floats:
     return np.unique(complete[-1 - counts])
 
 
-def _row(ordered: Floats, u: float, nrep: int, seed: int, n_jobs: int | None) -> dict[str, Any]:
+def _row(
+    ordered: Floats, u: float, nrep: int, seed: int, n_jobs: int | None
+) -> dict[str, float | str]:
     above = ordered[ordered > u]
     count = len(above)
-    row: dict[str, Any] = {"exceedances": count}
+    row: dict[str, float | str] = {"exceedances": count}
     notes = [] if u > 0 else ["Hill's estimator needs a positive threshold."]
     if count > 1:
         row |= {"mean_excess": above.mean() - u, "mean_excess_se": above.std(ddof=1) / count**0.5}
@@ -177,11 +202,13 @@ def _row(ordered: Floats, u: float, nrep: int, seed: int, n_jobs: int | None) ->
 class _AndersonDarling(SeverityBattery):
     """The one statistic that the rule uses, so that sampling can stop sooner."""
 
-    def statistics(self, model: Any, estimate: Any, rng: np.random.Generator) -> Floats:
+    def statistics(
+        self, model: SeverityModel, estimate: Estimate, rng: np.random.Generator
+    ) -> Floats:
         return super().statistics(model, estimate, rng)[[self.names.index(self.decisive)]]
 
 
-def _pvalue(fit: Any, nrep: int, seed: int, n_jobs: int | None) -> float:
+def _pvalue(fit: Results, nrep: int, seed: int, n_jobs: int | None) -> float:
     battery = _AndersonDarling(fit)
     observed = battery.observed(np.random.default_rng(seed))
     return float(calibrate(observed, battery.replicate, nrep, seed, n_jobs, True).pvalues[0])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from opriskest._errors import DataError
-from opriskest._findings import Cause, doubts, uncoded
+from opriskest._findings import Cause, doubts
 from opriskest._typing import Floats
 from opriskest.diagnostics import select_severity
 from opriskest.distributions import as_law
@@ -52,6 +52,6 @@ def fit_severity(amounts: Floats, threshold: float, spec: SeveritySpec) -> Part[
         fit = catalogue.build(spec, amounts, threshold).fit_quietly()
         return Part(fit, (*found, *doubts(fit.findings)))
     selection = select_severity(amounts, threshold)
-    found += [*uncoded(selection.warnings), *uncoded([selection.reason], "note")]
+    found += selection.findings
     found += doubts(selection.best.findings)
     return Part(selection.best, tuple(found), selection.runner_up, selection.table)

@@ -31,7 +31,7 @@ def test_the_table_holds_each_fits_own_figures():
 def test_it_can_conclude_that_none_fits():
     with pytest.warns(ore.FitWarning, match="None of the models fits"):
         found = ore.compare(X, threshold=10_000, candidates=["pareto", "exponential"], nrep=19)
-    assert found.best is None
+    assert (found.best, found.findings[0].code) == (None, "none-fits")
 
 
 def test_too_few_replicates_acquit_nothing():

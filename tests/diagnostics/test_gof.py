@@ -124,6 +124,6 @@ def test_failed_replicates_are_counted_and_named():
         return np.zeros(1)
 
     found = calibrate(np.ones(1), replicate, 40, 1, 1)
-    assert found.warnings[0].startswith(f"{40 - found.nrep} of 40")
-    assert "the sample was empty" in found.warnings[0]
+    assert found.findings[0].figures == {"failed": 40 - found.nrep, "resamples": 40}
+    assert "the sample was empty" in found.findings[0].message
     assert found.pvalues[0] == 1 / (found.nrep + 1)

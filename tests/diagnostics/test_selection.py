@@ -43,7 +43,7 @@ def test_ten_losses_get_few_parameters_and_no_upper_end():
 
 def test_it_says_when_nothing_fits():
     choice = select_severity(Pareto(0.8, 1).rvs(300, 1), 1, ["exponential"])
-    assert "No candidate fits" in choice.warnings[0]
+    assert choice.findings[0].code == "no-candidate-fits"
     assert "too light" in choice.reason
     humps = np.exp(np.random.default_rng(1).normal([2, 5], 0.3, (300, 2))).ravel()
     assert any("fits" in doubt for doubt in select_severity(humps, 1).warnings)
