@@ -1,5 +1,6 @@
 """Phrases that notes and messages share."""
 
+import math
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +18,32 @@ def count(n: int, noun: str, plural: str | None = None) -> str:
 def figure(value: float) -> str:
     """Return an amount with thousands separators and no needless decimals."""
     return f"{value:,.12g}"
+
+
+def short(value: float) -> str:
+    """Return an amount to three digits, such as "29.3bn" or "1,250"."""
+    if not math.isfinite(value):
+        return "n/a" if math.isnan(value) else "infinite"
+    value = float(f"{value:.3g}")
+    for unit, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m")):
+        if unit <= abs(value) < 1e15:
+            return f"{value / unit:#.3g}".rstrip(".") + suffix
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:.3g}"
+
+
+def times(ratio: float) -> str:
+    """Return a ratio to two digits, such as "6.2" or "630,000"."""
+    ratio = float(f"{ratio:.2g}")
+    return f"{ratio:,.0f}" if 10 <= ratio < 1e9 else f"{ratio:.2g}"
+
+
+def factor(ratio: float) -> str:
+    """Return a ratio as "62% lower", "15% higher" or "6.2 times as large"."""
+    if ratio >= 2:
+        return f"{times(ratio)} times as large"
+    if ratio < 0.01:
+        return "over 99% lower"
+    return f"{abs(ratio - 1):.0%} {'higher' if ratio > 1 else 'lower'}"
 
 
 def quote(value: Any) -> str:

@@ -69,7 +69,7 @@ class CapitalResults(Stored, Summarised, Assessed):
     ) -> None:
         self.portfolio, self.uncertainty, self.basis = portfolio, uncertainty, dict(basis or {})
         self.standalone, self.standalone_es = standalone, standalone_es
-        self._assess(findings, warnings, notes)
+        self._assess(findings, warnings, notes, name_cells=len(standalone) > 1)
         self.simulation, self.measures = Simulation(**simulation), total
         self.nsim = 0 if adds_up(portfolio.copula) else self.simulation.nsim
         self.seed = self.simulation.seed

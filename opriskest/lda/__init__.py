@@ -4,10 +4,15 @@ from opriskest.lda._basis import Basis as Basis
 from opriskest.lda._bootstrap import capital_replicate as capital_replicate
 from opriskest.lda._cell import CellResults, part_name as part_name
 from opriskest.lda._model import LDA, SETUP as SETUP, naming as naming
-from opriskest.lda._overview import cell_overview as cell_overview, standard_fits as standard_fits
+from opriskest.lda._overview import (
+    HARDSHIPS as HARDSHIPS,
+    HARDSHIPS_NOTE as HARDSHIPS_NOTE,
+    hardships as hardships,
+)
 from opriskest.lda._part import FittedPart as FittedPart
 from opriskest.lda._results import LDAResults
-from opriskest.lda._severity import FEW_LOSSES as FEW_LOSSES, is_thin as is_thin
+from opriskest.lda._review import GOF_NREP as GOF_NREP, SIDE_SCENARIOS as SIDE_SCENARIOS, Review
+from opriskest.lda._severity import is_thin as is_thin
 from opriskest.lda._summary import by_text as by_text
 
-__all__ = ["LDA", "CellResults", "LDAResults"]
+__all__ = ["LDA", "CellResults", "LDAResults", "Review"]

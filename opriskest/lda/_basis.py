@@ -1,9 +1,11 @@
 """What a capital figure covers."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self, TypedDict
 
 from opriskest._checks import choice, number
+from opriskest._findings import Finding
 from opriskest.base import show
 from opriskest.losses import PERIODS_PER_YEAR
 
@@ -40,6 +42,10 @@ class Basis:
         """The options that give this basis."""
         below_threshold = "include" if self.unrecorded else "exclude"
         return {"horizon": self.years, "below_threshold": below_threshold, "cap": self.cap}
+
+    def bearing(self, findings: Iterable[Finding]) -> list[Finding]:
+        """Return the findings on a model that still hold on this basis."""
+        return [f for f in findings if self.cap is None or f.code != "infinite-mean"]
 
     def describe(self, threshold: float) -> str:
         """Return the basis in a sentence."""

@@ -210,7 +210,9 @@ class LDA(Saveable):
         while name.casefold() in map(str.casefold, sizes):
             name += " (merged)"
         self.losses = self.losses.merge_cells({name: group})
-        self.setup.append(SETUP(f"The cell {name!r} merges {', '.join(map(repr, group))}."))
+        self.setup.append(
+            SETUP(f"The cell {name!r} merges {', '.join(map(repr, group))}.", merged=name)
+        )
         return _regrouped(severity, group, name), _regrouped(frequency, group, name)
 
     def _refuse_thin_cells(self) -> None:

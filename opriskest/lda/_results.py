@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, whole
-from opriskest._findings import Assessed, Cause, Finding, saved_findings, uncoded, warn
+from opriskest._errors import DataError
+from opriskest._findings import Assessed, Cause, Finding, quietly, saved_findings, uncoded, warn
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import FilePath, Seed
@@ -20,8 +20,10 @@ from opriskest.lda._backtest import backtest
 from opriskest.lda._basis import Basis
 from opriskest.lda._bootstrap import bootstrap_capital
 from opriskest.lda._cell import CellResults
+from opriskest.lda._judgement import capital_findings, inherited
 from opriskest.lda._part import CopulaPart
-from opriskest.lda._sensitivity import sensitivity
+from opriskest.lda._review import GOF_NREP, Review
+from opriskest.lda._sensitivity import Wanted, sensitivity
 from opriskest.lda._summary import lda_summary
 from opriskest.numerics import fixed_seed
 
@@ -34,12 +36,6 @@ _NO_INTERVAL = Cause(
     "note",
     "The uncertainty of the capital was not measured",
     "uncertainty='bootstrap' (command line: --bootstrap 500) measures it.",
-)
-_BEYOND = Cause(
-    "beyond-history",
-    "high",
-    "The capital lies far beyond experience",
-    "If a single loss has a limit, state it with cap= (command line: --cap).",
 )
 
 
@@ -73,7 +69,7 @@ class LDAResults(Stored, Summarised, Assessed):
         # What belongs to no cell and not to the data.
         self.joint_findings = tuple(findings) or saved_findings(copula_warnings, notes)
         of_cells = (found for cell in cells.values() for found in cell.findings)
-        of_data = getattr(model.losses, "findings", ())
+        of_data = model.losses.findings
         self._assess((*of_data, *of_cells, *self.joint_findings), name_cells=len(cells) > 1)
 
     @property
@@ -130,8 +126,7 @@ class LDAResults(Stored, Summarised, Assessed):
             choice(uncertainty, "uncertainty, unless None,", ("bootstrap",))
             nrep = whole(nrep, "nrep", lower=2)
         capital = self._portfolio(basis).capital_quietly(levels, nsim, seed, rtol, sampling, n_jobs)
-        spread, found = None, self._extrapolation_doubts(capital)
-        found.append(_BASIS(basis.describe(self.model.losses.threshold)))
+        spread, found = None, [_BASIS(basis.describe(self.model.losses.threshold))]
         if uncertainty is None:
             text = (
                 "The errors shown leave out the uncertainty of the parameters, which is usually "
@@ -143,8 +138,45 @@ class LDAResults(Stored, Summarised, Assessed):
             spread, doubts, notes = bootstrap_capital(self, basis, grid, nrep, seed, n_jobs)
             found += [*uncoded(doubts), *uncoded(notes, "note")]
         capital = capital.replaced(uncertainty=spread, basis=basis.options).adding(*found)
-        warn(capital.findings)
-        return capital
+        with quietly():
+            capital = capital.adding(*capital_findings(self, capital, basis))
+        # The model's own doubts were issued when it was fitted.
+        warn(capital.findings, name_cells=len(self._cells) > 1)
+        return capital.adding(*inherited(self, capital, basis))
+
+    def review(
+        self,
+        capital: CapitalResults | None = None,
+        *,
+        gof_nrep: int = GOF_NREP,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+    ) -> Review:
+        """Test every part, vary each assumption and backtest, and rank all that is found.
+
+        Parameters
+        ----------
+        capital : CapitalResults, optional
+            From `capital`; its seed and what it covers hold throughout. By default the capital
+            for one year of recorded losses, with no interval.
+        gof_nrep : int
+            The most replicates for a test of fit; 0 skips the tests.
+        rng : int or Generator, optional
+            Without ``capital``, the seed.
+        n_jobs : int, optional
+            Workers; -1 is every core. It does not change the review.
+
+        Returns
+        -------
+        Review
+            Its ``findings`` are those of the report. None is issued as a warning.
+        """
+        if capital is None:
+            with quietly():
+                capital = self.capital(rng=rng, n_jobs=n_jobs)
+        elif rng is not None:
+            raise DataError("the capital has its own seed, so leave out rng=")
+        return Review(self, capital, True, gof_nrep, n_jobs)
 
     def sensitivity(
         self,
@@ -164,7 +196,8 @@ class LDAResults(Stored, Summarised, Assessed):
     ) -> pd.DataFrame:
         """Show how the VaR moves when one assumption changes at a time.
 
-        A change of data refits each cell's chosen families. Every row uses the same seed.
+        A change of data fits the model again, and chooses again what was chosen. Every row uses
+        the same seed.
 
         Parameters
         ----------
@@ -191,7 +224,7 @@ class LDAResults(Stored, Summarised, Assessed):
             ``expected_shortfall``, and a ``note``, which gives the reason for a missing figure.
         """
         basis = Basis.of(horizon, below_threshold, cap)
-        cases = thresholds, severities, copulas, dfs, without_largest
+        cases = Wanted(thresholds, severities, copulas, dfs, without_largest)
         return sensitivity(self, level, cases, basis, nsim, fixed_seed(rng), n_jobs)
 
     def backtest(self, levels: ArrayLike = (0.9, 0.95, 0.99), *, rng: Seed = 0) -> pd.DataFrame:
@@ -209,9 +242,12 @@ class LDAResults(Stored, Summarised, Assessed):
         """
         return backtest(self, levels, rng)
 
-    def summary(self) -> Summary:
-        """Return each cell's fit, the copula, the doubts and the reasons for each choice."""
-        return lda_summary(self)
+    def summary(self, *, cap: float | None = None) -> Summary:
+        """Return each cell's fit, the copula, the doubts and the reasons for each choice.
+
+        With a ``cap`` on single losses, the VaRs and the doubts are those of capped losses.
+        """
+        return lda_summary(self, cap)
 
     def report(
         self, path: FilePath, capital: CapitalResults | None = None, **options: object
@@ -227,19 +263,6 @@ class LDAResults(Stored, Summarised, Assessed):
         return Portfolio(
             {name: cell._total(basis) for name, cell in self._cells.items()}, self._joining
         )
-
-    def _extrapolation_doubts(self, capital: CapitalResults) -> list[Finding]:
-        """Warn of a VaR so far past all experience that the family's tail alone sets it."""
-        losses = self.model.losses
-        ratio = float(capital.value_at_risk.max() / np.sum(losses.amounts()))
-        if ratio < 10:
-            return []
-        cell = capital.standalone.max(axis=1).idxmax()
-        text = (
-            f"The highest VaR is {ratio:,.0f} times the sum of all recorded losses, and comes "
-            f"mostly from the fitted tail of {cell}."
-        )
-        return [_BEYOND(text, ratio=ratio)]
 
     def saved_state(self) -> State:
         return {

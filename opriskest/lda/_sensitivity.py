@@ -2,15 +2,16 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from opriskest._checks import confidence_levels, number, whole
 from opriskest._errors import DataError
+from opriskest._words import listing
 from opriskest.base import Results, show
 from opriskest.capital import REPLICATE_RTOL, Portfolio
 from opriskest.copulas import Copula, StudentT
@@ -18,6 +19,8 @@ from opriskest.distributions import Law
 from opriskest.lda._basis import Basis
 from opriskest.lda._cell import CellResults, part_name
 from opriskest.lda._dependence import check_copula
+from opriskest.lda._part import CopulaSpec, SeveritySpec
+from opriskest.lda._rivals import STANDARD_FAMILIES
 from opriskest.lda._severity import check_severity, fit_severity, is_thin
 from opriskest.losses import LossData
 from opriskest.numerics import parallel_map
@@ -30,14 +33,24 @@ if TYPE_CHECKING:
 Variant = tuple[list[CellResults], Copula]
 Case = Callable[["LDAResults"], Variant]
 
-_SEVERITIES = ("runner-up", "lognormal", "gpd", "log-logistic", "weibull")
+_SEVERITIES = ("runner-up", *STANDARD_FAMILIES)
 _COPULAS = ("independence", "gaussian", "t", "gumbel", "comonotonic")
+
+
+class Wanted(NamedTuple):
+    """The cases asked for; None is the default of its kind."""
+
+    thresholds: Sequence[float] | None
+    severities: Sequence[str] | None
+    copulas: Sequence[str] | None
+    dfs: Sequence[float] | None
+    largest: Sequence[int]
 
 
 def sensitivity(
     fit: "LDAResults",
     level: float,
-    wanted: tuple[Any, ...],
+    wanted: Wanted,
     basis: Basis,
     nsim: int,
     seed: int,
@@ -45,7 +58,7 @@ def sensitivity(
 ) -> pd.DataFrame:
     """Return the table that `LDAResults.sensitivity` describes."""
     level, nsim = number(confidence_levels(level), "level"), whole(nsim, "nsim", 100)
-    cases = dict(_cases(fit, *wanted))
+    cases = dict(_cases(fit, wanted))
     task = partial(_row, fit, basis, level, nsim, seed)
     rows = list(parallel_map(task, list(cases.values()), n_jobs, "sensitivity"))
     index = pd.MultiIndex.from_tuples(cases, names=["assumption", "case"])
@@ -54,9 +67,8 @@ def sensitivity(
     return table
 
 
-def _cases(
-    fit: "LDAResults", thresholds: Any, severities: Any, copulas: Any, dfs: Any, largest: Any
-) -> Iterator[tuple[tuple[str, str], Case]]:
+def _cases(fit: "LDAResults", wanted: Wanted) -> Iterator[tuple[tuple[str, str], Case]]:
+    thresholds, severities, copulas, dfs, largest = wanted
     losses, dim = fit.model.losses, len(fit.cells)
     yield ("as fitted", ""), _as_fitted
     if thresholds is None:
@@ -67,8 +79,8 @@ def _cases(
     if severities is None:
         severities = _SEVERITIES[not any(cell.runner_up for cell in fit.cells.values()) :]
     for name in severities:
-        name = name if name == "runner-up" else check_severity(name, losses.threshold)
-        yield ("severity", name), partial(_with_severity, name)
+        spec = name if name == "runner-up" else check_severity(name, losses.threshold)
+        yield ("severity", str(spec)), partial(_with_severity, spec)
     if dim > 1:
         for name in _COPULAS if copulas is None else copulas:
             yield ("copula", name), partial(_with_copula, check_copula(name, losses.cells))
@@ -102,6 +114,10 @@ def _row(
     new_data = getattr(case, "func", None) in (_above, _without)
     if kept := new_data * sum(cell.severity is fit.cells[cell.name].severity for cell in cells):
         note = f"{kept} of {len(cells)} severities were given, and are not refitted"
+    was = {name: part_name(cell.severity) for name, cell in fit.cells.items()}
+    moved = [f"{c.name}: {now}" for c in cells if (now := part_name(c.severity)) != was[c.name]]
+    if new_data and moved:
+        note = "; ".join(filter(None, [f"now chosen, {listing(moved, 3, quoted=False)}", note]))
     measures = capital.value_at_risk, capital.mc_error, capital.expected_shortfall
     value, error_of_value, shortfall = (float(measure.iloc[0]) for measure in measures)
     return value, error_of_value, shortfall, note
@@ -124,25 +140,31 @@ def _without(count: int, fit: "LDAResults") -> Variant:
 def _refitted(fit: "LDAResults", losses: LossData) -> Variant:
     if emptied := sorted(set(fit.cells) - set(losses.cells)):
         raise DataError(f"no loss is left in {emptied[0]!r}")
-    chosen = {
-        role: {
-            name: part_name(getattr(fit.cells[name], role)) if isinstance(spec, str) else spec
-            for name, spec in getattr(fit.model, role).items()
-        }
-        for role in ("severity", "frequency")
-    }
-    for name, spec in chosen["severity"].items():
-        own = np.sort(fit.model.losses.amounts(name))
-        if isinstance(spec, SeverityResults) and np.array_equal(np.sort(spec.model.endog), own):
-            model = spec.model.with_losses(losses.amounts(name), losses.threshold)
-            chosen["severity"][name] = model.fit_quietly(method=spec.method)
-    fitted = [name for name, spec in chosen["severity"].items() if isinstance(spec, str)]
+    severity = {name: _again(fit, name, losses) for name in fit.cells}
+    fitted = [name for name, spec in severity.items() if isinstance(spec, str)]
     if thin := [name for name in fitted if is_thin(losses.amounts(name))]:
         raise DataError(f"too few losses are left in {thin[0]!r}")
-    return _as_fitted(fit.model.replaced(losses=losses, **chosen).fit_quietly(n_jobs=1))
+    return _as_fitted(fit.model.replaced(losses=losses, severity=severity).fit_quietly(n_jobs=1))
 
 
-def _with_severity(name: str, fit: "LDAResults") -> Variant:
+def _again(fit: "LDAResults", name: str, losses: LossData) -> SeveritySpec:
+    """Return how to fit a cell's severity to changed losses: as it was fitted to the old ones."""
+    spec, before = fit.model.severity[name], fit.model.losses
+    own = before.amounts(name)
+    if spec == "auto" and (len(own), before.threshold) == (
+        len(losses.amounts(name)),
+        losses.threshold,
+    ):
+        return part_name(fit.cells[name].severity)  # The same losses give the same choice.
+    if isinstance(spec, SeverityResults) and np.array_equal(
+        np.sort(spec.model.endog), np.sort(own)
+    ):
+        model = spec.model.with_losses(losses.amounts(name), losses.threshold)
+        return model.fit_quietly(method=spec.method)
+    return spec
+
+
+def _with_severity(name: SeveritySpec, fit: "LDAResults") -> Variant:
     losses, cells = fit.model.losses, []
     for cell in fit.cells.values():
         amounts, severity = losses.amounts(cell.name), cell.runner_up or cell.severity
@@ -153,13 +175,13 @@ def _with_severity(name: str, fit: "LDAResults") -> Variant:
     return cells, fit._joining
 
 
-def _with_copula(spec: Any, fit: "LDAResults") -> Variant:
+def _with_copula(spec: CopulaSpec, fit: "LDAResults") -> Variant:
     copula = fit.model.replaced(copula=spec)._fit_copula().fit
     return list(fit.cells.values()), copula if isinstance(copula, Copula) else copula.dist
 
 
 def _with_df(df: float, fit: "LDAResults") -> Variant:
-    copula: Any = fit._joining
+    copula = fit._joining
     if not hasattr(copula, "corr"):
         raise DataError(f"the {type(copula).__name__} copula has no correlations to put a df on")
     arguments = {**copula.saved_state(), "df": df}

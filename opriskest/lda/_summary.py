@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from opriskest._findings import as_texts, doubts
 from opriskest.base import Results, Summary, Table, show
 from opriskest.copulas import Gaussian
+from opriskest.lda._basis import Basis
 from opriskest.lda._cell import part_name
 from opriskest.lda._overview import cell_overview, difficulties
 from opriskest.lda._part import CopulaPart
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 # Past this many, a copula's parameters are left to its own summary.
 _LISTED_PARAMETERS = 10
+_LEVEL = 0.999
 
 
 def by_text(remarks: Mapping[str, Iterable[str]]) -> list[str]:
@@ -30,7 +33,7 @@ def by_text(remarks: Mapping[str, Iterable[str]]) -> list[str]:
     ]
 
 
-def lda_summary(fit: "LDAResults") -> Summary:
+def lda_summary(fit: "LDAResults", cap: float | None) -> Summary:
     """Return the data, the cells, what makes them hard, and the copula."""
     losses = fit.model.losses
     facts: dict[str, object] = {
@@ -42,8 +45,10 @@ def lda_summary(fit: "LDAResults") -> Summary:
     if losses.window is not None:
         start, end = (f"{day:%Y-%m-%d}" for day in losses.window)
         facts |= {"From": start, "To": end, "Years": losses.years, "Period": fit.model.period}
-    overview = cell_overview(fit)
-    hard, remarks = difficulties(fit)
+    basis = Basis.of(1.0, "exclude", cap)
+    overview = cell_overview(fit, basis, _LEVEL).rename(columns={"VaR": "VaR 99.9%"})
+    capped = "" if cap is None else f", with losses capped at {show(cap)}"
+    hard, remarks = difficulties(fit, basis)
     tables = [
         Table.of_facts(facts),
         Table.of_frame(
@@ -63,14 +68,15 @@ def lda_summary(fit: "LDAResults") -> Summary:
         columns = ["VaR 99.9%", "runner-up", "runner-up's VaR"]
         tables.append(
             Table.of_frame(
-                overview[columns], "Each cell alone, under its severity and the next best"
+                overview[columns], "Each cell alone, under its severity and the next best" + capped
             )
         )
     tables.append(Table.of_frame(hard, "What makes the data hard, whichever family is chosen", 3))
     if len(fit.cells) > 1:
         tables.append(_copula_table(fit.copula))
-    notes = dict.fromkeys([*losses.notes, *fit.notes, *remarks])
-    return Summary("Loss distribution model", tables, fit.warnings, notes)
+    notes = [*fit.notes, *remarks]
+    warnings = as_texts(basis.bearing(doubts(fit.findings)), len(fit.cells) > 1)
+    return Summary("Loss distribution model", tables, warnings, notes)
 
 
 def _estimates(fit: "LDAResults", role: str) -> list[str]:

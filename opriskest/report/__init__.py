@@ -10,6 +10,7 @@ from opriskest.report._write import (
     write_comparison_report,
     write_comparison_tables,
     write_report,
+    write_review as write_review,
     write_tables,
 )
 

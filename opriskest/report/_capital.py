@@ -1,13 +1,15 @@
 """The sections on capital under each assumption of dependence, and its allocation."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from opriskest._errors import Failure, attempt
 from opriskest._later import later
 from opriskest.base import percent
 from opriskest.capital import Additivity
+from opriskest.lda import SIDE_SCENARIOS, Review
 from opriskest.report._document import (
     CELL,
     LEVEL,
@@ -20,8 +22,10 @@ from opriskest.report._document import (
     remarks,
     unavailable,
 )
-from opriskest.report._evidence import SIDE_SCENARIOS, Evidence, attempt
 from opriskest.report._words import part_words
+
+if TYPE_CHECKING:
+    from opriskest.plots import Figure
 
 _MOST_CELLS = 15
 _NO_MEAN = "Expected loss and shortfall are infinite when a cell's mean loss is."
@@ -37,33 +41,31 @@ _ROUTES = {
 }
 
 
-def capital_plot(name: str, *arguments: Any) -> Any:
+def capital_plot(name: str, *arguments: object) -> "Figure":
     """Draw one of the plots of capital, loading matplotlib only now."""
     return getattr(later("plots"), name)(*arguments)
 
 
-def capital_section(evidence: Evidence) -> Section:
+def capital_section(review: Review, unit: str) -> Section:
     """Return capital under each dependence, its bounds, its additivity and its checks."""
-    capital = evidence.capital
-    blocks = [*remarks(capital.warnings, "warning"), _by_dependence(evidence)]
-    blocks += remarks(capital.notes)
-    if evidence.several:
-        blocks.append(_cells_alone(evidence))
-    if evidence.several and evidence.full:
-        period = evidence.fit.model.period
-        blocks.append(_bounds(evidence))
-        blocks += _additivity(evidence, evidence.additivity, "the model")
-        blocks += _additivity(evidence, evidence.past_additivity, f"past {period}s")
-    if evidence.full:
-        blocks.append(_cross_check(evidence))
+    blocks = [_by_dependence(review), *remarks(review.notes)]
+    if review.several:
+        blocks.append(_cells_alone(review))
+    if review.several and review.full:
+        period = review.fit.model.period
+        blocks.append(_bounds(review))
+        blocks += _additivity(review, unit, review.additivity, "the model")
+        blocks += _additivity(review, unit, review.past_additivity, f"past {period}s")
+    if review.full:
+        blocks.append(_cross_check(review))
     return Section("capital", "Capital under each assumption", blocks)
 
 
-def _by_dependence(evidence: Evidence) -> Block:
-    frame = attempt(evidence.capital.table)
-    if isinstance(frame, str):
+def _by_dependence(review: Review) -> Block:
+    frame = attempt(review.capital.table)
+    if isinstance(frame, Failure):
         return unavailable("Capital by dependence", frame)
-    used = type(evidence.capital.portfolio.copula).__name__
+    used = type(review.capital.portfolio.copula).__name__
     columns = [
         LEVEL,
         Column("expected_loss", "Expected loss", "money", infinite=_NO_MEAN),
@@ -74,12 +76,12 @@ def _by_dependence(evidence: Evidence) -> Block:
         SHORTFALL,
         Column("es_change", "Shortfall against the sum", "change", _NO_BASE),
     ]
-    if not evidence.several:
+    if not review.several:
         columns = [column for column in columns if column.kind != "change"]
         return Table("By dependence", "Risk measures", frame.loc[used], columns)
 
     def label(name: str) -> str:
-        words = _DEPENDENCE.get(name) or part_words(evidence.fit.copula).removesuffix(" (given)")
+        words = _DEPENDENCE.get(name) or part_words(review.fit.copula).removesuffix(" (given)")
         return words + " (used)" * (name == used)
 
     frame = frame.rename(index=label, level="dependence")
@@ -88,8 +90,8 @@ def _by_dependence(evidence: Evidence) -> Block:
     return Table("By dependence", "Capital by dependence between the cells", frame, columns, note)
 
 
-def _cells_alone(evidence: Evidence) -> Table:
-    capital, level = evidence.capital, evidence.level
+def _cells_alone(review: Review) -> Table:
+    capital, level = review.capital, review.level
     frame = capital.standalone.rename(columns=percent)
     columns = [CELL, *(Column(key, f"VaR {key}", "money") for key in sorted(frame, key=_level))]
     if capital.uncertainty is not None:
@@ -105,7 +107,7 @@ def _cells_alone(evidence: Evidence) -> Table:
         Column("edge", "Severity refits at a limit", "count"),
     ]
     note = f"The last columns are at {percent(level)}."
-    frame = frame.loc[evidence.shares.index].rename_axis("cell")
+    frame = frame.loc[review.shares.index].rename_axis("cell")
     return Table("Cells alone", "Each cell alone", frame, columns, note)
 
 
@@ -113,9 +115,9 @@ def _level(text: str) -> float:
     return float(text.rstrip("%"))
 
 
-def _bounds(evidence: Evidence) -> Block:
-    frame = evidence.bounds
-    if isinstance(frame, str):
+def _bounds(review: Review) -> Block:
+    frame = review.bounds
+    if isinstance(frame, Failure):
         return unavailable("The range over all copulas", frame)
     columns = [
         LEVEL,
@@ -128,12 +130,12 @@ def _bounds(evidence: Evidence) -> Block:
         "The cells' own laws are held fixed. The cases are the outer ends of the rearrangement "
         "algorithm's brackets. For VaR, perfect dependence is not the worst case."
     )
-    frame = frame.assign(value_at_risk=evidence.capital.value_at_risk)
+    frame = frame.assign(value_at_risk=review.capital.value_at_risk)
     return Table("Bounds", "VaR under any dependence whatever", frame, columns, note)
 
 
-def _additivity(evidence: Evidence, found: Additivity | str, source: str) -> list[Block]:
-    if isinstance(found, str):
+def _additivity(review: Review, unit: str, found: Additivity | Failure, source: str) -> list[Block]:
+    if isinstance(found, Failure):
         return [unavailable(f"The additivity of VaR in {source}", found)]
     where = ", ".join(f"{level:.1%}" for level in found.crossings)
     last = found.table.iloc[-1]
@@ -156,20 +158,20 @@ def _additivity(evidence: Evidence, found: Additivity | str, source: str) -> lis
         Column("difference", "Difference", "money"),
     ]
     note = ""
-    if found is evidence.additivity:
+    if found is review.additivity:
         columns.append(MC_ERROR)
         note = f"From {SIDE_SCENARIOS:,} scenarios."
     title = f"Additivity in {source}"
     return [
         Text(text),
-        Picture(partial(capital_plot, "plot_additivity", found, evidence.unit), title),
+        Picture(partial(capital_plot, "plot_additivity", found, unit), title),
         Table(title, title, found.table, columns, note, most=0),
     ]
 
 
-def _cross_check(evidence: Evidence) -> Block:
-    frame, cell = evidence.cross_check, evidence.shares.index[0]
-    if isinstance(frame, str):
+def _cross_check(review: Review) -> Block:
+    frame, cell = review.cross_check, review.shares.index[0]
+    if isinstance(frame, Failure):
         return unavailable("The check by other methods", frame)
     absent = "A dash marks a figure that the method does not give here."
     columns = [
@@ -179,28 +181,28 @@ def _cross_check(evidence: Evidence) -> Block:
         Column("difference", "Against the FFT", "change", absent),
         Column("note", "Meaning of the error"),
     ]
-    title = f"The {percent(evidence.level)} VaR{f' of {cell}' * evidence.several} by four methods"
+    title = f"The {percent(review.level)} VaR{f' of {cell}' * review.several} by four methods"
     return Table("Cross-check", title, frame.rename(index=_ROUTES, level="route"), columns)
 
 
-def allocation_section(evidence: Evidence) -> Section:
+def allocation_section(review: Review, unit: str) -> Section:
     """Return each cell's contribution to the total."""
-    found = evidence.allocation
-    if isinstance(found, str):
+    found = review.allocation
+    if isinstance(found, Failure):
         return Section("allocation", "Allocation", [unavailable("The allocation", found)])
     text = (
         "A cell's contribution to the VaR is its mean loss in the scenarios whose total is at the "
         "VaR, and to the shortfall its mean loss in those beyond (Euler allocation). Before "
         "rounding, contributions add up to the total."
     )
-    plot = partial(capital_plot, "plot_allocation", found, evidence.level, evidence.unit)
+    plot = partial(capital_plot, "plot_allocation", found, review.level, unit)
     blocks: list[Block] = [Text(text), Picture(plot, "Each cell's contribution to the capital")]
-    for level in sorted(evidence.capital.value_at_risk.index, reverse=True):
-        blocks.append(_contributions(evidence, found, level))
+    for level in sorted(review.capital.value_at_risk.index, reverse=True):
+        blocks.append(_contributions(review, found, level))
     return Section("allocation", "Allocation", blocks)
 
 
-def _contributions(evidence: Evidence, allocation: pd.DataFrame, level: float) -> Table:
+def _contributions(review: Review, allocation: pd.DataFrame, level: float) -> Table:
     columns = [
         CELL,
         Column("value_at_risk", "Contribution to VaR", "money"),
@@ -209,9 +211,9 @@ def _contributions(evidence: Evidence, allocation: pd.DataFrame, level: float) -
         Column("standalone", "VaR alone", "money"),
         Column("expected_shortfall", "Contribution to shortfall", "money", infinite=_NO_MEAN),
     ]
-    frame = allocation.loc[level].loc[evidence.shares.index].rename_axis("cell")
+    frame = allocation.loc[level].loc[review.shares.index].rename_axis("cell")
     # With many cells a page shows the headline's level only.
-    most = None if level == evidence.level or len(frame) <= _MOST_CELLS else 0
+    most = None if level == review.level or len(frame) <= _MOST_CELLS else 0
     name = f"Allocation at {percent(level)}"
     note = "The tables exported as .xlsx hold every level." * (len(frame) > _MOST_CELLS)
     return Table(name, name, frame, columns, note, most)

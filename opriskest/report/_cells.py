@@ -2,11 +2,13 @@
 
 import pandas as pd
 
+from opriskest._errors import Failure
+from opriskest._findings import as_texts, doubts
 from opriskest._words import count
 from opriskest.base import Results, percent
 from opriskest.diagnostics import STOPPING
 from opriskest.frequency import NonHomogeneousPoissonResults
-from opriskest.lda import CellResults, standard_fits
+from opriskest.lda import HARDSHIPS, HARDSHIPS_NOTE, CellResults, Review, hardships
 from opriskest.report import _parts
 from opriskest.report._document import (
     CELL,
@@ -18,7 +20,6 @@ from opriskest.report._document import (
     Text,
     remarks,
 )
-from opriskest.report._evidence import Evidence
 from opriskest.report._format import money, money_range, rounded
 from opriskest.report._words import family, law_words, part_words
 
@@ -27,16 +28,16 @@ _INLINE = 10
 _ROLES = ("severity", "frequency")
 
 
-def cell_sections(evidence: Evidence) -> tuple[Section, list[Section]]:
+def cell_sections(review: Review, unit: str) -> tuple[Section, list[Section]]:
     """Return the section on the cells, and an appendix if they are many."""
-    cells = [evidence.fit.cells[name] for name in evidence.shares.index]
-    pages = [Section(f"cell-{i}", c.name, _cell(evidence, c)) for i, c in enumerate(cells, 1)]
+    cells = [review.fit.cells[name] for name in review.shares.index]
+    pages = [Section(f"cell-{i}", c.name, _cell(review, unit, c)) for i, c in enumerate(cells, 1)]
     text = (
         "Each cell has a law for the number of losses (its frequency) and one for their size "
         "(its severity). Cells are listed by their share of the capital."
     )
-    blocks = [Text(text), _choices(evidence), *_method(evidence)]
-    more = [*_runners_up(evidence), _difficulties(evidence)]
+    blocks = [Text(text), _choices(review), *_method(review)]
+    more = [*_runners_up(review), _difficulties(review)]
     if len(pages) <= _INLINE:
         return Section("cells", "The cells", blocks + more, pages), []
     blocks.append(Text("The appendix gives each cell's candidates, tests, plots and warnings."))
@@ -44,14 +45,14 @@ def cell_sections(evidence: Evidence) -> tuple[Section, list[Section]]:
     return Section("cells", "The cells", blocks), [appendix]
 
 
-def _choices(evidence: Evidence) -> Table:
-    frame = evidence.overview.loc[evidence.shares.index].rename_axis("cell")
+def _choices(review: Review) -> Table:
+    frame = review.overview.loc[review.shares.index].rename_axis("cell")
     for role in _ROLES:
-        frame[role] = [part_words(getattr(evidence.fit.cells[c], role)) for c in frame.index]
-        pvalues = [evidence.pvalue(cell, role) for cell in frame.index]
+        frame[role] = [part_words(getattr(review.fit.cells[c], role)) for c in frame.index]
+        pvalues = [review.pvalue(cell, role) for cell in frame.index]
         if any(pvalue is not None for pvalue in pvalues):
             frame[f"p {role}"] = pvalues
-    frame["warnings"] = [len(evidence.fit.cells[name].warnings) for name in frame.index]
+    frame["warnings"] = [len(_warnings(review, name)) for name in frame.index]
     untested = "A dash marks a law that was not tested; its cell's page says why."
     columns = [
         CELL,
@@ -67,16 +68,20 @@ def _choices(evidence: Evidence) -> Table:
     return Table("Cells", "The chosen laws", frame, columns, _parts.TAIL_NOTE)
 
 
-def _method(evidence: Evidence) -> list[Block]:
+def _warnings(review: Review, cell: str) -> tuple[str, ...]:
+    return as_texts((f for f in doubts(review.findings) if f.cell == cell), name_cells=False)
+
+
+def _method(review: Review) -> list[Block]:
     notes = []
-    if any(not isinstance(test, str) for test in evidence.tests.values()):
+    if any(not isinstance(test, Failure) for test in review.tests.values()):
         notes.append(
             "A severity is judged by the Anderson-Darling test and a frequency by the Cramer-von "
-            f"Mises test, each on at most {evidence.gof_nrep:,} replicates ({evidence.slow_nrep} "
-            f"for the slow stable and g-and-h laws). {STOPPING} They do not allow "
+            f"Mises test, each on at most {review.gof_nrep:,} replicates ({review.slow_nrep} "
+            f"for a law that is slow to fit). {STOPPING} They do not allow "
             "for the family having been chosen on the same data."
         )
-    if any(cell.candidates is not None for cell in evidence.fit.cells.values()):
+    if any(cell.candidates is not None for cell in review.fit.cells.values()):
         notes.append(
             "Among the candidates for a severity, a lower BIC is better. The tail p-value tests a "
             "law against the largest losses, the share recorded is the share of all losses that "
@@ -85,47 +90,37 @@ def _method(evidence: Evidence) -> list[Block]:
     return remarks(notes)
 
 
-def _runners_up(evidence: Evidence) -> list[Block]:
-    frame = evidence.overview.loc[evidence.shares.index].dropna(subset="runner-up")
+def _runners_up(review: Review) -> list[Block]:
+    frame = review.overview.loc[review.shares.index].dropna(subset="runner-up")
     frame[["severity", "runner-up"]] = frame[["severity", "runner-up"]].map(family)
     columns = [
         CELL,
         Column("severity", "Chosen"),
-        Column("VaR 99.9%", "VaR", "money"),
+        Column("VaR", "VaR", "money"),
         Column("runner-up", "Second best"),
         Column("runner-up's VaR", "Its VaR", "money"),
     ]
     title = "Each cell alone, under its severity and the second best"
-    note = "The VaR is at 99.9%, for one year of recorded losses with no cap."
+    note = f"The VaR is at {percent(review.level)}, and covers what the capital does."
     table = Table("Second best", title, frame.rename_axis("cell"), columns, note)
     return [table] if len(frame) else []
 
 
-def _difficulties(evidence: Evidence) -> Table:
-    losses, period = evidence.fit.model.losses, evidence.fit.model.period
-    cells = evidence.shares.index.rename("cell")
-    fits = [standard_fits(losses.amounts(cell), losses.threshold) for cell in cells]
-    frame = pd.DataFrame(fits, cells, ["share", "xi"])
+def _difficulties(review: Review) -> Table:
+    frame, period = hardships(review.fit).loc[review.shares.index], review.fit.model.period
     frame["share"] = frame["share"].astype(object).mask(frame["share"] == 0, "no maximum")
-    if losses.window is not None:
-        frame["empty"] = (losses.counts(period) == 0).mean()
     absent = "A dash marks a cell too thin to fit."
     columns = [
         CELL,
-        Column("share", "Share recorded, if lognormal", "share", absent),
-        Column("xi", "Shape xi, if GPD", "number", absent),
+        Column("share", HARDSHIPS["share"], "share", absent),
+        Column("xi", HARDSHIPS["xi"], "number", absent),
         Column("empty", f"Empty {period}s", "share"),
     ]
-    note = (
-        "A lognormal with no maximum tends to a Pareto law, and a tiny share recorded leaves the "
-        "losses below the threshold unknown. A shape of 1 or more is an infinite mean. Empty "
-        "periods weaken the estimate of dependence."
-    )
     title = "What makes the data hard, whichever family is chosen"
-    return Table("Difficulties", title, frame, columns, note)
+    return Table("Difficulties", title, frame.rename_axis("cell"), columns, HARDSHIPS_NOTE)
 
 
-def _cell(evidence: Evidence, cell: CellResults) -> list[Block]:
+def _cell(review: Review, unit: str, cell: CellResults) -> list[Block]:
     parts = {role: getattr(cell, role) for role in _ROLES}
     fitted = {role: part for role, part in parts.items() if isinstance(part, Results)}
     given = [
@@ -133,8 +128,8 @@ def _cell(evidence: Evidence, cell: CellResults) -> list[Block]:
         for role, part in parts.items()
         if role not in fitted
     ]
-    blocks: list[Block] = [Text(" ".join([_standing(evidence, cell), *cell.notes, *given]))]
-    blocks += remarks(cell.warnings, "warning")
+    blocks: list[Block] = [Text(" ".join([_standing(review, unit, cell), *cell.notes, *given]))]
+    blocks += remarks(_warnings(review, cell.name), "warning")
     if cell.candidates is not None:
         blocks.append(_candidates(cell.candidates))
     if fitted:
@@ -143,16 +138,16 @@ def _cell(evidence: Evidence, cell: CellResults) -> list[Block]:
         note = f"The rate is per {per}." if "frequency" in fitted else ""
         frame = pd.concat(frames, names=["part"])
         blocks.append(Table("Estimates", "Estimates", frame, _parts.ESTIMATE_COLUMNS, note))
-    if evidence.full:
-        blocks += _parts.gof_blocks({r: evidence.tests[cell.name, r] for r in fitted}, "Tests")
+    if review.full:
+        blocks += _parts.gof_blocks({r: review.tests[cell.name, r] for r in fitted}, "Tests")
     return blocks + [
         Picture(part.plot, f"The {role} of {cell.name} against the data")
         for role, part in fitted.items()
     ]
 
 
-def _standing(evidence: Evidence, cell: CellResults) -> str:
-    capital, level, unit = evidence.capital, evidence.level, evidence.unit
+def _standing(review: Review, unit: str, cell: CellResults) -> str:
+    capital, level = review.capital, review.level
     text = (
         f"{count(cell.nobs, 'loss', 'losses')}, {rounded(cell.annual.frequency.rate)} a year. "
         f"Alone, its {percent(level)} VaR is {money(capital.standalone.at[cell.name, level], unit)}"

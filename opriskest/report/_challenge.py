@@ -4,9 +4,11 @@ from functools import partial
 
 import pandas as pd
 
+from opriskest._errors import Failure
 from opriskest.base import Results, percent
 from opriskest.diagnostics import LEVEL as TEST_LEVEL
 from opriskest.frequency import NonHomogeneousPoissonResults
+from opriskest.lda import SIDE_SCENARIOS, Review
 from opriskest.report._capital import MC_ERROR, SHORTFALL, capital_plot
 from opriskest.report._document import (
     CELL,
@@ -20,20 +22,19 @@ from opriskest.report._document import (
     Text,
     unavailable,
 )
-from opriskest.report._evidence import SIDE_SCENARIOS, Evidence
 from opriskest.report._words import family, names, quoted
 
 _MOST_BACKTEST_ROWS = 33
 
 
-def sensitivity_section(evidence: Evidence) -> Section:
+def sensitivity_section(review: Review, unit: str) -> Section:
     """Return capital when one assumption changes at a time."""
-    found = evidence.sensitivity
-    if isinstance(found, str):
+    found = review.sensitivity
+    if isinstance(found, Failure):
         return Section("sensitivity", "Sensitivity", [unavailable("The sensitivity", found)])
     frame = found.set_axis(pd.Index([_case(*key) for key in found.index], name="case"))
     text = (
-        f"Each case changes one assumption and computes the {percent(evidence.level)} VaR again, "
+        f"Each case changes one assumption and computes the {percent(review.level)} VaR again, "
         f"on {SIDE_SCENARIOS:,} scenarios with one seed, so the first can differ from the headline "
         "by a few Monte Carlo errors. A higher threshold also drops the losses below it. A family "
         "put on every cell may fit some of them badly."
@@ -48,7 +49,7 @@ def sensitivity_section(evidence: Evidence) -> Section:
     ]
     if frame["note"].astype(bool).any():
         columns.append(Column("note", "Note"))
-    plot = partial(capital_plot, "plot_sensitivity", frame, evidence.level, evidence.unit)
+    plot = partial(capital_plot, "plot_sensitivity", frame, review.level, unit)
     blocks: list[Block] = [
         Text(text),
         Picture(plot, "Capital under each change of assumption"),
@@ -60,14 +61,14 @@ def sensitivity_section(evidence: Evidence) -> Section:
 def _case(assumption: str, case: str) -> str:
     if assumption == "largest losses left out":
         return "without the largest loss" if case == "1" else f"without the {case} largest losses"
-    words = case if assumption == "threshold" else family(case)
+    words = family(case) if assumption in ("severity", "copula") else case
     return f"{assumption}: {words}" if case else assumption
 
 
-def backtest_section(evidence: Evidence) -> Section:
+def backtest_section(review: Review) -> Section:
     """Return past totals against the model's VaR for one period."""
-    frame, period = evidence.backtest, evidence.fit.model.period
-    if isinstance(frame, str):
+    frame, period = review.backtest, review.fit.model.period
+    if isinstance(frame, Failure):
         return Section("backtest", "Backtest", [unavailable("The backtest", frame)])
     text = (
         f"This counts the {period}s whose recorded total exceeded the model's VaR for one "
@@ -83,18 +84,18 @@ def backtest_section(evidence: Evidence) -> Section:
         Column("observed", "Seen above", "count"),
         Column("pvalue", "p-value", "p"),
     ]
-    order = list(dict.fromkeys([frame.index[-1][0], *evidence.shares.index]))
-    failed = [c for c in evidence.shares.index if frame.loc[c, "pvalue"].min() <= TEST_LEVEL]
-    if failed and evidence.several:
+    order = list(dict.fromkeys([frame.index[-1][0], *review.shares.index]))
+    failed = [c for c in review.shares.index if frame.loc[c, "pvalue"].min() <= TEST_LEVEL]
+    if failed and review.several:
         listed = names(map(quoted, failed), 12)
         text += f" Cells with a p-value of 0.05 or less at some level: {listed}."
     table = Table("Backtest", "Exceedances", frame.loc[order], columns, most=_MOST_BACKTEST_ROWS)
     return Section("backtest", "Backtest", [Text(text), table])
 
 
-def assumptions_section(evidence: Evidence) -> Section:
+def assumptions_section(review: Review) -> Section:
     """Return what the capital takes for granted."""
-    fit, basis = evidence.fit, evidence.capital.basis
+    fit, basis = review.fit, review.capital.basis
     cells = fit.cells.values()
     items = [
         "The capital is internal capital or a benchmark. It is not regulatory capital, which for "
@@ -115,7 +116,7 @@ def assumptions_section(evidence: Evidence) -> Section:
     elif fit.model.losses.threshold:
         items.append("Losses below the threshold are outside the capital.")
     parts = [part for cell in cells for part in (cell.frequency, cell.severity)]
-    if not all(isinstance(part, Results) for part in parts + [fit.copula] * evidence.several):
+    if not all(isinstance(part, Results) for part in parts + [fit.copula] * review.several):
         items.append("A law or copula that was given is taken as exact, and widens no interval.")
     return Section(
         "assumptions",

@@ -1,12 +1,10 @@
 """The report on a comparison of models."""
 
-import re
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
-from opriskest._errors import DataError
+from opriskest._errors import DataError, attempt
 from opriskest.diagnostics import PVALUE_COLUMNS, Comparison
 from opriskest.losses import LossData
 from opriskest.report import _parts
@@ -17,6 +15,7 @@ from opriskest.report._document import (
     Code,
     Column,
     Document,
+    Kind,
     Picture,
     Section,
     Table,
@@ -25,7 +24,6 @@ from opriskest.report._document import (
     remarks,
     unavailable,
 )
-from opriskest.report._evidence import attempt
 from opriskest.report._rerun import provenance, reading_code
 
 _ABSENT = _parts.UNFITTED
@@ -51,7 +49,7 @@ _TESTS = [
 
 
 def comparison_document(
-    comparisons: Any, losses: LossData | None, seed: int | None, title: str, unit: str
+    comparisons: object, losses: LossData | None, seed: int | None, title: str, unit: str
 ) -> Document:
     """Return the conclusions, then each comparison, the data and the provenance."""
     found = _by_cell(comparisons)
@@ -62,18 +60,18 @@ def comparison_document(
     blocks = {name: _details(name, item, shared) for name, item in found.items()}
     if isinstance(comparisons, Comparison):
         summary: list[Block] = [Text(comparisons.conclusion)]
-        details = Section("models", "The models", [*blocks[""], *_notes(shared)])
+        details = Section("models", "The models", [*blocks[""], *remarks(shared)])
     else:
         summary = [_overview(found)]
         pages = [Section(f"cell-{i}", name, b) for i, (name, b) in enumerate(blocks.items(), 1)]
-        details = Section("models", "The models", _notes(shared), pages)
+        details = Section("models", "The models", remarks(shared), pages)
     text = (
         "Models of the same data are ranked by AIC, lowest first, and each is tested against the "
         "data. Models that fit equally well can differ widely in the far tail, which sets capital."
     )
     settings = {**provenance(losses), "Seed": "not stated" if seed is None else str(seed)}
     rerun: list[Block] = [facts("Rerun", "Versions and settings", settings)]
-    if losses is not None and not isinstance(code := attempt(lambda: reading_code(losses)), str):
+    if losses is not None and isinstance(code := attempt(lambda: reading_code(losses)), list):
         rerun.append(Code("\n".join(["import opriskest as ore", "", *code])))
     sections = [
         Section("summary", "Summary", [Text(text), *summary]),
@@ -84,7 +82,7 @@ def comparison_document(
     return Document(title, "" if losses is None else data_line(losses), unit, sections)
 
 
-def _by_cell(comparisons: Any) -> dict[str, Comparison | str]:
+def _by_cell(comparisons: object) -> dict[str, Comparison | str]:
     if isinstance(comparisons, Comparison):
         return {"": comparisons}
     if not isinstance(comparisons, Mapping) or not comparisons:
@@ -96,10 +94,6 @@ def _by_cell(comparisons: Any) -> dict[str, Comparison | str]:
                 "sentence that says why there is none"
             )
     return {str(cell): item for cell, item in comparisons.items()}
-
-
-def _notes(notes: list[str], style: str = "note") -> list[Block]:
-    return remarks([re.sub(r"tail index of inf\b", '"light" tail index', n) for n in notes], style)
 
 
 def _overview(found: dict[str, Comparison | str]) -> Table:
@@ -127,7 +121,7 @@ def _details(cell: str, item: Comparison | str, shared: list[str]) -> list[Block
     if isinstance(item, str):
         return [unavailable("A comparison", item)]
     frame = _parts.tail_words(item.table)
-    kind: Any = "money" if item.kind == "severity" else "number"
+    kind: Kind = "money" if item.kind == "severity" else "number"
     quantile = Column("quantile_999", "99.9% quantile", kind, _ABSENT)
     blocks: list[Block] = [Text(item.conclusion)] if cell else []
     blocks.append(Table("Models", "Models in order of AIC", frame, [*_FIGURES, quantile]))
@@ -146,4 +140,4 @@ def _details(cell: str, item: Comparison | str, shared: list[str]) -> list[Block
         Picture(item.fits[name].plot, f"The {name} model against the data"),
     ]
     doubts = [text for text in item.all_doubts() if text != item.conclusion]
-    return blocks + _notes(doubts, "warning") + _notes([n for n in item.notes if n not in shared])
+    return blocks + remarks(doubts, "warning") + remarks([n for n in item.notes if n not in shared])

@@ -6,7 +6,6 @@ from opriskest.losses import LossData
 from opriskest.report._document import CELL, Block, Column, Section, Table, Text, remarks
 from opriskest.report._format import exact_money
 
-SCALING_NOTE = "Amounts and threshold were then divided"
 _DANISH_ROWS = 2167
 
 
@@ -20,9 +19,14 @@ def data_line(losses: LossData) -> str:
     return f"{name}: " * bool(name) + ", ".join(parts)
 
 
+def has(losses: LossData, *codes: str) -> int:
+    """Return how many of the findings on the losses have one of the codes."""
+    return sum(found.code in codes for found in losses.findings)
+
+
 def is_synthetic(losses: LossData) -> bool:
     """Return whether the losses came from this package's simulated bank."""
-    return "The losses are synthetic." in losses.notes
+    return bool(has(losses, "synthetic-losses"))
 
 
 def is_danish(losses: LossData) -> bool:
@@ -33,8 +37,8 @@ def is_danish(losses: LossData) -> bool:
 
 def unit_of(losses: LossData | None) -> str:
     """Return the currency that the reader saw or was told to keep, if there is one."""
-    # Scaled amounts are shares of an exposure, and no longer money.
-    if losses is None or any(note.startswith(SCALING_NOTE) for note in losses.notes):
+    # Scaled amounts are shares of an exposure, and no longer money. Format 1 does not say.
+    if losses is None or has(losses, "losses-scaled", "saved-note"):
         return ""
     if is_danish(losses):
         return "million DKK"
@@ -71,7 +75,7 @@ def data_section(losses: LossData, unit: str) -> Section:
             ),
             Table("Rows left out", "Every row left out", excluded, every, most=0),
         ]
-    notes = [note for note in losses.notes if not note.startswith("Left out ")]
+    notes = [str(found) for found in losses.findings if found.code != "rows-left-out"]
     return Section("data", "The data", [*blocks, *remarks(notes)])
 
 

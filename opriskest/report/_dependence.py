@@ -1,12 +1,15 @@
 """The section on the copula."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from opriskest._errors import Failure, attempt
 from opriskest.base import Results
+from opriskest.copulas import Copula
+from opriskest.dependence import CopulaResults
+from opriskest.lda import Review
 from opriskest.report import _parts
 from opriskest.report._document import (
     Block,
@@ -18,50 +21,49 @@ from opriskest.report._document import (
     remarks,
     unavailable,
 )
-from opriskest.report._evidence import Evidence, attempt
 from opriskest.report._words import law_words, part_words
 
 _MOST_PAIRS = 10
 _PAIR = [Column("first", "Cell"), Column("second", "With")]
 
 
-def dependence_section(evidence: Evidence) -> Section:
+def dependence_section(review: Review) -> Section:
     """Return the copula's estimates, test and plot, or say why there are none."""
-    copula, model = evidence.fit.copula, evidence.fit.model
+    copula, model = review.fit.copula, review.fit.model
     blocks: list[Block]
-    if not evidence.several:
+    if not review.several:
         blocks = [Text("There is one cell, so there is no dependence to model or allocate.")]
     elif not isinstance(copula, Results):
         text = f"The copula was given, not fitted, and is not tested: {law_words(copula)}."
-        blocks = [Text(text), *_given_matrix(evidence, copula)]
+        blocks = [Text(text), *_given_matrix(review, copula)]
     else:
         text = (
             f"The {part_words(copula)} copula, fitted to the ranks of the cells' totals in "
             f"{copula.nobs:,} {model.period}s, describes how the cells move together."
         )
-        doubts = evidence.fit.copula.warnings
-        blocks = [Text(text), *remarks(doubts, "warning"), *_fitted(evidence, copula)]
+        doubts = copula.warnings
+        blocks = [Text(text), *remarks(doubts, "warning"), *_fitted(review, copula)]
     return Section("dependence", "Dependence", blocks)
 
 
-def _fitted(evidence: Evidence, copula: Any) -> list[Block]:
+def _fitted(review: Review, copula: CopulaResults) -> list[Block]:
     frame = _parts.estimates(copula)
     blocks: list[Block] = [Table("Copula", "Estimates", frame, _parts.ESTIMATE_COLUMNS)]
     pairs = attempt(lambda: _pairs(copula, frame))
-    if isinstance(pairs, str):
+    if isinstance(pairs, Failure):
         blocks.append(unavailable("The table of pairs", pairs))
     else:
         others = frame[~frame.index.str.startswith("corr[")]
         own = Table("Copula", "Estimates", others, _parts.ESTIMATE_COLUMNS)
         blocks = [own, pairs] if len(others) else [pairs]
-    if evidence.full:
-        note = f"The test draws at most {evidence.slow_nrep} replicates, each fitted again."
-        blocks += _parts.gof_blocks({"copula": evidence.tests["", "copula"]}, "Copula test", note)
-    seed = evidence.capital.seed
+    if review.full:
+        note = f"The test draws at most {review.slow_nrep} replicates, each fitted again."
+        blocks += _parts.gof_blocks({"copula": review.tests["", "copula"]}, "Copula test", note)
+    seed = review.capital.seed
     return [*blocks, Picture(lambda: copula.plot(rng=seed), "Pairs of cells, seen and simulated")]
 
 
-def _pairs(copula: Any, estimates: pd.DataFrame) -> Table:
+def _pairs(copula: CopulaResults, estimates: pd.DataFrame) -> Table:
     frame = _by_pair(copula.kendall_tau(), "tau")
     labels = [f"corr[{a},{b}]" for a, b in zip(frame["first"], frame["second"], strict=True)]
     if labels[0] in estimates.index:
@@ -84,10 +86,10 @@ def _pairs(copula: Any, estimates: pd.DataFrame) -> Table:
     return Table("Pairs", title, frame, columns, note, _MOST_PAIRS)
 
 
-def _given_matrix(evidence: Evidence, copula: Any) -> list[Block]:
+def _given_matrix(review: Review, copula: Copula) -> list[Block]:
     if not hasattr(copula, "corr"):
         return []
-    order = evidence.capital.portfolio.ordered_names
+    order = review.capital.portfolio.ordered_names
     frame = _by_pair(pd.DataFrame(np.asarray(copula.corr), order, order), "corr")
     frame = frame.sort_values("corr", key=np.abs, ascending=False, kind="stable")
     columns = [*_PAIR, Column("corr", "Correlation", "ratio")]

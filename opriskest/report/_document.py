@@ -2,9 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
+
+from opriskest._errors import Failure
+from opriskest._findings import Finding, by_cause, group_message
+
+if TYPE_CHECKING:
+    from opriskest.plots import Figure
 
 # An "error" is money to two digits; an "entry" is a value from the input, as it stood there.
 Kind = Literal[
@@ -27,7 +33,7 @@ Kind = Literal[
 class Column:
     """A column of a frame; the sentences ``missing`` and ``infinite`` show only when needed."""
 
-    key: Any
+    key: str
     heading: str
     kind: Kind = "text"
     missing: str = "A dash marks a figure that does not exist or could not be computed."
@@ -53,7 +59,7 @@ class Table:
         keys = [*self.frame.index.names, *self.frame.columns]
         return [column for column in self.columns if column.key in keys]
 
-    def rows(self, most: int | None = None) -> list[tuple[Any, ...]]:
+    def rows(self, most: int | None = None) -> list[tuple[object, ...]]:
         frame = self.frame.iloc[:most].reset_index()
         return list(zip(*(frame[column.key].tolist() for column in self.present), strict=True))
 
@@ -85,7 +91,7 @@ class Code:
 class Picture:
     """A figure, drawn only if it is shown."""
 
-    draw: Callable[[], Any]
+    draw: Callable[[], "Figure"]
     description: str
 
 
@@ -97,22 +103,19 @@ class Headline:
 
 
 @dataclass(frozen=True)
-class Finding:
-    """A point for attention. Its ``weight`` is roughly the log of the factor at stake."""
-
-    weight: float
-    title: str
-    text: str
-    section: str
-
-
-@dataclass(frozen=True)
 class Findings:
-    """Findings in order, numbered from ``start``."""
+    """Findings in order, numbered from ``start``; ``place`` gives the anchor of their evidence."""
 
     title: str
     items: Sequence[Finding]
+    place: Callable[[Finding], str]
+    name_cells: bool = True
     start: int = 1
+
+    def entries(self) -> Iterator[tuple[Finding, str]]:
+        """Yield each cause once: its weightiest finding, and the message for all its cells."""
+        for group in by_cause(self.items):
+            yield group[0], group_message(group, self.name_cells)
 
 
 Block = Table | Text | Remarks | Code | Picture | Headline | Findings
@@ -151,12 +154,12 @@ def facts(sheet: str, title: str, values: dict[str, str]) -> Table:
     return Table(sheet, title, frame, [Column("name", "Item"), Column("value", "Value")])
 
 
-def unavailable(what: str, reason: str) -> Text:
+def unavailable(what: str, reason: Failure | str) -> Text:
     """Say why a part of the report is absent."""
-    return Text(f"{what} is not available: {reason.rstrip('.')}.", "unavailable")
+    return Text(f"{what} is not available: {str(reason).rstrip('.')}.", "unavailable")
 
 
-def remarks(items: Sequence[str], style: Any = "note") -> list[Block]:
+def remarks(items: Sequence[str], style: Literal["note", "warning"] = "note") -> list[Block]:
     """Return each sentence once, or no block if there is none."""
     return [Remarks(list(dict.fromkeys(items)), style)] if items else []
 

@@ -4,7 +4,7 @@ import math
 import numbers
 import statistics
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeGuard
 
 import pandas as pd
 
@@ -65,26 +65,17 @@ def _with_unit(text: str, unit: str) -> str:
     return f"{unit} {text}" if unit.isalpha() else f"{unit}{text}"
 
 
-def factor(ratio: float) -> str:
-    """Return a positive ratio as "62% lower", "15% higher" or "6.2 times as large"."""
-    if ratio >= 2:
-        return f"{rounded(ratio, 2)} times as large"
-    if ratio < 0.01:
-        return "over 99% lower"
-    return f"{abs(ratio - 1):.0%} {'higher' if ratio > 1 else 'lower'}"
-
-
-def is_missing(value: Any) -> bool:
+def is_missing(value: object) -> bool:
     """Return whether a table's value is absent."""
     return value is None or (pd.api.types.is_scalar(value) and bool(pd.isna(value)))
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> TypeGuard[float]:
     """Return whether a table's value is a number, finite or not."""
     return isinstance(value, numbers.Real) and not is_missing(value)
 
 
-def show(value: Any, kind: str, scale: float = 1.0) -> str:
+def show(value: object, kind: str, scale: float = 1.0) -> str:
     """Return one value of a table."""
     if is_missing(value):
         return "" if kind in ("text", "entry") else DASH
@@ -155,7 +146,7 @@ def _scale(typical: float, unit: str) -> tuple[float, str]:
     return (1e-6, "millionth") if typical < 1 else (1e6, "million")
 
 
-def explanations(columns: list[Column], rows: list[tuple[Any, ...]]) -> list[str]:
+def explanations(columns: list[Column], rows: list[tuple[object, ...]]) -> list[str]:
     """Return the sentences that explain the missing and infinite figures present."""
     found = []
     for place, column in enumerate(columns):

@@ -5,16 +5,15 @@ import io
 import warnings
 from functools import partial
 from importlib.resources import files
-from typing import Any
 
 import jinja2
 import numpy as np
 from PIL import Image
 
+from opriskest._errors import Failure, attempt
 from opriskest._version import __version__
 from opriskest.numerics import parallel_map
 from opriskest.report._document import Document, Picture
-from opriskest.report._evidence import attempt
 from opriskest.report._format import lay_out
 
 # Sharp on paper at the width of a page; a palette makes a picture a third of the size.
@@ -42,11 +41,11 @@ def as_html(document: Document, n_jobs: int | None = None) -> str:
     )
 
 
-def _image_or_reason(picture: Picture) -> dict[str, Any] | str:
+def _image_or_reason(picture: Picture) -> dict[str, object] | Failure:
     return attempt(partial(_image, picture))
 
 
-def _image(picture: Picture) -> dict[str, Any]:
+def _image(picture: Picture) -> dict[str, object]:
     figure = picture.draw()
     inches = figure.get_figwidth()
     figure.set_dpi(round(_DPI * min(_PAGE_INCHES / inches, 1)))

@@ -3,13 +3,13 @@
 import dataclasses
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from opriskest._files import write_atomically
-from opriskest._findings import Finding, ranked
+from opriskest._findings import Finding, as_texts, doubts, ranked, remarks
 from opriskest._typing import FilePath
 from opriskest._version import __version__
 from opriskest.base import Results
@@ -25,8 +25,14 @@ def write_json(path: FilePath, content: dict[str, object]) -> None:
     write_atomically(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
-def capital_content(fit: LDAResults, capital: CapitalResults) -> dict[str, object]:
-    """Return the figures of a capital run; those by level are keyed by the level."""
+def capital_content(
+    fit: LDAResults, capital: CapitalResults, findings: Sequence[Finding] = ()
+) -> dict[str, object]:
+    """Return the figures of a capital run; those by level are keyed by the level.
+
+    ``findings``, such as a review's, replace the capital's own.
+    """
+    findings = findings or capital.findings
     losses, spread = fit.model.losses, capital.uncertainty
     return {
         "levels": capital.value_at_risk.index.tolist(),
@@ -35,7 +41,7 @@ def capital_content(fit: LDAResults, capital: CapitalResults) -> dict[str, objec
         "expected_loss": capital.expected_loss,
         "comonotonic": _measures(capital.comonotonic),
         "independent": _measures(capital.independent),
-        "cells": {name: _cell(cell, capital) for name, cell in fit.cells.items()},
+        "cells": {name: _cell(cell, capital, findings) for name, cell in fit.cells.items()},
         "copula": _part(fit.copula),
         **capital.basis,
         "period": fit.model.period,
@@ -43,8 +49,8 @@ def capital_content(fit: LDAResults, capital: CapitalResults) -> dict[str, objec
         "nrep": 0 if spread is None else spread.nrep,
         "seed": capital.seed,
         "input": input_content(losses),
-        "findings": ranked([*fit.findings, *capital.findings]),
-        "warnings": [*fit.warnings, *capital.warnings],
+        "findings": ranked([*findings, *remarks(fit.findings)]),
+        "warnings": as_texts(doubts(findings), len(fit.cells) > 1),
         "notes": [*fit.notes, *capital.notes],
     }
 
@@ -54,7 +60,7 @@ def comparison_content(
 ) -> dict[str, object]:
     """Return each cell's candidates, or the reason that it has none."""
     cells: dict[str, object] = {}
-    findings = list(getattr(losses, "findings", ()))
+    findings = list(losses.findings)
     for cell, found in comparisons.items():
         if isinstance(found, str):
             cells[cell] = {"error": found}
@@ -79,7 +85,7 @@ def input_content(losses: LossData) -> dict[str, object]:
         "losses": len(losses),
         "window": losses.window and [f"{day:%Y-%m-%d}" for day in losses.window],
         "excluded": losses.excluded.to_dict("records"),
-        "findings": getattr(losses, "findings", ()),
+        "findings": losses.findings,
         "notes": losses.notes,
     }
 
@@ -92,19 +98,22 @@ def _ends(interval: pd.DataFrame) -> dict[float, list[float]]:
     return dict(zip(interval.index, interval.to_numpy().tolist(), strict=True))
 
 
-def _cell(cell: CellResults, capital: CapitalResults) -> dict[str, object]:
+def _cell(
+    cell: CellResults, capital: CapitalResults, findings: Sequence[Finding]
+) -> dict[str, object]:
     spread = capital.uncertainty
+    own = ranked([*(f for f in findings if f.cell == cell.name), *remarks(cell.findings)])
     return {
         "losses": cell.nobs,
         "losses_per_year": cell.annual.frequency.rate,
         "frequency": _part(cell.frequency),
         "severity": _part(cell.severity),
-        "tail_index": cell.annual.tail_index,
+        "tail_index": capital.portfolio.margins[cell.name].tail_index,
         "value_at_risk": capital.standalone.loc[cell.name],
         "expected_shortfall": capital.standalone_es.loc[cell.name],
         "interval": spread and _ends(spread.standalone_conf_int().xs(cell.name, level="cell")),
-        "findings": cell.findings,
-        "warnings": cell.warnings,
+        "findings": own,
+        "warnings": as_texts(doubts(own), name_cells=False),
         "notes": cell.notes,
     }
 

@@ -58,7 +58,8 @@ def _block(block: Block, unit: str) -> str:
     if isinstance(block, Headline):
         return _list([_led(f"{a}: {b}", f"({c})") for a, b, c in block.figures])
     if isinstance(block, Findings):
-        return _led(block.title, "") + _list([_led(f"{f.title}.", f.text) for f in block.items])
+        items = [_led(f"{f.title}.", f"{message} {f.advice}") for f, message in block.entries()]
+        return _led(block.title, "") + _list(items)
     if isinstance(block, Code):
         # Not verbatim, which a file's or a cell's name could end.
         lines = [_text(line).replace("'", r"\textquotesingle{}") for line in block.text.split("\n")]

@@ -5,8 +5,10 @@ from functools import partial
 
 import pandas as pd
 
+from opriskest._findings import Finding, by_cause, doubts
 from opriskest._words import count
 from opriskest.base import percent
+from opriskest.lda import Review
 from opriskest.report._capital import capital_plot
 from opriskest.report._document import (
     Block,
@@ -18,36 +20,58 @@ from opriskest.report._document import (
     Table,
     Text,
 )
-from opriskest.report._evidence import Evidence
-from opriskest.report._findings import findings
 from opriskest.report._format import exact_money, money, money_range
 from opriskest.report._words import horizon_words
 
-_MAIN_FINDINGS = 6
+_MAIN_FINDINGS = 5
+# The section with the evidence for a finding, where its origin does not tell.
+_PLACES = {
+    "backtest-fails": "backtest",
+    "copula-rejected": "dependence",
+    "dependence-matters": "sensitivity",
+    "short-window": "data",
+    "threshold-matters": "sensitivity",
+}
 
 
-def opening(evidence: Evidence) -> list[Section]:
+def opening(review: Review, unit: str) -> list[Section]:
     """Return the first page, and a section for the findings that do not fit on it."""
-    found = findings(evidence)
-    main, rest = found[:_MAIN_FINDINGS], found[_MAIN_FINDINGS:]
-    blocks: list[Block] = [_headline(evidence), Text(_meaning(evidence)), _errors(evidence)]
+    groups = by_cause(doubts(review.findings))
+    main, rest = (
+        [found for group in part for found in group]
+        for part in (groups[:_MAIN_FINDINGS], groups[_MAIN_FINDINGS:])
+    )
+    listed = partial(Findings, place=partial(_place, review), name_cells=review.several)
+    blocks: list[Block] = [_headline(review, unit), Text(_meaning(review, unit)), _errors(review)]
     if main:
-        blocks.append(Findings("What needs attention, most important first", main))
+        blocks.append(listed("What needs attention, most important first", main))
     else:
         blocks.append(Text("None of this report's checks raised a finding."))
-    if not evidence.full:
+    if not review.full:
         blocks.append(Text("The tests of fit, sensitivity and backtest were not run.", "note"))
-    more: list[Block] = [Findings("Further findings", rest, len(main) + 1)] if rest else []
-    if evidence.several:
-        arguments = evidence.capital, evidence.level, evidence.unit
+    more: list[Block] = [listed("Further findings", rest, start=_MAIN_FINDINGS + 1)] if rest else []
+    if review.several:
+        arguments = review.capital, review.level, unit
         plot = partial(capital_plot, "plot_intervals", *arguments)
         more.insert(0, Picture(plot, "Capital of the total and each cell"))
     sections = [Section("summary", "Summary", blocks)]
     return [*sections, Section("overview", "Overview", more)] if more else sections
 
 
-def _headline(evidence: Evidence) -> Headline:
-    capital, level, unit = evidence.capital, evidence.level, evidence.unit
+def _place(review: Review, finding: Finding) -> str:
+    if finding.cell in review.fit.cells:
+        return f"cell-{review.shares.index.get_loc(finding.cell) + 1}"
+    if finding in review.fit.model.losses.findings:
+        return "data"
+    return (
+        "dependence"
+        if finding in review.fit.joint_findings
+        else _PLACES.get(finding.code, "capital")
+    )
+
+
+def _headline(review: Review, unit: str) -> Headline:
+    capital, level = review.capital, review.level
     horizon = horizon_words(capital.basis.get("horizon", 1.0))
     interval, source = "not measured", "parameter uncertainty is left out"
     if (spread := capital.uncertainty) is not None:
@@ -59,22 +83,22 @@ def _headline(evidence: Evidence) -> Headline:
     remark = "mean loss beyond the VaR" if shortfall < math.inf else "the mean loss is infinite"
     return Headline(
         [
-            ("Capital", money(evidence.value, unit), f"{percent(level)} VaR over {horizon}"),
+            ("Capital", money(review.value, unit), f"{percent(level)} VaR over {horizon}"),
             ("95% interval", interval, source),
             ("Expected shortfall", money(shortfall, unit), remark),
         ]
     )
 
 
-def _meaning(evidence: Evidence) -> str:
-    basis, unit = evidence.capital.basis, evidence.unit
-    threshold = evidence.fit.model.losses.threshold
+def _meaning(review: Review, unit: str) -> str:
+    basis = review.capital.basis
+    threshold = review.fit.model.losses.threshold
     losses = f"losses of {exact_money(threshold, unit)} or more" if threshold else "losses"
     if basis.get("below_threshold") == "include":
         losses = "losses, with those below the collection threshold extrapolated"
     if basis.get("cap") is not None:
         losses += f", each capped at {exact_money(basis['cap'], unit)}"
-    odds = f"{1 / (1 - evidence.level):,.6g}"
+    odds = f"{1 / (1 - review.level):,.6g}"
     return (
         f"Under the fitted model, the total over {horizon_words(basis.get('horizon', 1.0))} "
         f"exceeds this value at risk (VaR) with a chance of 1 in {odds}. It covers {losses}. "
@@ -83,8 +107,8 @@ def _meaning(evidence: Evidence) -> str:
     )
 
 
-def _errors(evidence: Evidence) -> Table:
-    capital = evidence.capital
+def _errors(review: Review) -> Table:
+    capital = review.capital
     frame = pd.DataFrame({"value": capital.value_at_risk})
     frame[["low", "high"]] = "not measured" if capital.uncertainty is None else capital.conf_int()
     frame["simulation"], frame["numerical"] = capital.mc_error, capital.numerical_error

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from opriskest._errors import Failure, attempt
 from opriskest.base import Results
 from opriskest.diagnostics import LEVEL, GoodnessOfFit
 from opriskest.report._document import Block, Column, Table, remarks, unavailable
-from opriskest.report._evidence import attempt
 
 _EDGE = "A dash or an infinite figure marks a parameter at, or reaching, the edge of its range."
 ESTIMATE_COLUMNS = [
@@ -39,17 +39,19 @@ def estimates(fit: Results) -> pd.DataFrame:
     """Return a fit's parameters with their errors and intervals."""
     frame = pd.DataFrame({"estimate": fit.params, "error": fit.bse}).rename_axis("parameter")
     ends = attempt(fit.conf_int)
-    frame[["low", "high"]] = math.nan if isinstance(ends, str) else ends.to_numpy()
+    frame[["low", "high"]] = math.nan if isinstance(ends, Failure) else ends.to_numpy()
     return frame
 
 
-def gof_blocks(tests: Mapping[str, GoodnessOfFit | str], sheet: str, note: str = "") -> list[Block]:
+def gof_blocks(
+    tests: Mapping[str, GoodnessOfFit | Failure], sheet: str, note: str = ""
+) -> list[Block]:
     """Return one table of the tests of some parts, their doubts, and why a part has none."""
-    done = {role: test for role, test in tests.items() if not isinstance(test, str)}
+    done = {role: test for role, test in tests.items() if not isinstance(test, Failure)}
     blocks: list[Block] = [
         unavailable(f"A test of the {role}", test)
         for role, test in tests.items()
-        if isinstance(test, str)
+        if isinstance(test, Failure)
     ]
     if not done:
         return blocks

@@ -2,26 +2,24 @@
 
 import math
 import platform
+from collections.abc import Mapping
 from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opriskest import copulas, distributions
-from opriskest._errors import DataError
+from opriskest._errors import DataError, Failure, attempt
 from opriskest._version import __version__
 from opriskest.base import percent
 from opriskest.capital import CapitalResults
-from opriskest.lda import LDAResults
+from opriskest.lda import LDAResults, Review
 from opriskest.losses import LossData
-from opriskest.report._data import SCALING_NOTE, is_danish, is_synthetic
+from opriskest.report._data import has, is_danish, is_synthetic
 from opriskest.report._document import Block, Code, Section, Text, facts
-from opriskest.report._evidence import Evidence, attempt
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels")
-_MERGE_NOTE = "Merged into the cell"
-_LATER_EXCLUSIONS = ("cell not selected", "the largest loss", "among the ")
+_LATER_EXCLUSIONS = ("not-selected", "largest")
 _WIDTH, _MOST_VALUES = 88, 400
 
 
@@ -36,20 +34,20 @@ def provenance(losses: LossData | None) -> dict[str, str]:
     return {**found, "Input": source["file"] or "a table in memory", what: source["sha256"]}
 
 
-def rerun_section(evidence: Evidence) -> Section:
+def rerun_section(review: Review) -> Section:
     """Return the versions, seed, options and hash, and code that gives the capital again."""
-    fit, capital = evidence.fit, evidence.capital
+    fit, capital = review.fit, review.capital
     spread, losses = capital.uncertainty, fit.model.losses
     settings = {
         **provenance(losses),
         "Seed": str(capital.seed),
         "Scenarios": f"{capital.nsim:,}" if capital.nsim else "none needed",
         "Parameter uncertainty": f"{spread.method}, {spread.nrep:,}" if spread else "not measured",
-        f"VaR at {percent(evidence.level)}, unrounded": repr(evidence.value),
+        f"VaR at {percent(review.level)}, unrounded": repr(review.value),
     }
     text = "With these versions the code gives the same figures, on any number of workers."
     model = attempt(lambda: [*reading_code(losses, _merged_thin(fit)), _fitting(fit)])
-    if isinstance(model, str):
+    if isinstance(model, Failure):
         text += (
             f" It starts from the saved model, because {model}: keep the file that "
             'fit.save("model.json") writes with this report.'
@@ -66,18 +64,17 @@ def rerun_section(evidence: Evidence) -> Section:
 
 def _merged_thin(fit: LDAResults) -> bool:
     """Return whether the model itself merged its thin cells, which its options do not record."""
-    return any(note.startswith("The cell ") and " merges " in note for note in fit.notes)
+    return any("merged" in found.figures for found in fit.joint_findings)
 
 
 def reading_code(losses: LossData, merged_thin: bool = False) -> list[str]:
     """Return the lines that read the losses again; DataError if none can."""
     source = losses.source
     options = source["options"]
-    changes = (
-        sum(note.startswith((_MERGE_NOTE, SCALING_NOTE)) for note in losses.notes) - merged_thin
-    )
-    reasons = losses.excluded["reason"].unique()
-    if changes or any(reason.startswith(_LATER_EXCLUSIONS) for reason in reasons):
+    if has(losses, "saved-note"):
+        raise DataError("the losses come from a saved file that does not record their changes")
+    changes = has(losses, "cells-merged", "losses-scaled") - merged_thin
+    if changes or any(gone.code in _LATER_EXCLUSIONS for gone in losses.exclusions):
         raise DataError("the losses were selected, merged or scaled after reading")
     if is_synthetic(losses):
         raise DataError("the losses were simulated")
@@ -97,19 +94,18 @@ def reading_code(losses: LossData, merged_thin: bool = False) -> list[str]:
 def _fitting(fit: LDAResults) -> str:
     model = fit.model
     options = {
+        **model.saved_state(),
         "severity": _specification(model.severity),
         "frequency": _specification(model.frequency),
-        "copula": model.copula,
-        "period": model.period,
-        "structure": model.structure,
         "thin": "merge" if _merged_thin(fit) else "raise",
     }
+    del options["losses"]
     if isinstance(model.copula, copulas.Independence | copulas.Comonotonic):
         options["copula"] = type(model.copula).__name__.lower()
     return _call("fit", "ore.LDA", _Name("losses"), **options) + ".fit()"
 
 
-def _specification(by_cell: dict[str, Any]) -> Any:
+def _specification(by_cell: Mapping[str, object]) -> object:
     first, *others = by_cell.values()
     if isinstance(first, str) and all(other == first for other in others):
         return first
@@ -134,7 +130,7 @@ class _Name(str):
     """A variable in the code."""
 
 
-def _call(target: str, function: str, *arguments: Any, **options: Any) -> str:
+def _call(target: str, function: str, *arguments: object, **options: object) -> str:
     """Return an assignment, with as many arguments on a line as fit."""
     items = [*map(_source, arguments), *(f"{k}={_source(v)}" for k, v in options.items())]
     lines = ["   "]
@@ -145,7 +141,7 @@ def _call(target: str, function: str, *arguments: Any, **options: Any) -> str:
     return "\n".join([f"{target} = {function}(", *lines, ")"])
 
 
-def _source(value: Any) -> str:
+def _source(value: object) -> str:
     """Return Python that builds a value exactly; DataError if there is none of a sensible size."""
     if isinstance(value, np.ndarray | pd.DataFrame) and value.size > _MOST_VALUES:
         raise DataError("a matrix that was given is too large to print")

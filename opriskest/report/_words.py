@@ -3,45 +3,45 @@
 import numbers
 import re
 from collections.abc import Iterable
-from typing import Any
 
+from opriskest import copulas, distributions
+from opriskest._saveable import Saveable
 from opriskest._words import listing
 from opriskest.base import Results
 from opriskest.distributions import Parametrised
-from opriskest.lda import part_name
+from opriskest.lda import FittedPart, part_name
 from opriskest.losses import PERIODS_PER_YEAR
 
-_PROPER = {
-    "poisson": "Poisson", "gpd": "GPD", "pareto": "Pareto", "weibull": "Weibull", "burr": "Burr",
-    "gaussian": "Gaussian", "gumbel": "Gumbel", "gh": "GH",
-}  # fmt: skip
-_CLASSES = {
-    "StudentT": "Student t", "SkewT": "skew-t", "GHSkewT": "GH skew-t",
-    "NegativeBinomial": "negative binomial", "FoldedStable": "stable",
-}  # fmt: skip
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z0-9]+")
+_ACRONYMS = {
+    word.lower(): word
+    for name in (*distributions.__all__, *copulas.__all__)
+    for word in _WORD.findall(name)
+    if word.isupper() and len(word) > 1
+}
 
 
 def family(name: str) -> str:
-    """Return the name of a family, or of its class, as it is written in prose."""
-    if name in _CLASSES or name == "t":
-        return _CLASSES.get(name, "Student t")
-    name = name.replace("negative-binomial", "negative binomial")
-    return re.sub("[A-Za-z]+", lambda word: _PROPER.get(word[0].lower(), word[0].lower()), name)
+    """Return the name of a family, or of its class, as it is written in a table."""
+    if name[:1].isupper():
+        name = " ".join(_WORD.findall(name)).lower()
+    name = re.sub("[a-z]+", lambda word: _ACRONYMS.get(word[0], word[0]), name)
+    return name if len(name) == 1 else name[0].upper() + name[1:]
 
 
-def part_words(part: Any) -> str:
+def part_words(part: FittedPart) -> str:
     """Return the family of a fitted or given frequency, severity or copula."""
     if isinstance(part, Results):
         return family(part_name(part))
     return f"{_law_name(part)} (given)"
 
 
-def _law_name(law: Any) -> str:
+def _law_name(law: Saveable) -> str:
     return f"SciPy {law.frozen.dist.name}" if hasattr(law, "frozen") else family(type(law).__name__)
 
 
-def law_words(law: Any) -> str:
-    """Return a given law with its parameters, such as "lognormal (mu 9, sigma 2)"."""
+def law_words(law: Saveable) -> str:
+    """Return a given law with its parameters, such as "Lognormal (mu 9, sigma 2)"."""
     arguments = law.saved_state()
     if hasattr(law, "frozen"):
         arguments = {"": ", ".join(map(str, law.frozen.args)), **law.frozen.kwds}
@@ -54,7 +54,7 @@ def law_words(law: Any) -> str:
     return f"{_law_name(law)} ({listed})" if listed else _law_name(law)
 
 
-def _argument(value: Any) -> str:
+def _argument(value: object) -> str:
     if isinstance(value, Parametrised):
         return law_words(value)
     return value if isinstance(value, str) else f"{value:,.6g}"

@@ -1,21 +1,18 @@
 """The public writers of reports and tables."""
 
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from opriskest._checks import whole
-from opriskest._errors import DataError, FitWarning
+from opriskest._errors import DataError
 from opriskest._files import write_atomically
+from opriskest._findings import quietly
 from opriskest._typing import FilePath, Seed
-from opriskest.base import encode
 from opriskest.capital import DEFAULT_LEVELS, CapitalResults
 from opriskest.diagnostics import Comparison
-from opriskest.lda import LDAResults
+from opriskest.lda import GOF_NREP, LDAResults, Review
 from opriskest.losses import LossData
 from opriskest.report._capital import allocation_section, capital_section
 from opriskest.report._cells import cell_sections
@@ -24,14 +21,13 @@ from opriskest.report._comparison import comparison_document
 from opriskest.report._data import data_line, data_section, unit_of
 from opriskest.report._dependence import dependence_section
 from opriskest.report._document import Document
-from opriskest.report._evidence import Evidence
 from opriskest.report._latex import as_latex
 from opriskest.report._opening import opening
 from opriskest.report._rerun import rerun_section
 
 Comparisons = Comparison | Mapping[str, Comparison | str]
+_TABLES = ".xlsx", ".tex"
 _TITLE, _COMPARISON_TITLE = "Operational risk capital", "Comparison of models"
-_GOF_NREP = 99
 
 
 def write_report(
@@ -43,7 +39,7 @@ def write_report(
     nrep: int = 200,
     rng: Seed = None,
     n_jobs: int | None = None,
-    gof_nrep: int = _GOF_NREP,
+    gof_nrep: int = GOF_NREP,
     title: str = _TITLE,
     unit: str | None = None,
 ) -> None:
@@ -67,8 +63,8 @@ def write_report(
     n_jobs : int, optional
         Workers; -1 is every core. It does not change the report.
     gof_nrep : int
-        The most replicates for a test of fit; 0 skips the tests. The copula and the stable and
-        g-and-h severities are slow to refit, and get a fifth as many, but 19 if that is allowed.
+        The most replicates for a test of fit; 0 skips the tests. The copula, and a severity that
+        is slow to refit, get a fifth as many, but 19 if that is allowed.
     title : str
     unit : str, optional
         What the amounts are in, such as ``"EUR"`` or ``"million DKK"``. The default is the
@@ -80,11 +76,28 @@ def write_report(
         If ``capital`` is not this model's, or the file cannot be written.
     """
     _check_destination(path)
-    gof_nrep = whole(gof_nrep, "gof_nrep", lower=0)
-    with _quiet():
-        capital = _capital(fit, capital, levels, nrep, rng, n_jobs)
-        evidence = Evidence(fit, capital, _unit(unit, fit.model.losses), True, gof_nrep, n_jobs)
-        write_atomically(path, _as_html(_model_document(evidence, title), n_jobs))
+    unit, gof_nrep = _checked(fit, unit, gof_nrep)
+    with quietly():
+        review = Review(
+            fit, _capital(fit, capital, levels, nrep, rng, n_jobs), True, gof_nrep, n_jobs
+        )
+        write_atomically(path, _as_html(_model_document(review, title, unit), n_jobs))
+
+
+def write_review(review: Review, path: FilePath, title: str | None, unit: str | None) -> None:
+    """Write a review as `Review.report` describes."""
+    unit = _unit(unit, review.fit.model.losses)
+    write_document(path, lambda: _model_document(review, title or _TITLE, unit), review.n_jobs)
+
+
+def write_document(path: FilePath, document: Callable[[], Document], n_jobs: int | None) -> None:
+    """Write a document as HTML, unless the path ends in .xlsx or .tex."""
+    _check_destination(path)
+    with quietly():
+        if Path(path).suffix.lower() in _TABLES:
+            write_atomically(path, _exporter(path)(document()))
+        else:
+            write_atomically(path, _as_html(document(), n_jobs))
 
 
 def write_tables(
@@ -97,7 +110,7 @@ def write_tables(
     nrep: int = 0,
     rng: Seed = None,
     n_jobs: int | None = None,
-    gof_nrep: int = _GOF_NREP,
+    gof_nrep: int = GOF_NREP,
     title: str = _TITLE,
     unit: str | None = None,
 ) -> None:
@@ -117,11 +130,13 @@ def write_tables(
     levels, nrep, rng, n_jobs, gof_nrep, title, unit
         See `write_report`; here there is no bootstrap by default.
     """
-    render, gof_nrep = _exporter(path), whole(gof_nrep, "gof_nrep", lower=0)
-    with _quiet():
-        capital = _capital(fit, capital, levels, nrep, rng, n_jobs)
-        evidence = Evidence(fit, capital, _unit(unit, fit.model.losses), full, gof_nrep, n_jobs)
-        write_atomically(path, render(_model_document(evidence, title)))
+    render = _exporter(path)
+    unit, gof_nrep = _checked(fit, unit, gof_nrep)
+    with quietly():
+        review = Review(
+            fit, _capital(fit, capital, levels, nrep, rng, n_jobs), full, gof_nrep, n_jobs
+        )
+        write_atomically(path, render(_model_document(review, title, unit)))
 
 
 def write_comparison_report(
@@ -149,7 +164,7 @@ def write_comparison_report(
         See `write_report`.
     """
     _check_destination(path)
-    with _quiet():
+    with quietly():
         document = comparison_document(comparisons, losses, seed, title, _unit(unit, losses))
         write_atomically(path, _as_html(document))
 
@@ -165,56 +180,51 @@ def write_comparison_tables(
 ) -> None:
     """Write the tables of `write_comparison_report` to a path ending in ``.xlsx`` or ``.tex``."""
     render = _exporter(path)
-    with _quiet():
+    with quietly():
         document = comparison_document(comparisons, losses, seed, title, _unit(unit, losses))
         write_atomically(path, render(document))
 
 
-def _model_document(evidence: Evidence, title: str) -> Document:
-    losses = evidence.fit.model.losses
-    cells, appendix = cell_sections(evidence)
+def _model_document(review: Review, title: str, unit: str) -> Document:
+    losses = review.fit.model.losses
+    cells, appendix = cell_sections(review, unit)
     sections = [
-        *opening(evidence),
-        data_section(losses, evidence.unit),
+        *opening(review, unit),
+        data_section(losses, unit),
         cells,
-        dependence_section(evidence),
-        capital_section(evidence),
-        *([allocation_section(evidence)] if evidence.several else []),
-        *([sensitivity_section(evidence), backtest_section(evidence)] if evidence.full else []),
-        assumptions_section(evidence),
-        rerun_section(evidence),
+        dependence_section(review),
+        capital_section(review, unit),
+        *([allocation_section(review, unit)] if review.several else []),
+        *([sensitivity_section(review, unit), backtest_section(review)] if review.full else []),
+        assumptions_section(review),
+        rerun_section(review),
         *appendix,
     ]
-    return Document(str(title), data_line(losses), evidence.unit, sections)
+    return Document(str(title), data_line(losses), unit, sections)
+
+
+def _checked(fit: LDAResults, unit: str | None, gof_nrep: int) -> tuple[str, int]:
+    if not isinstance(fit, LDAResults):
+        raise DataError(f"a report needs the result of LDA(...).fit(), got {type(fit).__name__}")
+    return _unit(unit, fit.model.losses), whole(gof_nrep, "gof_nrep", lower=0)
 
 
 def _capital(
-    fit: Any, capital: Any, levels: ArrayLike | None, nrep: int, rng: Seed, n_jobs: int | None
+    fit: LDAResults,
+    capital: CapitalResults | None,
+    levels: ArrayLike | None,
+    nrep: int,
+    rng: Seed,
+    n_jobs: int | None,
 ) -> CapitalResults:
-    """Return the capital to report: a new one, or the one given if it is this model's."""
-    if not isinstance(fit, LDAResults):
-        raise DataError(f"a report needs the result of LDA(...).fit(), got {type(fit).__name__}")
+    """Return the capital to report: the one given, or a new one."""
     if capital is None:
-        nrep = whole(nrep, "nrep", lower=0)
-        bootstrap: dict[str, Any] = {"uncertainty": "bootstrap", "nrep": nrep} if nrep else {}
         wanted = DEFAULT_LEVELS if levels is None else levels
-        return fit.capital(wanted, rng=rng, n_jobs=n_jobs, **bootstrap)
-    if not isinstance(capital, CapitalResults):
-        raise DataError(f"capital must come from fit.capital(), got {type(capital).__name__}")
+        method = "bootstrap" if (nrep := whole(nrep, "nrep", lower=0)) else None
+        return fit.capital(wanted, rng=rng, n_jobs=n_jobs, uncertainty=method, nrep=nrep)
     if levels is not None or rng is not None:
         raise DataError("the capital has its own levels and seed, so leave out levels= and rng=")
-    if not _is_of(fit, capital):
-        raise DataError("the capital is not this model's; compute it with fit.capital()")
     return capital
-
-
-def _is_of(fit: LDAResults, capital: CapitalResults) -> bool:
-    """Compare the laws by their saved form, so that a capital that was loaded passes too."""
-    own, given = fit.portfolio(**capital.basis), capital.portfolio
-    try:
-        return bool(encode(own) == encode(given))
-    except DataError:  # A user's own law has no saved form.
-        return repr([own.margins, own.copula]) == repr([given.margins, given.copula])
 
 
 def _unit(unit: str | None, losses: LossData | None) -> str:
@@ -237,7 +247,7 @@ def _check_destination(path: FilePath) -> None:
 def _exporter(path: FilePath) -> Callable[[Document], str | bytes]:
     _check_destination(path)
     suffix = Path(path).suffix.lower()
-    if suffix not in (".xlsx", ".tex"):
+    if suffix not in _TABLES:
         raise DataError(f"tables are written as .xlsx or .tex, got {Path(path).name}")
     if suffix == ".tex":
         return as_latex
@@ -250,10 +260,3 @@ def _as_html(document: Document, n_jobs: int | None = None) -> str:
     from opriskest.report._html import as_html
 
     return as_html(document, n_jobs)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)
-        yield

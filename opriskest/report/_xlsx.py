@@ -4,12 +4,12 @@ import io
 import math
 import re
 from collections.abc import Iterator
-from typing import Any
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.worksheet import Worksheet as Sheet
 
 from opriskest.report._document import (
     CELL,
@@ -66,7 +66,9 @@ def as_xlsx(document: Document) -> bytes:
     return buffer.getvalue()
 
 
-def _stacked(stack: list[tuple[str | None, Table]]) -> tuple[list[Column], list[tuple[Any, ...]]]:
+def _stacked(
+    stack: list[tuple[str | None, Table]],
+) -> tuple[list[Column], list[tuple[object, ...]]]:
     if stack[0][0] is None:
         return stack[0][1].present, stack[0][1].rows()
     columns = {column.key: column for _, table in stack for column in table.present}
@@ -78,7 +80,7 @@ def _stacked(stack: list[tuple[str | None, Table]]) -> tuple[list[Column], list[
     return [CELL, *columns.values()], rows
 
 
-def _text(sheet: Any, text: str, **style: Any) -> Any:
+def _text(sheet: Sheet, text: str, **style: object) -> object:
     text = _NOT_XML.sub("\ufffd", text)[:_MOST_CHARACTERS]
     active = text.startswith(("=", "+", "-", "@", "#"))
     if not (active or style):
@@ -91,7 +93,7 @@ def _text(sheet: Any, text: str, **style: Any) -> Any:
     return cell
 
 
-def _value(sheet: Any, value: Any, kind: str, unit: str) -> Any:
+def _value(sheet: Sheet, value: object, kind: str, unit: str) -> object:
     words = kind in ("text", "entry")
     if is_missing(value) or value == "":
         return None if words else _text(sheet, DASH, alignment=Alignment("right"))
@@ -116,7 +118,11 @@ def _digits(value: float, unit: str) -> str:
 
 
 def _table_sheet(
-    sheet: Any, heading: list[str], columns: list[Column], rows: list[tuple[Any, ...]], unit: str
+    sheet: Sheet,
+    heading: list[str],
+    columns: list[Column],
+    rows: list[tuple[object, ...]],
+    unit: str,
 ) -> None:
     for place, column in enumerate(columns):
         texts = [show(row[place], column.kind) for row in rows[:2000]]
@@ -136,7 +142,7 @@ def _table_sheet(
         sheet.append([_value(sheet, v, c.kind, unit) for c, v in zip(columns, row, strict=True)])
 
 
-def _words_sheet(sheet: Any, document: Document) -> None:
+def _words_sheet(sheet: Sheet, document: Document) -> None:
     sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 34, 120
     wrapped = Alignment(vertical="top", wrap_text=True)
     sheet.append([_text(sheet, document.title, font=Font(bold=True, size=14))])
@@ -151,8 +157,11 @@ def _sentences(block: Block) -> Iterator[tuple[str, str]]:
     if isinstance(block, Headline):
         yield from ((label, f"{value} ({remark})") for label, value, remark in block.figures)
     elif isinstance(block, Findings):
-        for rank, finding in enumerate(block.items, block.start):
-            yield f"Finding {rank}", f"{finding.title}. {finding.text}"
+        for rank, (finding, message) in enumerate(block.entries(), block.start):
+            yield (
+                f"Finding {rank} ({finding.level})",
+                f"{finding.title}. {message} {finding.advice}",
+            )
     elif isinstance(block, Remarks):
         yield from (("", "Warning: " * (block.style == "warning") + item) for item in block.items)
     elif isinstance(block, Text | Code):

@@ -76,9 +76,9 @@ def test_names_stay_text(page):
 
 
 def test_every_warning_and_row_left_out_is_there(page, fit, capital):
-    doubts = [text for cell in fit.cells.values() for text in cell.warnings]
-    assert doubts
-    assert all(text in page.prose for text in [*doubts, *capital.warnings])
+    assert any(cell.warnings for cell in fit.cells.values())
+    doubts = [found for found in (*fit.findings, *capital.findings) if found.level != "note"]
+    assert all(found.message in page.prose for found in doubts)
     last = len(fit.model.losses) + 1  # The header is the first line.
     assert [row[::2] for row in page.rows("Rows left out")] == [
         ["zero amount", str(last + 1)],
@@ -112,7 +112,7 @@ def test_one_seed_gives_one_file_also_from_a_loaded_model_on_two_workers(tmp_pat
 def test_without_a_bootstrap_the_first_finding_says_so(tmp_path):
     fitted(one_cell()).report(tmp_path / "report.html", nrep=0, levels=0.99, gof_nrep=0)
     page = Page(tmp_path / "report.html")
-    assert page.within("ol")[0] == "Parameter uncertainty was not measured."
+    assert page.within("ol")[0] == "The uncertainty of the capital was not measured."
     assert "chance of 1 in 100." in page.prose
     assert "There is one cell" in page.prose
     assert not RAW.search(page.prose)
@@ -136,8 +136,8 @@ def test_given_laws_without_dates_say_what_cannot_be_done(tmp_path):
     fit = fitted(losses, severity=severity, frequency=Poisson(20), copula=copula)
     page = written(fit, tmp_path, gof_nrep=19)
     assert "The backtest is not available: the losses have no dates." in page.prose
-    assert "The severity was given, not fitted: lognormal (mu 7.5, sigma 1.5)." in page.prose
-    assert "The model has no finite average loss." in page.within("summary")
+    assert "The severity was given, not fitted: Lognormal (mu 7.5, sigma 1.5)." in page.prose
+    assert "medium: infinite-shortfall" in page.within("summary")
     assert "infinite" in page.within("dl")
     assert "a frequency that was given does not hold at another threshold" in page.prose
     assert page.rows("The given correlations, largest first")[0] == ["fraud", "legal", "0.25"]
@@ -153,7 +153,7 @@ def test_a_part_that_fails_says_why(tmp_path, monkeypatch):
     def refuse(*arguments, **options):
         raise ore.DataError("the <reason>")
 
-    monkeypatch.setattr("opriskest.report._evidence.quiet_gof", refuse)
+    monkeypatch.setattr("opriskest.lda._review.quiet_gof", refuse)
     monkeypatch.setattr("opriskest.base.Results.plot", refuse)
     monkeypatch.setattr(ore.LDAResults, "sensitivity", refuse)
     page = written(fitted(one_cell()), tmp_path, gof_nrep=19)

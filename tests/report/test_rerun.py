@@ -7,7 +7,6 @@ import pytest
 import opriskest as ore
 from opriskest.copulas import StudentT
 from opriskest.distributions import GPD, Lognormal, NegativeBinomial, Truncated
-from opriskest.report._evidence import Evidence
 from opriskest.report._rerun import rerun_section
 from tests.lda import synthetic
 from tests.report.samples import THRESHOLD, awkward_events, capital_of, fitted
@@ -16,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::opriskest.FitWarning")
 
 
 def code_for(fit, capital):
-    return rerun_section(Evidence(fit, capital, "", False, 0, None)).blocks[-1].text
+    return rerun_section(ore.Review(fit, capital, full=False)).blocks[-1].text
 
 
 def assert_reproduces(code, capital, **names):
