@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import opriskest as ore
+from opriskest._words import factor
 from opriskest.report._data import unit_of
 from opriskest.report._document import Column, Table
-from opriskest.report._format import factor, lay_out, money, money_range, rounded, show
+from opriskest.report._format import lay_out, money, money_range, rounded, show
 
 
 @pytest.mark.parametrize(
