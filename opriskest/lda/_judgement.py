@@ -141,7 +141,10 @@ def _family(case: WhatIf) -> Iterator[Finding]:
     own = case.fit.cells[cell].severity
     if others:
         names = listing(list(rival.severities), 3, quoted=False)
-        change = f"The second-best laws of {names} also suit the largest losses (within {rival.gap:.1f} in BIC)"
+        change = (
+            f"The second-best laws of {names} also suit the largest losses (within "
+            f"{rival.gap:.1f} in BIC)"
+        )
     else:
         assert isinstance(own, SeverityResults)
         assert isinstance(fit, SeverityResults)
