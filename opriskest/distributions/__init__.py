@@ -26,6 +26,7 @@ from opriskest.distributions._lognormal import Lognormal
 from opriskest.distributions._negative_binomial import NegativeBinomial
 from opriskest.distributions._net import Net
 from opriskest.distributions._normal import LOG_ROOT_TWO_PI as LOG_ROOT_TWO_PI, Normal
+from opriskest.distributions._odds_curve import OddsCurve as OddsCurve, log_odds as log_odds
 from opriskest.distributions._pareto import Pareto
 from opriskest.distributions._poisson import Poisson
 from opriskest.distributions._scipy import ScipyLaw as ScipyLaw, as_law as as_law
