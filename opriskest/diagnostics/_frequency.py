@@ -4,20 +4,28 @@ import numpy as np
 from scipy import special
 
 from opriskest._errors import DataError
-from opriskest._findings import warn
+from opriskest._findings import Cause, as_texts, doubts, remarks, warn
 from opriskest.diagnostics._hypothesis import HypothesisTest, chi_squared, ratio_statistic
-from opriskest.frequency import Frequency, NonHomogeneousPoissonResults
+from opriskest.frequency import FAMILIES, CountModel, MixedFrequency, NonHomogeneousPoisson, Scatter
+
+_CLUSTERED = Cause(
+    "clustered-losses",
+    "medium",
+    "The losses come in clusters or in bad years",
+    "MixedFrequency fits the intensity together with the dispersion.",
+)
+_FEW_YEARS = Cause("trend-or-years", "note", "A trend cannot be told from a run of bad years")
 
 
-def dispersion_test(model: Frequency) -> HypothesisTest:
+def dispersion_test(model: CountModel) -> HypothesisTest:
     """Test the Poisson law against the negative binomial on a model's counts."""
     if model.nobs < 2 or not model.endog.any():
         raise DataError("a dispersion test needs at least two periods and one loss")
-    poisson, mixed = (
-        model.replaced(family=family).estimate("mle") for family in ("poisson", "negative-binomial")
-    )
+    null, wider = (model.replaced(family=family) for family in FAMILIES)
+    poisson, mixed = null.estimate("mle"), wider.estimate("mle")
+    dispersion = float(mixed.params[wider.param_names.index("dispersion")])
     statistic = ratio_statistic(poisson.llf, mixed.llf)
-    mean = poisson.params[0] * model.exposure
+    mean = null.period_moments(poisson.params)[0]
     index = float(np.sum((model.endog - mean) ** 2 / mean) / (model.nobs - 1))
     return HypothesisTest(
         "Dispersion test",
@@ -25,7 +33,7 @@ def dispersion_test(model: Frequency) -> HypothesisTest:
         "negative binomial counts",
         statistic,
         *chi_squared(statistic, 1, boundary=True),
-        {"dispersion": float(mixed.params[1]), "variance / mean": index},
+        {"dispersion": dispersion, "variance / mean": index},
         notes=(
             "The null lies on the boundary of the alternative. A trend or a season also shows as "
             "dispersion.",
@@ -33,35 +41,32 @@ def dispersion_test(model: Frequency) -> HypothesisTest:
     )
 
 
-def constant_rate_test(results: NonHomogeneousPoissonResults) -> HypothesisTest:
-    """Test a constant rate against a fitted intensity."""
-    model, df = results.model, results.n_params - 1
-    if not df:
+def constant_rate_test(
+    model: MixedFrequency | NonHomogeneousPoisson, gain: float, scatter: Scatter
+) -> HypothesisTest:
+    """Test a constant rate against an intensity that gains some Poisson log-likelihood."""
+    if model.intensity == "constant":
         raise DataError("this intensity is constant: fit another to test a constant rate against")
-    statistic = ratio_statistic(model.loglike(model.initial_params()), results.llf)
-    doubts = _clustering(results)
-    warn(doubts)
+    statistic, df = ratio_statistic(0.0, gain), 2 if model.intensity == "seasonal" else 1
+    pvalue, spread, spare = scatter.rate_test(statistic, df)
+    (ratio, left), findings = scatter.by_period(df + 1), []
+    if isinstance(model, NonHomogeneousPoisson) and special.chdtrc(left, left * ratio) < 0.01:
+        text = (
+            f"The counts vary {ratio:.2g} times as much as this Poisson process allows. The test "
+            "allows for that, but the fit's errors and its law do not."
+        )
+        findings.append(_CLUSTERED(text, ratio=ratio))
+    if df == 1 and not scatter.tells_trend_from_years:
+        findings.append(_FEW_YEARS("So few years cannot tell a trend from a run of bad years."))
+    warn(findings)
     return HypothesisTest(
         "Test of a constant rate",
         "a constant rate",
         f"a {model.intensity} intensity",
         statistic,
-        *chi_squared(statistic, df),
-        {"df": df},
-        doubts,
-    )
-
-
-def _clustering(results: NonHomogeneousPoissonResults) -> tuple[str, ...]:
-    """Return a doubt if the counts scatter around the fitted intensity more than they should."""
-    model = results.model
-    edges = model.stretches(int(np.clip(model.nobs // 5, 1, 40)))
-    expected = model.mean_count(results.params, edges[:-1], edges[1:])
-    df = len(expected) - results.n_params
-    pearson = np.sum((np.histogram(model.endog, edges)[0] - expected) ** 2 / expected.clip(min=1))
-    if df < 1 or special.chdtrc(df, pearson) > 0.01:
-        return ()
-    return (
-        f"The counts vary {pearson / df:.2g} times as much as this Poisson process allows, so "
-        "the p-value is too small; refit with cov_type='sandwich' and use wald_test.",
+        pvalue,
+        f"F({df}, {spare}) over the scatter, or chi-squared({df}) if that is less significant",
+        {"df": df, "scatter": spread},
+        as_texts(doubts(findings)),
+        as_texts(remarks(findings)),
     )

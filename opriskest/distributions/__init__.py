@@ -4,6 +4,7 @@ from opriskest.distributions._burr import Burr
 from opriskest.distributions._capped import Capped
 from opriskest.distributions._counts import CountLaw
 from opriskest.distributions._exponential import Exponential
+from opriskest.distributions._factors import FACTORS as FACTORS
 from opriskest.distributions._folded_stable import FoldedStable
 from opriskest.distributions._g_and_h import (
     GAndH,
@@ -23,6 +24,7 @@ from opriskest.distributions._limits import (
 from opriskest.distributions._log_logistic import LogLogistic
 from opriskest.distributions._log_weibull import LogWeibull
 from opriskest.distributions._lognormal import Lognormal
+from opriskest.distributions._mixed_poisson import MixedPoisson
 from opriskest.distributions._negative_binomial import NegativeBinomial
 from opriskest.distributions._net import Net
 from opriskest.distributions._normal import LOG_ROOT_TWO_PI as LOG_ROOT_TWO_PI, Normal
@@ -67,6 +69,7 @@ __all__ = [
     "LogLogistic",
     "LogWeibull",
     "Lognormal",
+    "MixedPoisson",
     "NegativeBinomial",
     "Net",
     "Normal",

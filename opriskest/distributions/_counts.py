@@ -1,7 +1,7 @@
 """The base of every law of a count."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +12,22 @@ from opriskest.distributions._law import Parametrised
 from opriskest.numerics import generator
 
 
+class CountTable(Protocol):
+    """What a count law takes from its twin in ``scipy.stats``."""
+
+    def logpmf(self, k: ArrayLike, /) -> Values: ...
+    def cdf(self, k: ArrayLike, /) -> Values: ...
+    def sf(self, k: ArrayLike, /) -> Values: ...
+    def ppf(self, p: ArrayLike, /) -> Values: ...
+
+
 class CountLaw(Parametrised, ABC):
     """The law of the number of losses in a period, with mean ``rate``."""
 
     rate: float
 
     @abstractmethod
-    def _frozen(self) -> Any:
+    def _frozen(self) -> CountTable:
         """Return the same law in ``scipy.stats``."""
 
     @abstractmethod

@@ -1,15 +1,14 @@
 """The negative binomial law."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from opriskest._typing import Values
 from opriskest.distributions import nb2
-from opriskest.distributions._counts import CountLaw
+from opriskest.distributions._counts import CountLaw, CountTable
+from opriskest.distributions._factors import FACTORS
 from opriskest.distributions._poisson import Poisson
 
 
@@ -48,7 +47,7 @@ class NegativeBinomial(CountLaw):
         counts = np.where(np.isfinite(poisson), k, 0.0)
         return poisson + nb2.log_ratio(counts, np.asarray(self.rate), self.dispersion)
 
-    def _frozen(self) -> Any:
+    def _frozen(self) -> CountTable:
         from scipy import stats
 
         # SciPy takes 1 / (1 + d * rate), whose rounding would outweigh so small a dispersion.
@@ -59,8 +58,7 @@ class NegativeBinomial(CountLaw):
     def log_pgf(self, gap: Values) -> Values:
         if self.dispersion == 0:
             return -self.rate * gap
-        # NumPy's complex log1p loses small arguments; SciPy's keeps them.
-        return -special.log1p(self.dispersion * self.rate * gap) / self.dispersion
+        return FACTORS["gamma"].log_laplace(self.rate * gap, self.dispersion)
 
     def scaled(self, periods: float, share: float) -> "NegativeBinomial":
         return NegativeBinomial(self.rate * periods * share, self.dispersion / periods)

@@ -1,10 +1,9 @@
 """The Poisson law."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from opriskest._typing import Values
-from opriskest.distributions._counts import CountLaw
+from opriskest.distributions._counts import CountLaw, CountTable
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Poisson(CountLaw):
     def overdispersion(self) -> float:
         return 0.0
 
-    def _frozen(self) -> Any:
+    def _frozen(self) -> CountTable:
         from scipy import stats
 
         return stats.poisson(self.rate)

@@ -1,58 +1,32 @@
 """Poisson and negative binomial fits to counts by period."""
 
-import math
-from typing import TYPE_CHECKING, Any, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from opriskest._checks import choice, number
-from opriskest._errors import DataError
-from opriskest._findings import uncoded
-from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base import Estimate, Model, Parameter, Results, Space, as_sample, positive
+from opriskest.base import Estimate, Parameter, Space, positive
 from opriskest.distributions import T4, CountLaw, NegativeBinomial, Poisson, Prior, nb2
-from opriskest.frequency._glm import fit_glm
-from opriskest.frequency._priors import rate_prior
+from opriskest.frequency._glm import Covariates, fit_glm
+from opriskest.frequency._periodic import NO_DISPERSION, CountModel, CountResults, rate_prior
 
 if TYPE_CHECKING:
-    from opriskest.diagnostics import HypothesisTest
-
-FAMILIES = ("poisson", "negative-binomial")
-_SPELLINGS = dict.fromkeys(
-    ("negbin", "nbinom", "negative_binomial", "negativebinomial"), FAMILIES[1]
-)
+    from statsmodels.genmod.generalized_linear_model import GLMResults
 
 
-def family_name(family: Any, role: str = "family") -> str:
-    """Return the family that a spelling stands for."""
-    spelling = family.lower().replace(" ", "-") if isinstance(family, str) else repr(family)
-    return choice(_SPELLINGS.get(spelling, spelling), role, FAMILIES)
+class FrequencyResults(CountResults["Frequency"]):
+    """A fitted frequency; ``dist`` is the law of the count over one unit of exposure.
+
+    ``dist.over(e)``, for the exposure e of a typical period, has the fitted dispersion, whatever
+    the unit of exposure.
+    """
 
 
-class FrequencyResults(Results["Frequency"]):
-    """A fitted frequency; ``dist`` is the law of the count over one unit of exposure."""
-
-    def dispersion_test(self) -> "HypothesisTest":
-        """Test the Poisson law against the negative binomial, whichever of them was fitted.
-
-        The null lies on a boundary, so the likelihood ratio is referred to an equal mixture of
-        zero and chi-squared with one degree of freedom (Self and Liang 1987).
-        """
-        return later("diagnostics").dispersion_test(self.model)
-
-    def _facts(self) -> dict[str, Any]:
-        model = self.model
-        return {
-            **super()._facts(),
-            "Losses": int(model.endog.sum()),
-            "Exposure": model.exposure.sum(),
-        }
-
-
-class Frequency(Model[FrequencyResults]):
+class Frequency(CountModel[FrequencyResults]):
     r"""The number of losses in a period.
 
     A period with exposure :math:`e` has mean :math:`m = \lambda e` and variance
@@ -77,25 +51,14 @@ class Frequency(Model[FrequencyResults]):
     _results_class = FrequencyResults
 
     def __init__(
-        self, counts: Any, family: str = "poisson", exposure: Any = None, *, missing: str = "raise"
+        self,
+        counts: ArrayLike,
+        family: str = "poisson",
+        exposure: ArrayLike | None = None,
+        *,
+        missing: str = "raise",
     ) -> None:
-        self.family = family_name(family)
-        self._sample = sample = as_sample(counts, "counts", missing)
-        self.endog, self.nobs, self.data_notes = sample.values, len(sample.values), sample.notes
-        sample.require((self.endog >= 0) & (self.endog % 1 == 0), "counts must be whole numbers")
-        if np.ndim(exposure) == 0:
-            length = number(1 if exposure is None else exposure, "exposure", lower=0)
-            self.exposure = np.full(self.nobs, length)
-        else:
-            self.exposure = sample.align(exposure, "exposure")
-        if (self.exposure <= 0).any():
-            row = int(np.argmin(self.exposure))
-            raise DataError(
-                f"exposure must be positive, but row {sample.row(row)} is {self.exposure[row]:g}"
-            )
-        self._is_poisson = self.family == "poisson"
-        if not self._is_poisson and self.nobs < 2:
-            raise DataError("a dispersion needs at least two periods; use family='poisson'")
+        super().__init__(counts, family, exposure, missing)
         self._mean_rate = float(self.endog.sum() / self.exposure.sum())
         parameters = [positive("rate", self._mean_rate or 1 / self.exposure.sum())]
         if not self._is_poisson:
@@ -103,13 +66,14 @@ class Frequency(Model[FrequencyResults]):
             parameters.append(Parameter("dispersion", lower=0.0, scale=max(scale, self._spread())))
         self.space = Space(parameters)
 
-    def fit_glm(self, exog: Any) -> Any:
+    def fit_glm(self, exog: Covariates) -> "GLMResults":
         """Regress the counts on covariates, with a log link and the log exposure as offset.
 
         Parameters
         ----------
-        exog : DataFrame or array_like
-            A row for each period. A constant is added unless the columns span one.
+        exog : DataFrame, mapping or array_like
+            A row for each period; if both have an index, it is matched to that of the counts. A
+            constant is added unless the columns span one.
 
         Returns
         -------
@@ -139,7 +103,20 @@ class Frequency(Model[FrequencyResults]):
         return np.array([self._mean_rate, max(self._spread(), 0.0)][: len(self.space.names)])
 
     def _law(self, params: Floats) -> CountLaw:
-        return Poisson(*params) if self._is_poisson else NegativeBinomial(*params)
+        if self._is_poisson:
+            return Poisson(*params)
+        # The dispersion is that of a period, which is the sum of its units of exposure.
+        return NegativeBinomial(params[0], params[1] * self._period)
+
+    @cached_property
+    def _period(self) -> float:
+        """The exposure of a typical period: the median, counting each period by its exposure."""
+        ordered = np.sort(self.exposure)
+        return float(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2, side="right")])
+
+    def period_moments(self, params: Floats) -> tuple[Floats, Floats]:
+        dispersion = 0.0 if self._is_poisson else params[1]
+        return params[0] * self.exposure, np.full(self.nobs, dispersion)
 
     def _loglikeobs(self, params: Floats) -> Floats:
         mean = params[0] * self.exposure
@@ -157,32 +134,19 @@ class Frequency(Model[FrequencyResults]):
     def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
         poisson = np.array([self._mean_rate, 0.0][: len(self.space.names)])
         if self._mean_rate == 0:
-            doubt = (
-                "No loss was counted, so the rate is estimated as zero and has no standard error. "
-                f"Its one-sided 95% upper limit is {-math.log(0.05) / self.exposure.sum():.4g}."
-            )
-            edge = tuple(range(len(poisson)))
-            return Estimate(
-                poisson, 0.0, False, findings=uncoded([doubt]), limit=Poisson(0), at_edge=edge
-            )
+            return self._no_losses(poisson, float(self.exposure.sum()))
         if self._is_poisson:
             return Estimate(poisson, float(self._loglikeobs(poisson).sum()))
         optimum = self.optimum(start, maxiter)
         if optimum.at_bound != (1,):
             return self._from_optimum(optimum)
-        doubt = (
+        finding = NO_DISPERSION(
             "The counts vary no more than Poisson counts, so the dispersion is zero, with no "
             "standard error, and the fit is the Poisson limit."
         )
         limit = Poisson(self._mean_rate)
         return Estimate(
-            poisson,
-            optimum.value,
-            False,
-            optimum.iterations,
-            uncoded([doubt]),
-            limit=limit,
-            at_edge=(1,),
+            poisson, optimum.value, False, optimum.iterations, (finding,), limit, at_edge=(1,)
         )
 
     def resampled(self, rng: np.random.Generator) -> Self:
@@ -190,7 +154,6 @@ class Frequency(Model[FrequencyResults]):
         return self.replaced(counts=self.endog[rows], exposure=self.exposure[rows])
 
     def simulated(self, estimate: Estimate, rng: np.random.Generator) -> Self:
-        law = self.fitted_law(estimate)
-        dispersion = law.overdispersion
-        mixing = rng.gamma(1 / dispersion, dispersion, self.nobs) if dispersion else 1.0
-        return self.replaced(counts=rng.poisson(law.rate * self.exposure * mixing))
+        means, dispersion = self.period_moments(estimate.params)
+        mixing = rng.gamma(1 / dispersion, dispersion) if dispersion.all() else 1.0
+        return self.replaced(counts=rng.poisson(means * mixing))

@@ -1,23 +1,32 @@
 """Counts with covariates, through statsmodels' GLM."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import optimize
 
 from opriskest._errors import DataError
 from opriskest._findings import warn
+from opriskest._labels import by_rows
+from opriskest._numbers import as_pandas
 from opriskest._typing import Floats
-from opriskest.base import as_sample
+from opriskest.base import NOT_CONVERGED, as_sample
 from opriskest.distributions import nb2
+from opriskest.frequency._periodic import NO_DISPERSION
 
 if TYPE_CHECKING:
+    from statsmodels.genmod.generalized_linear_model import GLMResults
+
     from opriskest.frequency._counts import Frequency
 
+Covariates: TypeAlias = ArrayLike | pd.DataFrame | Mapping[str, ArrayLike]
 
-def fit_glm(model: "Frequency", exog: Any) -> Any:
+
+def fit_glm(model: "Frequency", exog: Covariates) -> "GLMResults":
     """Return the log-linear regression of a model's counts, as statsmodels' ``GLMResults``."""
     with warnings.catch_warnings():
         from statsmodels.genmod import families
@@ -26,7 +35,7 @@ def fit_glm(model: "Frequency", exog: Any) -> Any:
     design = _design(model, exog)
     counts = pd.Series(model.endog, design.index, name="count")
 
-    def fit(dispersion: float) -> Any:
+    def fit(dispersion: float) -> "GLMResults":
         family = families.NegativeBinomial(alpha=dispersion) if dispersion else families.Poisson()
         return GLM(counts, design, family, exposure=model.exposure).fit(tol=1e-10)
 
@@ -34,7 +43,8 @@ def fit_glm(model: "Frequency", exog: Any) -> Any:
     if model._is_poisson:
         return results
     if _best_dispersion(model.endog, results.mu) == 0:
-        warn(["Given the covariates the counts are not overdispersed, so the fit is Poisson."])
+        text = "Given the covariates the counts are not overdispersed, so the fit is Poisson."
+        warn([NO_DISPERSION(text)])
         return results
     # The coefficients and the dispersion are nearly orthogonal, so alternating settles at once.
     dispersion = 0.0
@@ -43,7 +53,8 @@ def fit_glm(model: "Frequency", exog: Any) -> Any:
         results = fit(dispersion)
         if abs(dispersion - before) <= 1e-8 * dispersion:
             return results
-    warn(["The dispersion had not settled after 50 rounds."], converged=False)
+    text = "The dispersion had not settled after 50 rounds."
+    warn([NOT_CONVERGED(text, advice="Use fewer covariates.")], converged=False)
     return results
 
 
@@ -54,20 +65,22 @@ def _best_dispersion(counts: Floats, mean: Floats) -> float:
     return optimize.brentq(slope, 0.0, 1e8, xtol=1e-15, maxiter=500) if slope(0.0) > 0 else 0.0
 
 
-def _design(model: "Frequency", exog: Any) -> pd.DataFrame:
+def _design(model: "Frequency", exog: Covariates) -> pd.DataFrame:
     """Return the covariates of the rows fitted, with a constant unless they span one."""
+    sample, exog = model._sample, as_pandas(exog)
+    if isinstance(exog, Mapping):
+        series = (column for column in exog.values() if isinstance(column, pd.Series))
+        index = next((c.index for c in series), None) if sample.index is None else sample.index
+        exog = {name: by_rows(column, index, f"exog[{name!r}]") for name, column in exog.items()}
+    exog = by_rows(exog, sample.index, "exog")
     try:
         frame = pd.DataFrame(exog)
     except ValueError:
         raise DataError("exog must be a table with a row for each period") from None
     if not isinstance(exog, pd.Series | pd.DataFrame):
         frame.columns = [f"x{c + 1}" if isinstance(c, int) else c for c in frame.columns]
-    sample = model._sample
     if len(frame) != len(sample.kept):
         raise DataError(f"exog has {len(frame)} rows for {len(sample.kept)} counts")
-    labelled = isinstance(exog, pd.Series | pd.DataFrame) and sample.index is not None
-    if labelled and not frame.index.equals(sample.index):
-        raise DataError("the index of exog differs from that of the counts; align them first")
     frame = frame[sample.kept]
     values = as_sample(frame, "exog", "raise", ndim=2).values
     design = pd.DataFrame(values, frame.index, frame.columns)

@@ -5,13 +5,18 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import special
 
+from opriskest._checks import choice
 from opriskest._typing import Floats
 from opriskest.base import Parameter
+from opriskest.distributions import Lognormal, Normal, Prior
 from opriskest.numerics import gauss_panels
 
 
 class Shape(ABC):
     """A shape on a window of ``length`` that opens at ``phase`` in the year."""
+
+    # How many coefficients, the rate among them, the years' totals have to determine.
+    between_years = 1
 
     def __init__(self, length: float, phase: float) -> None:
         self._length, self._phase = length, phase
@@ -20,6 +25,11 @@ class Shape(ABC):
     @abstractmethod
     def parameters(self) -> list[Parameter]:
         """The parameters; at their null values the shape is flat."""
+
+    @property
+    def priors(self) -> list[Prior]:
+        """The parameters' default priors."""
+        return [Normal(0.0, 1.0) for _ in self.parameters]
 
     @abstractmethod
     def features(self, t: Floats) -> Floats:
@@ -57,6 +67,12 @@ class Constant(Shape):
 class LogLinear(Shape):
     """g(t) = exp(trend t)."""
 
+    between_years = 2
+
+    @property
+    def priors(self) -> list[Prior]:
+        return [Normal(0.0, 3 / self._length)]
+
     @property
     def parameters(self) -> list[Parameter]:
         unit = 1 / self._length
@@ -77,6 +93,12 @@ class LogLinear(Shape):
 
 class PowerLaw(Shape):
     """g(t) = (t / length) ** (shape - 1)."""
+
+    between_years = 2
+
+    @property
+    def priors(self) -> list[Prior]:
+        return [Lognormal(0.0, 1.0)]
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -125,3 +147,9 @@ SHAPES: dict[str, type[Shape]] = {
     "power-law": PowerLaw,
     "seasonal": Seasonal,
 }
+
+
+def intensity_name(intensity: object) -> str:
+    """Return the shape that a spelling stands for."""
+    spelling = intensity.lower().replace("_", "-") if isinstance(intensity, str) else intensity
+    return choice(spelling, "intensity", SHAPES)

@@ -2,21 +2,26 @@
 
 import copy
 import dataclasses
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, floats, number
 from opriskest._errors import DataError
+from opriskest._findings import Cause
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import Floats, Values
 from opriskest.base import Estimate, Model, Results, Space, Table, positive
-from opriskest.distributions import Lognormal, Normal, Poisson, Prior
-from opriskest.frequency._intensities import SHAPES
-from opriskest.frequency._priors import rate_prior
-from opriskest.frequency._timeline import Timeline, read_times
+from opriskest.distributions import Poisson, Prior
+from opriskest.frequency._calendar import year_of
+from opriskest.frequency._intensities import SHAPES, intensity_name
+from opriskest.frequency._periodic import rate_prior
+from opriskest.frequency._scatter import Scatter
+from opriskest.frequency._timeline import Time, Timeline, Times, read_times
 
 if TYPE_CHECKING:
     from opriskest.diagnostics import HypothesisTest
@@ -24,11 +29,18 @@ if TYPE_CHECKING:
 # The sandwich treats this many stretches of the window as independent.
 _STRETCHES = 40
 
+_WHOLE_TIMES = Cause(
+    "whole-number-times",
+    "medium",
+    "The times of the events look like calendar years",
+    "If they are calendar years, give them as dates such as '2020-01-01'.",
+)
+
 
 class NonHomogeneousPoissonResults(Results["NonHomogeneousPoisson"]):
     """A fitted intensity; ``dist`` is the law of the count in the year after the window."""
 
-    def intensity(self, t: Any) -> Values:
+    def intensity(self, t: ArrayLike) -> Values:
         """Return the rate per year at ``t`` years from the start of the window."""
         points = floats(t, "t")
         if (points <= 0).any() and self.model.intensity == "power-law":
@@ -56,10 +68,18 @@ class NonHomogeneousPoissonResults(Results["NonHomogeneousPoisson"]):
         return pd.Series([mean(self.estimate.params), *ends], ["estimate", "lower", "upper"])
 
     def constant_rate_test(self) -> "HypothesisTest":
-        """Test a constant rate against this intensity, by the likelihood ratio."""
-        return later("diagnostics").constant_rate_test(self)
+        """Test a constant rate against this intensity, allowing for bad years and clusters.
 
-    def _facts(self) -> dict[str, Any]:
+        Returns
+        -------
+        HypothesisTest
+        """
+        model = self.model
+        gain = self.llf - model.loglike(model.initial_params())
+        scatter = model.scatter(self.estimate.params)
+        return later("diagnostics").constant_rate_test(model, gain, scatter)
+
+    def _facts(self) -> dict[str, object]:
         start, end = self.model.window
         return {**super()._facts(), "Window from": str(start), "Window to": str(end)}
 
@@ -96,19 +116,19 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
     intensity; Crow (1974) for the power law.
     """
 
+    kind = "Poisson process"
     _results_class = NonHomogeneousPoissonResults
 
     def __init__(
         self,
-        times: Any,
-        window: Any,
+        times: Times,
+        window: Sequence[Time],
         intensity: str = "log-linear",
         *,
         resolution: str | None = None,
         missing: str = "raise",
     ) -> None:
-        spelling = intensity.lower().replace("_", "-") if isinstance(intensity, str) else intensity
-        self.intensity = choice(spelling, "intensity", SHAPES)
+        self.intensity = self.name = intensity_name(intensity)
         timeline = read_times(times, window, resolution, missing)
         self.window = timeline.window
         self.length = timeline.length
@@ -117,7 +137,7 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
         self._check_design()
 
     def _hold(self, timeline: Timeline) -> None:
-        self.timeline, self.data_notes = timeline, timeline.notes
+        self.timeline, self.data_findings = timeline, timeline.findings
         stamps, self._rows = np.unique(timeline.stamps, return_inverse=True)
         self._counts = np.bincount(self._rows, minlength=len(stamps))
         self._spans = timeline.spans(stamps)
@@ -148,9 +168,7 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
         return f"Poisson process ({self.intensity} intensity)"
 
     def default_priors(self) -> list[Prior]:
-        shapes = {"trend": Normal(0.0, 3 / self.length), "shape": Lognormal(0.0, 1.0)}
-        others = [shapes.get(name, Normal(0.0, 1.0)) for name in self.param_names[1:]]
-        return [rate_prior(self.nobs, self.length), *others]
+        return [rate_prior(self.nobs, self.length), *self._shape.priors]
 
     def saved_state(self) -> State:
         resolution = self.timeline.resolution
@@ -185,7 +203,7 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
         logs, gradient = self._log_count(params, start, end)
         return logs - np.log(end - start), gradient
 
-    def mean_count(self, params: Any, start: Any, end: Any) -> Values:
+    def mean_count(self, params: ArrayLike, start: ArrayLike, end: ArrayLike) -> Values:
         """Return the expected count between times, in years from the start of the window.
 
         :meta private:
@@ -229,6 +247,22 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
         edges = self.timeline.grid(count)[1]
         return edges[np.unique(np.linspace(0, len(edges) - 1, count + 1).round().astype(int))]
 
+    def scatter(self, params: Floats) -> Scatter:
+        """Return the scatter of the counts, in stretches of about a month, around an intensity.
+
+        :meta private:
+        """
+        dated = self.timeline.resolution is not None
+        # Numbers are taken as years unless the window's length makes that unlikely.
+        year = 1.0 if dated or 1 <= self.length <= 100 else self.length / 10
+        edges = self.stretches(max(round(12 * self.length / year), 12))
+        years = year_of((edges + self.timeline.phase * (year == 1)) / year, 0.0)
+        counts = np.histogram(self.endog, edges)[0].astype(float)
+        means = self.mean_count(params, edges[:-1], edges[1:])
+        return Scatter(
+            counts[:, None], means[:, None], years, np.array([self._shape.between_years])
+        )
+
     def _influence(self, params: Floats, cov_type: str) -> Floats:
         """Return the score by stretch of time, which lets losses cluster within one."""
         edges = self.stretches(_STRETCHES)
@@ -259,10 +293,8 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
         stamps = self.timeline.stamps
         rounded = not (stamps % 1).any() and len(self._counts) < min(self.nobs / 2, 100)
         if self.timeline.resolution is None and rounded:
-            estimate = estimate.doubting(
-                "The times are a few whole numbers, each taken as an instant. If they are "
-                "calendar years, give them as dates such as '2020-01-01'."
-            )
+            text = "The times are a few whole numbers, each taken as an instant."
+            estimate = estimate.adding(_WHOLE_TIMES(text))
         return super()._review(estimate, cov)
 
     def holding(self, stamps: Floats) -> Self:

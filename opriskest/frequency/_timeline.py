@@ -3,19 +3,26 @@
 import dataclasses
 import datetime
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, number
 from opriskest._errors import DataError
+from opriskest._findings import Cause, Finding
 from opriskest._typing import Floats
 from opriskest.base import as_sample
 from opriskest.losses import ONE_DAY, Days, Window, first_day, last_day
 
 RESOLUTIONS = ("day", "month", "year")
+Time: TypeAlias = float | str | datetime.date | np.datetime64 | pd.Period
+Times: TypeAlias = ArrayLike | Sequence[Time]
+
+_WHOLE_PERIODS = Cause("dates-as-periods", "note", "Each date stands for a whole month or year")
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,7 @@ class Timeline:
     ends: tuple[float, float]
     # None for numbers, which are exact.
     resolution: str | None
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     @property
     def length(self) -> float:
@@ -60,10 +67,10 @@ class Timeline:
 
     def holding(self, stamps: Floats) -> "Timeline":
         """Return the same window with other events."""
-        return dataclasses.replace(self, stamps=stamps, notes=())
+        return dataclasses.replace(self, stamps=stamps, findings=())
 
     @property
-    def window(self) -> tuple[Any, ...]:
+    def window(self) -> tuple[float, ...] | tuple[datetime.date, ...]:
         """The ends, as the dates or numbers that they stand for."""
         return tuple(_days(self.ends).tolist()) if self.resolution else self.ends
 
@@ -73,7 +80,9 @@ class Timeline:
         return _years(_days(stamps)) - _years(_days(self.ends[0]))
 
 
-def read_times(times: Any, window: Any, resolution: str | None, missing: str) -> Timeline:
+def read_times(
+    times: Times, window: Sequence[Time], resolution: str | None, missing: str
+) -> Timeline:
     """Check events against their window."""
     if np.ndim(times) != 1 or not len(times):
         raise DataError("times must be one column with at least one date or number")
@@ -88,24 +97,25 @@ def read_times(times: Any, window: Any, resolution: str | None, missing: str) ->
     return _read_dates(column, window, resolution, missing)
 
 
-def _read_numbers(column: pd.Series, window: tuple[Any, ...], missing: str) -> Timeline:
+def _read_numbers(column: pd.Series, window: Sequence[Time], missing: str) -> Timeline:
     sample = as_sample(column, "times", missing)
     start = number(window[0], "the start of a window for times that are numbers")
     end = number(window[1], "the end of the window", lower=start)
     inside = (sample.values >= start) & (sample.values <= end)
     sample.require(inside, f"times must lie in the window from {start:g} to {end:g}")
-    return Timeline(sample.values, (start, end), None, sample.notes)
+    return Timeline(sample.values, (start, end), None, sample.findings)
 
 
 def _read_dates(
-    column: pd.Series, window: tuple[Any, ...], resolution: str | None, missing: str
+    column: pd.Series, window: Sequence[Time], resolution: str | None, missing: str
 ) -> Timeline:
     sample = as_sample(_day_numbers(column), "times", missing)
-    days, notes = _days(sample.values), sample.notes
+    days, findings = _days(sample.values), sample.findings
     if resolution is None:
         resolution = _apparent_resolution(days)
         if resolution != "day":
-            notes += (f"Every date opens a {resolution}, so it stands for the whole {resolution}.",)
+            text = f"Every date opens a {resolution}, so it stands for the whole {resolution}."
+            findings += (_WHOLE_PERIODS(text, resolution=resolution),)
     stated = Window.stated(window, choice(resolution, "resolution", RESOLUTIONS))
     if not (inside := stated.holds(days)).all():
         first = int(np.argmin(inside))
@@ -113,7 +123,7 @@ def _read_dates(
             f"times must lie in the window {stated}, but row {sample.row(first)} is {days[first]}"
         )
     ends = float(stated.start.astype(int)), float(stated.end.astype(int))
-    return Timeline(sample.values, ends, resolution, notes)
+    return Timeline(sample.values, ends, resolution, findings)
 
 
 def _day_numbers(column: pd.Series) -> pd.Series:
@@ -139,11 +149,11 @@ def _apparent_resolution(days: Days) -> str:
     return next(coarse, "day") if len(days) >= 3 else "day"
 
 
-def _days(stamps: Any) -> Any:
+def _days(stamps: ArrayLike) -> Days:
     return np.asarray(stamps).astype(np.int64).astype("datetime64[D]")
 
 
-def _years(days: Any) -> Any:
+def _years(days: Days) -> Floats:
     """Return the start of each day in years from 1970, a calendar year counting 1."""
     opening = first_day(days, "year")
     share = (days - opening) / (last_day(days, "year") + ONE_DAY - opening)

@@ -1,33 +1,37 @@
 """Plots of fitted counts and of a fitted intensity."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from opriskest._typing import Floats
 from opriskest.diagnostics import binned, count_cdf
 from opriskest.distributions import NegativeBinomial, Poisson
+from opriskest.frequency import CountResults, NonHomogeneousPoissonResults
 from opriskest.plots import _style
 from opriskest.plots._style import BAND, DATA, MODEL, Figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _ENDS = (0.025, 0.975)
 
 
-def plot_counts(results: Any) -> Figure:
+def plot_counts(results: CountResults) -> Figure:
     """Draw the counts in order, and their histogram, against the fitted law."""
-    model, law = results.model, results.dist
+    model = results.model
     note = "The band holds 95% of a period's counts under the fitted law."
     figure, (series, histogram) = _style.panels(1, 2, model.title, (4.2, 3.0), note)
-    means = law.rate * model.exposure
-    distinct, where = np.unique(means, return_inverse=True)
-    band = np.array([NegativeBinomial(mean, law.overdispersion).ppf(_ENDS) for mean in distinct])
+    means, dispersions = model.period_moments(results.estimate.params)
+    distinct, where = np.unique(np.column_stack([means, dispersions]), axis=0, return_inverse=True)
+    band = np.array([NegativeBinomial(*law).ppf(_ENDS) for law in distinct])
     _series(series, np.arange(model.nobs + 1) + 0.5, model.endog, means, band[where])
     _style.label(series, "Counts by period", "period", "losses")
 
     low, high = min(model.endog.min(), band.min()), max(model.endog.max(), band.max(), 1)
     step = np.ceil((high - low + 1) / 25)
     tops = np.arange(low - 1, high + step, step)
-    expected = np.diff(count_cdf(tops[:, None], means, law.overdispersion).sum(axis=1))
+    expected = np.diff(count_cdf(tops[:, None], means, dispersions).sum(axis=1))
     middles = tops[1:] - (step - 1) / 2
     seen = np.histogram(model.endog, tops + 0.5)[0]
     bars = histogram.bar(middles, seen, 0.85 * step, color=DATA, alpha=0.6)
@@ -39,7 +43,7 @@ def plot_counts(results: Any) -> Figure:
     return figure
 
 
-def plot_process(results: Any) -> Figure:
+def plot_process(results: NonHomogeneousPoissonResults) -> Figure:
     """Draw the counts by stretch of time, and their running excess over the fitted ones."""
     model, params = results.model, results.params
     note = "The bands hold 95% of what the fitted process gives at each time, given its parameters."
@@ -69,7 +73,7 @@ def plot_process(results: Any) -> Figure:
     return figure
 
 
-def _series(axes: Any, edges: Floats, observed: Floats, expected: Floats, band: Floats) -> None:
+def _series(axes: "Axes", edges: Floats, observed: Floats, expected: Floats, band: Floats) -> None:
     axes.stairs(
         band[:, 1], edges, baseline=band[:, 0], fill=True, color=BAND
     ).sticky_edges.y.clear()

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 
 import opriskest as ore
 from tests.contract import ModelCase
@@ -35,3 +36,23 @@ MODELS.append(
         convert=lambda params, unit: params / unit,
     )
 )
+
+MONTHS = pd.period_range("2008-05", periods=140, freq="M")
+ON_RECORD = np.linspace(0.6, 1, 140)
+_rng = np.random.default_rng(3)
+_FACTORS = _rng.gamma(4, 0.25, 13)[MONTHS.year - 2008] * _rng.gamma(8, 0.125, 140)
+BAD_YEARS = pd.Series(_rng.poisson(9 * ON_RECORD * _FACTORS), MONTHS)
+MODELS += [
+    ModelCase(
+        f"mixed-{intensity}",
+        lambda unit, i=intensity, f=factor: ore.MixedFrequency(
+            BAD_YEARS, exposure=ON_RECORD, intensity=i, factor=f
+        ),
+        method,
+    )
+    for intensity, factor, method in [
+        ("constant", "gamma", "reml"),
+        ("log-linear", "inverse-gaussian", "mle"),
+        ("seasonal", "gamma", "mle"),
+    ]
+]

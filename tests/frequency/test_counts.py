@@ -106,6 +106,28 @@ def test_bad_covariates_are_named(exog, words):
         ore.Frequency([1, 4, 2, 5]).fit_glm(exog)
 
 
+@pytest.mark.parametrize("wrap", [lambda s: {"size": s}, pd.DataFrame, lambda s: s])
+def test_covariates_are_matched_by_their_index(wrap):
+    years = pd.Index(range(2010, 2022))
+    size = pd.Series(np.arange(12.0), years, name="size")
+    model = ore.Frequency((20 * np.exp(0.1 * size)).round())
+    assert model.fit_glm(wrap(size[::-1])).params["size"] == pytest.approx(0.1, abs=0.002)
+    with pytest.raises(ore.DataError, match="lacks 2021"):
+        model.fit_glm(wrap(size.set_axis(years - 1)))
+
+
+@pytest.mark.parametrize("exposure", [1.0, EXPOSURE])
+@pytest.mark.parametrize("unit", [12, 1 / 365])
+def test_the_law_does_not_depend_on_the_unit_of_exposure(exposure, unit):
+    plain, other = (ore.Frequency(COUNTS, "negbin", exposure * u).fit() for u in (1, unit))
+    assert other.dist.over(unit).variance() == pytest.approx(plain.dist.variance(), rel=FITTED)
+
+
+def test_part_periods_leave_the_law_of_a_whole_one():
+    fit = ore.Frequency([3, 90, 140, 70, 10], "negbin", [0.1, 1, 1, 1, 0.1]).fit()
+    assert fit.dist == NegativeBinomial(*fit.params)
+
+
 def test_agrees_with_r():
     counts = [6, 4, 5, 4, 5, 7, 6, 7, 4, 4, 3, 8, 2, 5, 8, 4, 11, 7, 12, 3]
     counts += [5, 8, 7, 10, 1, 2, 8, 11, 5, 6, 8, 1, 8, 7, 5, 4, 3, 1, 12, 6]
