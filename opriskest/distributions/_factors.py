@@ -9,8 +9,8 @@ from opriskest._typing import Floats, Size
 from opriskest.distributions import nb2
 
 # Standard deviations around the mode of log Z; the trapezoid rule on them is exact to rounding.
-_STEP = 0.22
-_NODES = np.arange(-40, 41) * _STEP
+_STEP = 0.25
+_NODES = np.arange(-70, 36) * _STEP
 # Below this variance the two laws give the same counts, to first order and so to rounding.
 _NEGLIGIBLE = 1e-10
 
