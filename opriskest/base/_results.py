@@ -270,6 +270,14 @@ class Results(Stored, Summarised, Assessed, Generic[M]):
         return Summary(self.model.title, tables, findings=self.findings, notes=nulls)
 
     @property
+    def likelihood_weight(self) -> float:
+        """The power of the likelihood in a posterior, which is 1 unless it is a composite one.
+
+        :meta private:
+        """
+        return 1.0
+
+    @property
     def _default_interval(self) -> str:
         return "wald"
 

@@ -13,26 +13,7 @@ from scipy import special
 from opriskest._errors import DataError
 from opriskest._typing import Floats
 from opriskest.base import Chart, Place, ProductChart, spans
-from opriskest.dependence import CorrelationSpace, Full
 from opriskest.severity import GPDFamily, Joined
-
-
-class _Correlations(Chart):
-    """A full matrix's volume element is det(R)^((d + 1) / 2) times each coordinate's cosh."""
-
-    def at(self, point: Floats, steps: Floats) -> Place:
-        space = self.space
-        jacobian, rows = space.jacobian(point), space.pattern.second
-        stretched, slope = point[: space.skew.stop], np.zeros(len(point))
-        volume = np.log(np.cosh(stretched)).sum()
-        slope[: len(stretched)] = np.tanh(stretched)
-        corr, power = point[space.corr], space.pattern.dim + 1
-        lengths = 1 + np.bincount(rows, np.sinh(corr) ** 2)
-        volume -= power / 2 * np.log(lengths).sum()
-        slope[space.corr] -= power / 2 * np.sinh(2 * corr) / lengths[rows]
-        if space.has_df:
-            volume, slope[-1] = volume - 2 * np.log(point[-1]), -2 / point[-1]
-        return Place(point, self._eye, space.from_free(point), jacobian, volume, slope)
 
 
 class _Weight(Chart):
@@ -100,12 +81,6 @@ def chart_of(space: Any, supports: Floats, start: Floats, reach: float) -> Chart
         chart = _MovingSupport(space, ranges, reach)
     else:
         chart = space.chart(ranges, start, reach)
-        if (
-            type(chart) is Chart
-            and isinstance(space, CorrelationSpace)
-            and isinstance(space.pattern, Full)
-        ):
-            chart = _Correlations(space, chart.bounds)
     for name, (low, high) in zip(space.names, chart.bounds.T, strict=True):
         if not low < high:
             raise DataError(f"the prior of {name} rules out every value that the model can take")

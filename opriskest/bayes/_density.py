@@ -11,8 +11,6 @@ from opriskest._typing import Floats
 from opriskest.base import Place, Results
 from opriskest.bayes._charts import chart_of
 from opriskest.bayes._priors import LKJ, Scenario, describe, read_priors
-from opriskest.bayes._skew_chart import CentredSkew
-from opriskest.dependence import CorrelationSpace, SkewTCopula
 from opriskest.severity import GPDTail, Joined, SeverityModel
 
 
@@ -41,6 +39,7 @@ class Density:
     def __init__(self, fit: Results, priors: Any) -> None:
         self.model = model = fit.model
         self.names, self.estimate = model.param_names, fit.estimate.params
+        self._weight = fit.likelihood_weight
         self.given = read_priors(priors, self.names, isinstance(model, SeverityModel))
         self.laws = dict(zip(self.names, model.default_priors(), strict=True))
         self._scenarios = self.given.get("scenario", [])
@@ -55,11 +54,6 @@ class Density:
         reach = max((scenario.amount for scenario in self._scenarios), default=0.0)
         with np.errstate(all="ignore"):
             self.chart = chart_of(model.space, supports, self._plain_start(), reach)
-        if isinstance(model, SkewTCopula) and model.structure == "full":
-            space = model.space
-            # A prior that cuts the matrix or the skewness needs the chart whose faces it follows.
-            if (supports == [space.lower, space.upper])[:, : space.skew.stop].all():
-                self.chart = CentredSkew(space, self.chart.bounds)
 
     def _plain_start(self) -> Floats:
         space = self.model.space
@@ -81,7 +75,7 @@ class Density:
     def descriptions(self) -> dict[str, str]:
         """Return each prior in words."""
         texts = {name: describe(law) for name, law in self.laws.items()}
-        if isinstance(self.model.space, CorrelationSpace):
+        if self.model.space.log_determinant(self._plain_start()) is not None:
             plain = [n for n in texts if n.startswith("corr") and self.laws[n] is None]
             texts.update(dict.fromkeys(plain, describe(self._lkj)))
         if self._scenarios:
@@ -91,6 +85,7 @@ class Density:
     def __call__(self, point: Floats, steps: Floats) -> Evaluation:
         place = self.chart.at(point, steps)
         loglike, score = self.model.objective(place.free)
+        loglike, score = self._weight * loglike, self._weight * score
         value, by_params = self._parameter_priors(place, steps)
         slope = place.volume_slope + by_params @ place.jacobian
         for scenario, meant in zip(self._scenarios, self._log_tails, strict=True):
@@ -110,11 +105,9 @@ class Density:
             if (law := self.laws.get(name)) is not None:
                 here, after, before = law.logpdf(stencils[i])
                 value, slope[i] = value + here, (after - before) / (2 * moves[i])
-        if self._lkj.eta != 1:
-            space, power = self.model.space, self._lkj.eta - 1
-            matrix = space.pattern.matrix(place.params[space.corr])
-            value += power * np.linalg.slogdet(matrix)[1]
-            slope[space.corr] += 2 * power * space.pattern.total(np.linalg.inv(matrix))
+        if self._lkj.eta != 1 and (found := self.model.space.log_determinant(place.params)):
+            value += (self._lkj.eta - 1) * found[0]
+            slope += (self._lkj.eta - 1) * found[1]
         return value, slope
 
     def _longest_moves(self, params: Floats) -> Floats:

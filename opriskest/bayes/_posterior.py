@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from opriskest._checks import number
+from opriskest._findings import doubts, remarks
 from opriskest._typing import Floats
 from opriskest.base import Model, Stored, Summarised, Table
 from opriskest.bayes._extra import inference_data, variable_name
 from opriskest.bayes._sampling import Chains
-from opriskest.dependence import CopulaModel
 from opriskest.severity import Joined
 
 # The pointwise log-likelihood keeps to about this many numbers (160 MB), by thinning the draws.
@@ -169,14 +169,9 @@ def infinite_means(model: Any, draws: Floats) -> Any:
 
 def model_notes(fit: Any) -> tuple[str, ...]:
     """Return what a reader of this model's posterior should know."""
-    model, notes = fit.model, list(fit.model.data_notes)
-    if isinstance(model, CopulaModel) and model.ranked:
-        notes.append(
-            "The copula's posterior treats the ranks as exact uniform data. It ignores the "
-            "uncertainty of the margins, so its intervals can be too narrow."
-        )
-    elif isinstance(model, CopulaModel):
-        notes.append("The copula's posterior takes the margins as known.")
+    model = fit.model
+    found = remarks((*model.data_findings, *model.posterior_findings()))
+    notes = [*model.data_notes, *map(str, found)]
     if not fit.converged:
         notes.append(
             "The likelihood has no interior maximum, so toward that edge it is the prior, and not "
@@ -187,5 +182,4 @@ def model_notes(fit: Any) -> tuple[str, ...]:
 
 def data_doubts(model: Model) -> tuple[str, ...]:
     """Return the doubts about the likelihood that no prior removes."""
-    tied = isinstance(model, CopulaModel) and model.many_ties.any()
-    return (model.doubt_on_ties(),) if tied else ()  # type: ignore[attr-defined]
+    return tuple(map(str, doubts(model.posterior_findings())))

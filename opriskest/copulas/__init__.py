@@ -1,5 +1,6 @@
 """Immutable copulas."""
 
+from opriskest.copulas._archimedean import Archimedean as Archimedean
 from opriskest.copulas._comonotonic import Comonotonic
 from opriskest.copulas._copula import (
     Copula,
@@ -9,7 +10,7 @@ from opriskest.copulas._copula import (
 )
 from opriskest.copulas._gaussian import Gaussian
 from opriskest.copulas._gh_skew_t import GHSkewT
-from opriskest.copulas._gumbel import Gumbel, gumbel_terms as gumbel_terms
+from opriskest.copulas._gumbel import Gumbel
 from opriskest.copulas._independence import Independence
 from opriskest.copulas._mixture import NormalMixture as NormalMixture
 from opriskest.copulas._skew_t import SkewT

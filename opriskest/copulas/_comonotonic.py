@@ -6,8 +6,8 @@ import numpy as np
 
 from opriskest._checks import whole
 from opriskest._errors import DataError
-from opriskest._typing import Floats
-from opriskest.copulas._copula import Columns, Copula, TailDependence
+from opriskest._typing import Floats, Ints
+from opriskest.copulas._copula import Copula, TailDependence
 from opriskest.distributions import Law, Normal
 
 
@@ -23,8 +23,14 @@ class Comonotonic(Copula):
 
     dim: int
 
+    _words = "comonotonic"
+
     def __post_init__(self) -> None:
         self._set("dim", whole(self.dim, "dim"))
+
+    @property
+    def adds_up(self) -> bool:
+        return True
 
     def _logpdf(self, u: Floats) -> Floats:
         raise DataError("the comonotonic copula has no density: its mass lies on the diagonal")
@@ -38,12 +44,10 @@ class Comonotonic(Copula):
     def draw_latent(self, size: int, rng: np.random.Generator) -> Floats:
         return np.tile(rng.standard_normal(size), (self.dim, 1))
 
-    def draw_latent_given(
-        self, columns: Columns, values: Floats, rng: np.random.Generator
-    ) -> Floats:
+    def draw_latent_given(self, columns: Ints, values: Floats, rng: np.random.Generator) -> Floats:
         return np.tile(values, (self.dim, 1))
 
-    def joint_tails(self, tail: float, pairs: Columns) -> Floats:
+    def joint_tails(self, tail: float, pairs: Ints) -> Floats:
         return np.full((2, len(pairs)), tail)
 
     def _tail_limits(self) -> TailDependence:

@@ -2,17 +2,17 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from opriskest._checks import floats, number, whole
 from opriskest._errors import DataError
-from opriskest._typing import Floats, Seed, Values
+from opriskest._labels import by_columns
+from opriskest._typing import Floats, Ints, Seed, TableLike, Values
 from opriskest.distributions import Law, Parametrised
 from opriskest.numerics import generator
-
-Columns = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,39 @@ class Copula(Parametrised, ABC):
     _saved_prefix = "copulas."
 
     dim: int
+    # The family's name in a sentence, where it is not that of its class.
+    _words: ClassVar[str] = ""
+
+    @property
+    def words(self) -> str:
+        """The family as it is written in a sentence.
+
+        :meta private:
+        """
+        return self._words or type(self).__name__
+
+    @property
+    def exact_cdf(self) -> bool:
+        """Whether `cdf` is a formula, and so quick.
+
+        :meta private:
+        """
+        return True
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether the VaR and shortfall of a total are the sums of its parts'.
+
+        :meta private:
+        """
+        return self.dim == 1
+
+    def with_df(self, df: float) -> "Copula":
+        """Return the copula that has these correlations and other degrees of freedom.
+
+        :meta private:
+        """
+        raise DataError(f"the {self.words} copula has no correlations to put a df on")
 
     @abstractmethod
     def _logpdf(self, u: Floats) -> Floats:
@@ -64,12 +97,10 @@ class Copula(Parametrised, ABC):
         """
 
     @abstractmethod
-    def draw_latent_given(
-        self, columns: Columns, values: Floats, rng: np.random.Generator
-    ) -> Floats:
+    def draw_latent_given(self, columns: Ints, values: Floats, rng: np.random.Generator) -> Floats:
         """Like `draw_latent`, but scenario k is given that variable ``columns[k]`` = ``values[k]``.
 
-        Importance sampling calls it with values above the median, out to a tail of 1e-16.
+        Importance sampling calls it with values out to a tail of 1e-16.
 
         :meta private:
         """
@@ -79,7 +110,7 @@ class Copula(Parametrised, ABC):
         """Return the limiting coefficients of tail dependence."""
 
     @abstractmethod
-    def joint_tails(self, tail: float, pairs: Columns) -> Floats:
+    def joint_tails(self, tail: float, pairs: Ints) -> Floats:
         """Return the chance that both of a pair lie in their lower (row 0) or upper tails.
 
         :meta private:
@@ -93,6 +124,10 @@ class Copula(Parametrised, ABC):
         level : float, optional
             With a level such as 0.99, ``upper`` is P(U_i > 0.99 | U_j > 0.99) and ``lower`` is
             P(U_i < 0.01 | U_j < 0.01). Without one they are the limits as the level rises to 1.
+
+        Returns
+        -------
+        TailDependence
         """
         if level is None:
             return self._tail_limits()
@@ -108,17 +143,28 @@ class Copula(Parametrised, ABC):
         """
         return None
 
-    def logpdf(self, u: ArrayLike) -> Values:
-        """Return the log density at a point, or at each row, inside the unit cube."""
+    def logpdf(self, u: TableLike) -> Values:
+        """Return the log density.
+
+        Parameters
+        ----------
+        u : array_like or DataFrame
+            A point strictly inside the unit cube, or one in each row. If the copula has labels, a
+            table's columns, or the index of a Series, are matched to them.
+
+        Returns
+        -------
+        float or ndarray
+        """
         points = self._points(u, closed=False)
         return self._logpdf(points.reshape(-1, self.dim)).reshape(points.shape[:-1])[()]
 
-    def pdf(self, u: ArrayLike) -> Values:
-        """Return the density at a point, or at each row, inside the unit cube."""
+    def pdf(self, u: TableLike) -> Values:
+        """Return the density; see `logpdf`."""
         return np.exp(self.logpdf(u))
 
-    def cdf(self, u: ArrayLike) -> Values:
-        """Return P(U <= u) at a point, or at each row.
+    def cdf(self, u: TableLike) -> Values:
+        """Return P(U <= u) at a point, or at each row; labels are matched as in `logpdf`.
 
         The same input always gives the same answer. For the families with a correlation matrix,
         the absolute error is below 1e-8 in up to three variables (two for the Azzalini skew-t),
@@ -132,13 +178,24 @@ class Copula(Parametrised, ABC):
         return values[()]
 
     def rvs(self, size: int, rng: Seed = None) -> Floats:
-        """Draw ``size`` rows of uniform variables, using the seed or generator ``rng``."""
+        """Draw rows of uniform variables.
+
+        Parameters
+        ----------
+        size : int
+        rng : int or Generator, optional
+
+        Returns
+        -------
+        ndarray
+            Of shape (size, dim), with the columns in the order of the copula's own.
+        """
         latent = self.draw_latent(whole(size, "size", lower=0), generator(rng))
         u = np.column_stack([self.latent_law(j).cdf(row) for j, row in enumerate(latent)])
         return np.clip(u, np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
 
-    def _points(self, u: ArrayLike, closed: bool) -> Floats:
-        points = floats(u, "u")
+    def _points(self, u: TableLike, closed: bool) -> Floats:
+        points = floats(by_columns(u, self.labels, "u"), "u")
         if points.ndim == 0 or points.shape[-1] != self.dim:
             raise DataError(f"u must have {self.dim} columns, got shape {points.shape}")
         inside = (points >= 0) & (points <= 1) if closed else (points > 0) & (points < 1)
@@ -146,6 +203,12 @@ class Copula(Parametrised, ABC):
             where = "between" if closed else "strictly between"
             raise DataError(f"u must lie {where} 0 and 1, got {points[~inside][0]:g}")
         return points
+
+
+def pin(latent: Floats, columns: Ints, values: Floats) -> Floats:
+    """Put the given values into the draws exactly, free of rounding."""
+    latent[columns, np.arange(len(values))] = values
+    return latent
 
 
 def tail_probability(level: float) -> float:

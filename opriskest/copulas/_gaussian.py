@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opriskest._typing import Floats, Values
-from opriskest.copulas._copula import Columns, TailDependence
-from opriskest.copulas._mixture import NormalMixture, condition, pin
+from opriskest._typing import Floats, Ints, Values
+from opriskest.copulas._copula import TailDependence, pin
+from opriskest.copulas._mixture import NormalMixture, condition
+from opriskest.copulas._student_t import StudentT
 from opriskest.distributions import LOG_ROOT_TWO_PI, Law, Normal
 
 
@@ -25,6 +26,9 @@ class Gaussian(NormalMixture):
 
     corr: Values
 
+    def with_df(self, df: float) -> StudentT:
+        return StudentT(**self.saved_state(), df=df)
+
     def latent_law(self, column: int) -> Law:
         return Normal()
 
@@ -35,9 +39,7 @@ class Gaussian(NormalMixture):
     def draw_latent(self, size: int, rng: np.random.Generator) -> Floats:
         return self._normal(size, rng)
 
-    def draw_latent_given(
-        self, columns: Columns, values: Floats, rng: np.random.Generator
-    ) -> Floats:
+    def draw_latent_given(self, columns: Ints, values: Floats, rng: np.random.Generator) -> Floats:
         normal = condition(self._normal(len(values), rng), self.corr, columns, values)
         return pin(normal, columns, values)
 

@@ -3,15 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from opriskest import distributions
-from opriskest._typing import Floats, Values
-from opriskest.copulas._copula import Columns, TailDependence
-from opriskest.copulas._mixture import NormalMixture, condition, pin
+from opriskest._typing import Floats, Ints, Values
+from opriskest.copulas._copula import TailDependence, pin
+from opriskest.copulas._mixture import NormalMixture, condition
 from opriskest.copulas._student_t import elliptical_logpdf, t_tail_dependence
 from opriskest.distributions import Law
 from opriskest.numerics import draw_tilted_gamma
@@ -44,6 +43,8 @@ class GHSkewT(NormalMixture):
     gamma: Values
     df: float
 
+    _words = "GH skew-t"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_vector("gamma")
@@ -65,9 +66,7 @@ class GHSkewT(NormalMixture):
     def draw_latent(self, size: int, rng: np.random.Generator) -> Floats:
         return self._mix(self._normal(size, rng), self._root_variance(size, rng))
 
-    def draw_latent_given(
-        self, columns: Columns, values: Floats, rng: np.random.Generator
-    ) -> Floats:
+    def draw_latent_given(self, columns: Ints, values: Floats, rng: np.random.Generator) -> Floats:
         gamma, length = self.gamma[columns], np.hypot(math.sqrt(self.df), values)
         root = length / np.sqrt(
             2 * draw_tilted_gamma((self.df + 1) / 2, np.abs(gamma) * length, rng)
@@ -82,7 +81,9 @@ class GHSkewT(NormalMixture):
         normal *= root
         return normal
 
-    def _orthant_problem(self, x: Floats, kept: Columns, sign: int) -> tuple[Floats, Floats, Any]:
+    def _orthant_problem(
+        self, x: Floats, kept: Ints, sign: int
+    ) -> tuple[Floats, Floats, Floats | float]:
         return x, self.corr[np.ix_(kept, kept)], sign * self.gamma[kept]
 
     def _tail_limits(self) -> TailDependence:

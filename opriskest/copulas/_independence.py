@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from opriskest._checks import whole
-from opriskest._typing import Floats
-from opriskest.copulas._copula import Columns, Copula, TailDependence
+from opriskest._typing import Floats, Ints
+from opriskest.copulas._copula import Copula, TailDependence, pin
 from opriskest.distributions import Law, Normal
 
 
@@ -21,6 +21,8 @@ class Independence(Copula):
     """
 
     dim: int
+
+    _words = "independence"
 
     def __post_init__(self) -> None:
         self._set("dim", whole(self.dim, "dim"))
@@ -37,14 +39,10 @@ class Independence(Copula):
     def draw_latent(self, size: int, rng: np.random.Generator) -> Floats:
         return rng.standard_normal((self.dim, size))
 
-    def draw_latent_given(
-        self, columns: Columns, values: Floats, rng: np.random.Generator
-    ) -> Floats:
-        latent = self.draw_latent(len(values), rng)
-        latent[columns, np.arange(len(values))] = values
-        return latent
+    def draw_latent_given(self, columns: Ints, values: Floats, rng: np.random.Generator) -> Floats:
+        return pin(self.draw_latent(len(values), rng), columns, values)
 
-    def joint_tails(self, tail: float, pairs: Columns) -> Floats:
+    def joint_tails(self, tail: float, pairs: Ints) -> Floats:
         return np.full((2, len(pairs)), tail**2)
 
     def _tail_limits(self) -> TailDependence:

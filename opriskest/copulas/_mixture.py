@@ -4,7 +4,6 @@ import dataclasses
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,11 @@ from scipy import linalg, special
 
 from opriskest._checks import floats
 from opriskest._errors import DataError
+from opriskest._labels import by_columns
 from opriskest._saveable import State
-from opriskest._typing import Floats, Values
-from opriskest.copulas._copula import Columns, Copula
+from opriskest._typing import Floats, Ints, Values
+from opriskest.copulas._copula import Copula
+from opriskest.distributions import Law
 from opriskest.numerics import checked_correlation, orthant
 
 
@@ -35,6 +36,13 @@ class NormalMixture(Copula):
         self._set("dim", len(corr))
 
     @property
+    def exact_cdf(self) -> bool:
+        return False
+
+    def with_df(self, df: float) -> Copula:
+        return self.from_saved_state({**self.saved_state(), "df": df})
+
+    @property
     def _df(self) -> float:
         return getattr(self, "df", math.inf)
 
@@ -43,14 +51,9 @@ class NormalMixture(Copula):
         return self._names
 
     def _check_vector(self, name: str) -> None:
-        """Make a field one finite number for each variable, matching a Series by its labels."""
+        """Make a field one finite number for each variable, matched to corr by its labels."""
         given = getattr(self, name)
-        labelled = isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex)
-        if self._names and labelled:
-            if sorted(map(str, given.index)) != sorted(self._names):
-                raise DataError(f"{name} names {list(given.index)}, but corr {list(self._names)}")
-            given = given.set_axis(map(str, given.index))[list(self._names)]
-        values = floats(given, name)
+        values = floats(by_columns(given, self._names, name), name)
         if values.shape not in ((), (self.dim,)) or not np.isfinite(values).all():
             raise DataError(f"{name} must be one finite number or {self.dim}, got {given!r}")
         values = np.full(self.dim, values)
@@ -63,7 +66,7 @@ class NormalMixture(Copula):
             arguments["corr"] = pd.DataFrame(self.corr, list(self._names), list(self._names))
         return arguments
 
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> tuple[object, ...]:
         values = super().saved_state().values()
         return type(self), self._names, *(tuple(np.ravel(value).tolist()) for value in values)
 
@@ -73,11 +76,11 @@ class NormalMixture(Copula):
     def __hash__(self) -> int:
         return hash(self._key())
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return type(self), tuple(self.saved_state().values())
 
     def __repr__(self) -> str:
-        def text(value: Any) -> str:
+        def text(value: float | Floats) -> str:
             shown = np.array2string(
                 np.asarray(value), separator=", ", threshold=64, formatter={"all": "{:.4g}".format}
             )
@@ -137,11 +140,13 @@ class NormalMixture(Copula):
         chi_squared = 2 * rng.standard_gamma((self._df + 1) / 2, len(values))
         return np.sqrt((self._df + np.square(np.clip(values, -1e150, 1e150))) / chi_squared)
 
-    def _orthant_problem(self, x: Floats, kept: Columns, sign: int) -> tuple[Floats, Floats, Any]:
+    def _orthant_problem(
+        self, x: Floats, kept: Ints, sign: int
+    ) -> tuple[Floats, Floats, Floats | float]:
         """Return limits, correlations and drifts: sign * X <= x is sqrt(W) Z + drift W <= limit."""
         return x, self.corr[np.ix_(kept, kept)], 0.0
 
-    def _probability(self, x: Floats, kept: Columns, sign: int = 1) -> Floats:
+    def _probability(self, x: Floats, kept: Ints, sign: int = 1) -> Floats:
         """Return P(sign * X[kept] <= x) for each row."""
         return mixture_cdf(*self._orthant_problem(x, kept, sign), self._df)
 
@@ -155,10 +160,10 @@ class NormalMixture(Copula):
                 values[rows] = np.minimum(values[rows], found)
         return values
 
-    def joint_tails(self, tail: float, pairs: Columns) -> Floats:
+    def joint_tails(self, tail: float, pairs: Ints) -> Floats:
         laws = [self.latent_law(j) for j in range(self.dim)]
         limits = np.array([[law.ppf(tail), -law.isf(tail)] for law in laws]).T
-        known: dict[Any, list[float]] = {}
+        known: dict[tuple[Law, Law, float], list[float]] = {}
         found = []
         for i, j in pairs:
             # Exchangeable variables have one distinct pair.
@@ -170,7 +175,7 @@ class NormalMixture(Copula):
         return np.reshape(found, (-1, 2)).T
 
 
-def condition(normal: Floats, corr: Floats, columns: Columns, values: Floats) -> Floats:
+def condition(normal: Floats, corr: Floats, columns: Ints, values: Floats) -> Floats:
     """Move normal draws, in place, to their law given that variable columns[k] is values[k]."""
     gap = values - normal[columns, np.arange(len(values))]
     for row, loadings in zip(normal, corr, strict=True):
@@ -180,13 +185,7 @@ def condition(normal: Floats, corr: Floats, columns: Columns, values: Floats) ->
     return normal
 
 
-def pin(latent: Floats, columns: Columns, values: Floats) -> Floats:
-    """Put the given values back exactly, free of rounding."""
-    latent[columns, np.arange(len(values))] = values
-    return latent
-
-
-def mixture_cdf(limits: Floats, corr: Floats, drift: Any, df: float) -> Floats:
+def mixture_cdf(limits: Floats, corr: Floats, drift: Floats | float, df: float) -> Floats:
     """Return P(sqrt(W) Z + drift W <= limits) for each row of limits."""
     dim = len(corr)
     if dim > 3:

@@ -3,15 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from opriskest import distributions
-from opriskest._typing import Floats, Values
-from opriskest.copulas._copula import Columns, TailDependence, pair_matrix
-from opriskest.copulas._mixture import NormalMixture, condition, pin
+from opriskest._typing import Floats, Ints, Values
+from opriskest.copulas._copula import TailDependence, pair_matrix, pin
+from opriskest.copulas._mixture import NormalMixture, condition
 from opriskest.copulas._student_t import elliptical_logpdf, t_tail_dependence
 from opriskest.distributions import Law, StudentT, t_logcdf
 from opriskest.numerics import gauss_panels
@@ -49,6 +48,8 @@ class SkewT(NormalMixture):
     corr: Values
     alpha: Values
     df: float
+
+    _words = "skew-t"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -101,9 +102,7 @@ class SkewT(NormalMixture):
         latent *= self._root_variance(size, rng)
         return latent
 
-    def draw_latent_given(
-        self, columns: Columns, values: Floats, rng: np.random.Generator
-    ) -> Floats:
+    def draw_latent_given(self, columns: Ints, values: Floats, rng: np.random.Generator) -> Floats:
         # Given x, the hidden variable's residual is a t variable that selection truncates.
         eta, size, delta = 1 / self.df, len(values), self._delta
         scale = np.hypot(1, math.sqrt(eta) * values) / math.sqrt(1 + eta)
@@ -121,10 +120,12 @@ class SkewT(NormalMixture):
         latent *= root
         return pin(latent, columns, values)
 
-    def _probability(self, x: Floats, kept: Columns, sign: int = 1) -> Floats:
+    def _probability(self, x: Floats, kept: Ints, sign: int = 1) -> Floats:
         return 2 * super()._probability(x, kept, sign)
 
-    def _orthant_problem(self, x: Floats, kept: Columns, sign: int) -> tuple[Floats, Floats, Any]:
+    def _orthant_problem(
+        self, x: Floats, kept: Ints, sign: int
+    ) -> tuple[Floats, Floats, Floats | float]:
         corr = np.eye(len(kept) + 1)
         corr[:-1, :-1] = self.corr[np.ix_(kept, kept)]
         corr[-1, :-1] = corr[:-1, -1] = -sign * self._delta[kept]

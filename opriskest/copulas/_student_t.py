@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from opriskest import distributions
-from opriskest._typing import Floats, Values
-from opriskest.copulas._copula import Columns, TailDependence
-from opriskest.copulas._mixture import NormalMixture, condition, pin
+from opriskest._typing import Floats, Ints, Values
+from opriskest.copulas._copula import TailDependence, pin
+from opriskest.copulas._mixture import NormalMixture, condition
 from opriskest.distributions import Law
 
 
@@ -35,6 +35,8 @@ class StudentT(NormalMixture):
     corr: Values
     df: float
 
+    _words = "Student t"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("df", lower=0, closed="]")
@@ -54,9 +56,7 @@ class StudentT(NormalMixture):
         latent *= self._root_variance(size, rng)
         return latent
 
-    def draw_latent_given(
-        self, columns: Columns, values: Floats, rng: np.random.Generator
-    ) -> Floats:
+    def draw_latent_given(self, columns: Ints, values: Floats, rng: np.random.Generator) -> Floats:
         root = self._root_variance_given(values, rng)
         latent = condition(self._normal(len(values), rng), self.corr, columns, values / root)
         latent *= root

@@ -16,11 +16,7 @@ from opriskest.dependence._ranks import (
 from opriskest.dependence._results import CopulaResults
 from opriskest.dependence._skew_t import SkewTCopula
 from opriskest.dependence._skewed import SkewCopulaResults
-from opriskest.dependence._space import (
-    STRUCTURES as STRUCTURES,
-    CorrelationSpace as CorrelationSpace,
-    Full as Full,
-)
+from opriskest.dependence._space import STRUCTURES as STRUCTURES
 from opriskest.dependence._tails import TailDependenceResults
 from opriskest.numerics import nearest_correlation
 

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from abc import abstractmethod
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,17 @@ from scipy.linalg import lapack
 
 from opriskest._checks import choice, number
 from opriskest._errors import DataError
-from opriskest._findings import uncoded
+from opriskest._findings import Finding
 from opriskest._saveable import State
-from opriskest._typing import Floats
-from opriskest.base import Curvature, Estimate, Optimum, maximise
+from opriskest._typing import Floats, Ints, TableLike
+from opriskest.base import EDGE_OF_RANGE, Curvature, Estimate, Optimum, maximise
+from opriskest.copulas import Copula
+from opriskest.dependence._doubts import AT_LIMIT, SINGULAR
+from opriskest.dependence._margins import Margins
 from opriskest.dependence._model import CopulaModel, R
 from opriskest.dependence._ranks import kendall
 from opriskest.dependence._space import STRUCTURES, CorrelationSpace
+from opriskest.distributions import Lognormal, Prior
 from opriskest.numerics import repair, to_correlation
 
 # A fitted matrix with a smaller eigenvalue has run to the edge.
@@ -55,16 +59,21 @@ class CorrelatedModel(CopulaModel[R]):
     """A copula estimator with a correlation matrix, and perhaps skewness and df."""
 
     space: CorrelationSpace
+    _space_class: ClassVar[type[CorrelationSpace]] = CorrelationSpace
     # The skewness parameter's name and largest size searched, and the range of df.
     _skew: ClassVar[tuple[str, float] | None] = None
     _df_range: ClassVar[tuple[float, float]] = (0.5, math.inf)
+    _skew_prior: ClassVar[Prior] = None
+    _has_df = True
+    # What the family is called when df is infinite.
+    _limit_words: ClassVar[str] = "Gaussian"
 
     def __init__(
         self,
-        endog: Any,
+        endog: TableLike,
         df: float | None = None,
         *,
-        margins: Any = "ranks",
+        margins: Margins = "ranks",
         structure: str = "full",
         missing: str = "raise",
     ) -> None:
@@ -78,10 +87,35 @@ class CorrelatedModel(CopulaModel[R]):
             )
         self._set_df(df)
 
+    @classmethod
+    def parameter_count(cls, dim: int, structure: str) -> int:
+        correlations, skewness = (math.comb(dim, 2), dim) if structure == "full" else (1, 1)
+        return correlations + skewness * bool(cls._skew) + cls._has_df
+
+    @property
+    def distinct_pairs(self) -> Ints:
+        pairs = np.transpose(np.triu_indices(self.dim, 1))
+        return pairs if self.structure == "full" else pairs[:1]
+
+    def default_priors(self) -> list[Prior]:
+        space = self.space
+        priors: list[Prior] = [None] * space.corr.stop
+        priors += [self._skew_prior] * (space.skew.stop - space.skew.start)
+        return priors + [Lognormal(2.0, 1.0)] * space.has_df
+
+    def _facts(self) -> dict[str, object]:
+        held = {"df, held fixed": self.df} if self._has_df and self.df is not None else {}
+        return {**super()._facts(), "Structure": self.structure, **held}
+
+    def _moved(self, position: int, value: float, steps: Floats) -> Floats:
+        if position < self.space.corr.stop:
+            return np.tanh(np.arctanh(value) + steps / (1 - value**2))
+        return value + steps
+
     def _set_df(self, df: float | None) -> None:
         self.df = None if df is None else number(df, "df", *self._df_range, closed="[]")
         searched = self._df_range if df is None else None
-        self.space = CorrelationSpace(self.columns, self.structure, self._skew, searched)
+        self.space = self._space_class(self.columns, self.structure, self._skew, searched)
 
     def _with_df(self, df: float | None) -> Self:
         model = self.on_ranks(self.endog)
@@ -97,7 +131,7 @@ class CorrelatedModel(CopulaModel[R]):
         """Evaluate the likelihood."""
 
     @abstractmethod
-    def _copula(self, corr: Any, skew: Floats, df: float) -> Any:
+    def _copula(self, corr: TableLike, skew: Floats, df: float) -> Copula:
         """Return the family's copula."""
 
     def saved_state(self) -> State:
@@ -110,10 +144,10 @@ class CorrelatedModel(CopulaModel[R]):
         df = float(params[-1]) if self.df is None else self.df
         return space.pattern.matrix(params[space.corr]), skew, df
 
-    def _join(self, corr: Floats, skew: Any, df: float) -> Floats:
+    def _join(self, corr: Floats, skew: Floats | None, df: float) -> Floats:
         """Return the parameters closest to a matrix, each column's skewness and df."""
         parts = [self.space.pattern.summarise(corr)]
-        if self._skew:
+        if self._skew and skew is not None:
             parts.append(skew if self.structure == "full" else np.atleast_1d(np.mean(skew)))
         return np.concatenate([*parts, [df] if self.df is None else []])
 
@@ -121,11 +155,11 @@ class CorrelatedModel(CopulaModel[R]):
         """Return the matrix of unit diagonal that the structure makes of another's pairs."""
         return self.space.pattern.matrix(self.space.pattern.summarise(matrix))
 
-    def _named(self, matrix: Floats) -> Any:
+    def _named(self, matrix: Floats) -> TableLike:
         names = list(self.columns)
         return pd.DataFrame(matrix, names, names) if self._labelled else matrix
 
-    def _law(self, params: Floats) -> Any:
+    def _law(self, params: Floats) -> Copula:
         corr, skew, df = self._split(params)
         return self._copula(self._named(repair(corr, 1e-10)), skew, df)
 
@@ -164,6 +198,10 @@ class CorrelatedModel(CopulaModel[R]):
 
     def _loglikeobs(self, params: Floats) -> Floats:
         return self._evaluate(self.space.swap_df(params)).value.copy()
+
+    def _row_terms(self, params: Floats) -> tuple[Floats, Floats]:
+        terms = self._evaluate(self.space.swap_df(params))
+        return terms.value, terms.by_u
 
     def _score_obs(self, params: Floats) -> Floats:
         return self._evaluate(self.space.swap_df(params)).score * self._by_df(params)
@@ -242,28 +280,29 @@ class CorrelatedModel(CopulaModel[R]):
             corr = (1 - floor) * corr + floor * np.eye(self.dim)
         return corr
 
-    def _tau_correlation(self) -> tuple[Floats, tuple[str, ...]]:
+    def _tau_correlation(self) -> tuple[Floats, tuple[Finding, ...]]:
         """Return sin(pi tau / 2) under the structure, and a doubt if it needed repair."""
         corr = self._pooled(np.sin(np.pi / 2 * kendall(self.uniforms)))
         if np.linalg.eigvalsh(corr)[0] >= _NEARLY_SINGULAR:
             return corr, ()
-        return repair(corr, 1e-3), (
+        doubt = SINGULAR(
             "The correlations from Kendall's tau are not positive definite, so the nearest matrix "
-            "that is stands in for them. It is almost singular; structure='exchangeable' is not.",
+            "that is stands in for them. It is almost singular."
         )
+        return repair(corr, 1e-3), (doubt,)
 
     def _from_optimum(self, optimum: Optimum) -> Estimate:
         space = self.space
         params = space.from_free(optimum.free)
         if self._is_singular(params):
-            doubt = (
+            doubt = SINGULAR(
                 "The likelihood climbs toward a singular correlation matrix, in which one column "
                 "is a function of the others, so there are no standard errors. The rows are too "
                 "few or too tied for this many parameters, or a column is redundant."
             )
             every = tuple(range(len(params)))
             return Estimate(
-                params, optimum.value, False, optimum.iterations, uncoded([doubt]), at_edge=every
+                params, optimum.value, False, optimum.iterations, (doubt,), at_edge=every
             )
         inner = super()._from_optimum(dataclasses.replace(optimum, at_bound=()))
         if not optimum.at_bound:
@@ -271,20 +310,21 @@ class CorrelatedModel(CopulaModel[R]):
         doubts = [self._edge_doubt(i, params) for i in optimum.at_bound]
         limit = self._law(params) if math.isinf(params[-1]) else None
         edge = dataclasses.replace(inner, converged=False, at_edge=optimum.at_bound, limit=limit)
-        return edge.doubting(*doubts)
+        return edge.adding(*doubts)
 
-    def _edge_doubt(self, position: int, params: Floats) -> str:
+    def _edge_doubt(self, position: int, params: Floats) -> Finding:
         name, value = self.space.names[position], params[position]
         if math.isinf(value):
-            limit = "skew-normal" if self.name == "skew-t" else "Gaussian"
-            return (
+            return AT_LIMIT(
                 "The data show no more joint extremes than normal tails give, so df is infinite, "
-                f"with no standard error, and the fit is the {limit} "
-                "limit, which has no tail dependence. The interval shows which df the data allow."
+                f"with no standard error, and the fit is the {self._limit_words} limit, which has "
+                "no tail dependence.",
+                advice="The interval shows which df the data allow.",
             )
+        text = f"{name} ran to the edge of its range ({value:.4g}), so it has no standard error."
         if self._skew and name.startswith(self._skew[0]):
-            return (
+            text = (
                 f"The skewness {name} runs to {'infinity' if value > 0 else 'minus infinity'}: the "
                 f"search stopped it at {value:.3g}, and it has no standard error."
             )
-        return f"{name} ran to the edge of its range ({value:.4g}), so it has no standard error."
+        return EDGE_OF_RANGE(text, parameter=name, value=value)

@@ -2,16 +2,17 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import ClassVar, cast
 
 import numpy as np
 from scipy import optimize
 
 from opriskest import copulas
 from opriskest._saveable import State
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Ints, TableLike
 from opriskest.base import Curvature, Estimate, Optimum
 from opriskest.dependence._correlated import CorrelatedModel, Point, Terms
+from opriskest.dependence._margins import Margins
 from opriskest.dependence._ranks import kendall, kendall_influence
 from opriskest.dependence._results import CopulaResults
 from opriskest.dependence._t_quantiles import TQuantiles
@@ -28,7 +29,7 @@ from opriskest.numerics import to_correlation
 class _Elliptical(CorrelatedModel[CopulaResults]):
     _results_class = CopulaResults
 
-    def _copula(self, corr: Any, skew: Floats, df: float) -> copulas.Copula:
+    def _copula(self, corr: TableLike, skew: Floats, df: float) -> copulas.Copula:
         return copulas.Gaussian(corr) if math.isinf(df) else copulas.StudentT(corr, df)
 
     def _margins(self, eta: float) -> tuple[Floats, ...]:
@@ -54,12 +55,13 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
 
     def _table(self, tails: Floats) -> TQuantiles:
         # Ranks have the same probabilities in every resample, so one table serves them all.
-        store = self._shared if self.ranked else self._memo
-        if len(tails) not in store:
-            store[len(tails)] = TQuantiles(tails)
-        return store[len(tails)]
+        if not self.ranked:
+            return self._remembered("table", None, lambda: TQuantiles(tails))
+        if len(tails) not in self._shared:
+            self._shared[len(tails)] = TQuantiles(tails)
+        return cast(TQuantiles, self._shared[len(tails)])
 
-    def _distinct_tails(self) -> tuple[Floats, Any, Floats]:
+    def _distinct_tails(self) -> tuple[Floats, Ints, Floats]:
         """Return the possible tail probabilities, each value's place among them, and its side."""
         signs = np.sign(self.uniforms - 0.5)
         if not self.ranked:
@@ -120,7 +122,7 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
         free = self.space.to_free(self._join(corr, None, df))
         bounds = self.space.bounds.copy()
         bounds[:, self.space.corr] = free[self.space.corr]
-        return self._from_optimum(self._climb(free, maxiter, bounds)).doubting(*doubts)
+        return self._from_optimum(self._climb(free, maxiter, bounds)).adding(*doubts)
 
     def _covariance(self, estimate: Estimate, method: str, cov_type: str) -> Floats:
         if method != "itau":
@@ -200,12 +202,18 @@ class GaussianCopula(_Elliptical):
     parameters in multivariate families of distributions.
     """
 
-    name, _family = "gaussian", "Gaussian"
+    name, words, spellings = "gaussian", "Gaussian", ("normal",)
+    _has_df = _lists_tails = False
     methods = ("mle", "itau")
     _tie_bias = "exaggerates the correlations (method='itau' does not)"
 
     def __init__(
-        self, endog: Any, *, margins: Any = "ranks", structure: str = "full", missing: str = "raise"
+        self,
+        endog: TableLike,
+        *,
+        margins: Margins = "ranks",
+        structure: str = "full",
+        missing: str = "raise",
     ) -> None:
         super().__init__(endog, math.inf, margins=margins, structure=structure, missing=missing)
 
@@ -236,7 +244,8 @@ class StudentTCopula(_Elliptical):
     Aggregation issues in operational risk, equations 8 to 10.
     """
 
-    name, _family = "t", "Student t"
+    name, words, spellings = "t", "Student t", ("student", "student-t")
+    _special_cases: ClassVar = {GaussianCopula.name: "edge"}
     methods = ("mle", "itau", "mashal-naldi")
     _tie_bias = (
         "exaggerates the correlations and pushes df down, which can overstate tail dependence"

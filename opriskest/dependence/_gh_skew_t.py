@@ -2,18 +2,19 @@
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
 from opriskest import copulas
 from opriskest._errors import DataError
-from opriskest._typing import Floats
+from opriskest._findings import Finding
+from opriskest._typing import Floats, TableLike
 from opriskest.base import Estimate, Optimum
 from opriskest.dependence._correlated import Point, Terms
+from opriskest.dependence._doubts import AT_LIMIT, METHOD, SINGULAR
 from opriskest.dependence._gh_margin import fit_column
-from opriskest.dependence._skewed import SkewedModel
-from opriskest.distributions import GHSkewT, gh_terms
+from opriskest.dependence._skewed import METHOD_MISFIT, SkewedModel
+from opriskest.distributions import T4, GHSkewT, gh_terms
 from opriskest.numerics import repair, to_correlation
 
 _PAPERS_DF = 5.0
@@ -53,24 +54,26 @@ class GHSkewTCopula(SkewedModel):
     section 4.3.
     """
 
-    name, _family = "gh-skew-t", "GH skew-t"
+    name, words = "gh-skew-t", "GH skew-t"
     methods = ("mle", "stepwise")
     _skew = ("gamma", 20.0)
+    _skew_prior = T4(0.0, 1.0)
     _df_range = (2.0, 500.0)
     _margin_law = GHSkewT
     _vague = 0.5
+    _lists_tails = False
     _tail_notes = (
         "These limits jump between 0 and 1 with the signs of gamma, so their errors say nothing. "
         "Give a level, such as 0.99.",
     )
 
-    def _copula(self, corr: Any, skew: Floats, df: float) -> copulas.Copula:
+    def _copula(self, corr: TableLike, skew: Floats, df: float) -> copulas.Copula:
         return copulas.Gaussian(corr) if math.isinf(df) else copulas.GHSkewT(corr, skew, df)
 
     def _compute(self, natural: Floats) -> Terms:
         # Far beyond the range searched, W is constant and gamma only shifts the margins.
         if self.df is None and natural[-1] < 1e-9:
-            symmetric, skew = self._symmetric(), self.space.skew
+            symmetric, skew = self.symmetric(), self.space.skew
             value, score, by_u = symmetric._compute(np.delete(natural, skew))
             flat = np.zeros((self.nobs, skew.stop - skew.start))
             return Terms(value, np.hstack([score[:, :-1], flat, score[:, -1:]]), by_u)
@@ -103,7 +106,7 @@ class GHSkewTCopula(SkewedModel):
     def _search(self, maxiter: int) -> list[Optimum]:
         found = super()._search(maxiter)
         if self.df is None:
-            symmetric = self._symmetric()
+            symmetric = self.symmetric()
             limit = symmetric.optimum(None, maxiter)
             # The t copula's df may lie outside the range in which gamma is searched.
             if limit.value > found[0].value + 1e-7:
@@ -113,10 +116,10 @@ class GHSkewTCopula(SkewedModel):
                 return [dataclasses.replace(limit, free=free, at_bound=edge)]
         return found
 
-    def _edge_doubt(self, position: int, params: Floats) -> str:
+    def _edge_doubt(self, position: int, params: Floats) -> Finding:
         name = self.space.names[position]
         if name.startswith("gamma") and params[position] == 0:
-            return (
+            return AT_LIMIT(
                 f"{name} is held at zero, with no standard error: the t copula fits better at a df "
                 "outside 2 to 500, the range in which skewness is searched."
             )
@@ -135,8 +138,10 @@ class GHSkewTCopula(SkewedModel):
         excess = 2 * df**2 / ((df - 2) ** 2 * (df - 4)) * np.outer(gamma, gamma)
         sigma = (np.cov(self.endog, rowvar=False) - excess) * (df - 2) / df
         doubts = [
-            f"Column {column!r} has no regular GH skew-t fit: it is more skewed or tied than "
-            "that law can be, so its gamma is on an edge. method='mle' uses the ranks alone."
+            METHOD_MISFIT(
+                f"Column {column!r} has no regular GH skew-t fit: it is more skewed or tied than "
+                "that law can be, so its gamma is on an edge."
+            )
             for column, fine in zip(self.columns, regular, strict=True)
             if not fine
         ]
@@ -145,17 +150,22 @@ class GHSkewTCopula(SkewedModel):
             scale = np.sqrt(np.diag(sigma))
         else:
             doubts.append(
-                "Sigma is not positive definite: the skewness alone implies more covariance than "
-                "the data have. The nearest matrix with the columns' own scales stands in for it, "
-                "and its correlations may be far from the data's."
+                SINGULAR(
+                    "Sigma is not positive definite: the skewness alone implies more covariance "
+                    "than the data have. The nearest matrix with the columns' own scales stands in "
+                    "for it, and its correlations may be far from the data's.",
+                    advice=METHOD_MISFIT.advice,
+                )
             )
         corr = repair(self._pooled(np.clip(sigma / np.outer(scale, scale), -1, 1)), _FLOOR)
         params = self._join(corr, gamma / scale, df)
         estimate = self._raw_estimate(corr * np.outer(scale, scale), params, _NOTE)
         estimate.extras["columns"] = np.transpose(fits)[:3].T
-        estimate = dataclasses.replace(estimate, converged=bool(regular.all())).doubting(*doubts)
+        estimate = dataclasses.replace(estimate, converged=bool(regular.all())).adding(*doubts)
         if self.df is not None:
             return estimate
         estimate.extras["assumed"] = 1
         assumed = dataclasses.replace(estimate, at_edge=(len(params) - 1,))
-        return assumed.noting("df = 5 is assumed, as in the paper, and so has no standard error.")
+        return assumed.adding(
+            METHOD("df = 5 is assumed, as in the paper, and so has no standard error.")
+        )

@@ -3,36 +3,29 @@
 import copy
 import dataclasses
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar, Self, TypeVar
+from collections.abc import Callable, Mapping
+from typing import ClassVar, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
-from opriskest._checks import choice
 from opriskest._errors import DataError
+from opriskest._findings import Finding
 from opriskest._saveable import State
-from opriskest._typing import Floats
-from opriskest.base import Estimate, Model, Sample
-from opriskest.dependence import _ranks
+from opriskest._typing import Floats, Ints, TableLike
+from opriskest.base import Estimate, Model, Nesting
+from opriskest.copulas import Copula
+from opriskest.dependence import _doubts, _ranks
+from opriskest.dependence._margins import Margins, probabilities, read_margins
 from opriskest.dependence._results import CopulaResults
-from opriskest.distributions import T4, Lognormal, Prior, as_law
 
 R = TypeVar("R", bound=CopulaResults)
+T = TypeVar("T")
 
+# The estimators by name, which enter as they are defined.
+FAMILIES: dict[str, type["CopulaModel"]] = {}
 # Squares of heavy-tailed quantiles overflow not far below this probability.
 _SMALLEST = 1e-30
-# Ties are many when one value fills this share of a column.
-_MANY_TIES = 0.15
-_ROWS_PER_PARAMETER, _FEWEST_ROWS = 3, 20
-
-_PRIORS: dict[str, Prior] = {
-    "corr": None,
-    "alpha": T4(0.0, 2.0),
-    "gamma": T4(0.0, 1.0),
-    "df": Lognormal(2.0, 1.0),
-    "theta": Lognormal(0.0, 1.0),
-}
 
 
 class CopulaModel(Model[R]):
@@ -48,25 +41,39 @@ class CopulaModel(Model[R]):
         How the columns become uniform.
     """
 
-    name: ClassVar[str]
-    _family: ClassVar[str]
+    kind = "copula"
+    # The name that LDA, compare and the command line take, other spellings, and that in prose.
+    name: str
+    spellings: ClassVar[tuple[str, ...]] = ()
+    words: str
+    # Whether `compare` tries the family unasked.
+    compared: ClassVar[bool] = True
+    # The families that are special cases, and whether they lie "inside" this one or on its "edge".
+    _special_cases: ClassVar[Mapping[str, Nesting]] = {}
     _secant = True
-    # Remarks on the family's limiting tail dependence.
+    _has_df: ClassVar[bool] = False
+    # Whether the summary lists the limiting tail dependence, and any remarks on it.
+    _lists_tails: ClassVar[bool] = True
     _tail_notes: ClassVar[tuple[str, ...]] = ()
     # What many ties do to the estimates, as simulation shows.
     _tie_bias: ClassVar[str] = "misjudges the strength of dependence"
     # The pseudo-observations.
     uniforms: Floats
 
-    def __init__(self, endog: Any, margins: Any, missing: str, pooled: bool) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        if "name" in vars(cls):
+            FAMILIES.setdefault(cls.name, cls)
+
+    def __init__(self, endog: TableLike, margins: Margins, missing: str, pooled: bool) -> None:
         """``pooled`` says that no parameter belongs to one pair of columns alone."""
         sample = _ranks.read_table(endog, "endog", missing)
-        self.columns, self.data_notes = sample.columns, sample.notes
+        self.columns, self.data_findings = sample.columns, sample.findings
         self._labelled = self.columns != tuple(map(str, range(len(self.columns))))
-        self.margins = self._read_margins(margins)
+        self.margins = read_margins(margins, self.columns)
         self.ranked = self.margins == "ranks"
         # Worked-out tables that resamples can use too; `_memo` holds those that they cannot.
-        self._shared: dict[Any, Any] = {}
+        self._shared: dict[object, object] = {}
         self._set_data(sample.values)
         if not self.ranked:
             dataclasses.replace(sample, values=self.uniforms).require(
@@ -74,13 +81,46 @@ class CopulaModel(Model[R]):
                 "unless margins='ranks', each value's probability must lie strictly between 0 "
                 f"(at least {_SMALLEST:g}) and 1",
             )
-        self._twins = _twins(sample, self.uniforms)
+        self._twins = _doubts.twins(self.columns, self.uniforms)
         if self._twins and not (pooled and self.dim > 2):
             raise DataError(f"{self._twins}, which no copula with a density fits; leave one out")
+
+    @classmethod
+    def forms(cls) -> dict[str, State]:
+        """Return the constructor's options for each prefix that the family's name can take.
+
+        :meta private:
+        """
+        return {"": {}}
+
+    @classmethod
+    def parameter_count(cls, dim: int, structure: str) -> int:
+        """Return how many parameters there are in ``dim`` columns.
+
+        :meta private:
+        """
+        return 1
+
+    @abstractmethod
+    def _law(self, params: Floats) -> Copula:
+        """Return the copula that the parameters define."""
 
     @abstractmethod
     def _differentiate(self, params: Floats) -> tuple[Floats, Floats]:
         """Return the Hessian, and each row's effect on the score through the ranks."""
+
+    @abstractmethod
+    def _row_terms(self, params: Floats) -> tuple[Floats, Floats]:
+        """Return each row's log-likelihood, and its derivatives in the pseudo-observations."""
+
+    def _moved(self, position: int, value: float, steps: Floats) -> Floats:
+        """Move a parameter by steps, on the scale on which its estimate is nearest to normal."""
+        return value + steps
+
+    def _facts(self) -> dict[str, object]:
+        """Return the settings that the summary shows."""
+        margins = self.margins if isinstance(self.margins, str) else "given laws"
+        return {"Columns": self.dim, "Margins": margins}
 
     @property
     def dim(self) -> int:
@@ -88,35 +128,38 @@ class CopulaModel(Model[R]):
 
     @property
     def title(self) -> str:
-        return f"{self._family} copula"
+        return f"{self.words[0].upper()}{self.words[1:]} copula"
 
-    def _read_margins(self, margins: Any) -> Any:
-        if isinstance(margins, str):
-            return choice(margins, "margins, unless laws,", ("ranks", "uniform"))
-        if isinstance(margins, Mapping):
-            named = {str(name): law for name, law in margins.items()}
-            if set(named) != set(self.columns):
-                raise DataError(f"margins name {list(named)}, but the columns are {self.columns}")
-            margins = [named[column] for column in self.columns]
-        if not isinstance(margins, list | tuple) or len(margins) != self.dim:
-            raise DataError(
-                f"margins must be 'ranks', 'uniform' or {self.dim} laws, got {margins!r}"
-            )
-        pairs = zip(margins, self.columns, strict=True)
-        return tuple(as_law(law, f"the margin of {column!r}") for law, column in pairs)
+    @property
+    def distinct_pairs(self) -> Ints:
+        """The pairs of columns whose copulas can differ, a row each.
+
+        :meta private:
+        """
+        return np.array([[0, 1]])
+
+    def holds(self, null: Model) -> Nesting | None:
+        return self._special_cases.get(null.name)
+
+    def symmetric(self) -> "CopulaModel | None":
+        """Return a skew estimator without its skewness, and None for any other.
+
+        :meta private:
+        """
+        return None
+
+    def fitted_law(self, estimate: Estimate) -> Copula:
+        return cast(Copula, super().fitted_law(estimate))
 
     def _set_data(self, values: Floats) -> None:
         values.flags.writeable = False
         self.endog, self.nobs = values, len(values)
-        self._memo: dict[Any, Any] = {}
+        self._memo: dict[str, tuple[object, object]] = {}
         if self.ranked:
             self._below, self._through = _ranks.rank_bounds(values)
             self.uniforms = (self._below + self._through + 1) / (2 * self.nobs + 2)
-        elif self.margins == "uniform":
-            self.uniforms = values
         else:
-            pairs = zip(self.margins, values.T, strict=True)
-            self.uniforms = np.column_stack([law.cdf(column) for law, column in pairs])
+            self.uniforms = probabilities(values, self.margins)
 
     def on_ranks(self, values: Floats) -> Self:
         """Return this model on other rows, which are not checked: a resample may be degenerate.
@@ -127,18 +170,15 @@ class CopulaModel(Model[R]):
         model._set_data(values)
         return model
 
-    def _remembered(self, name: str, key: Any, compute: Any) -> Any:
+    def _remembered(self, name: str, key: object, compute: Callable[[], T]) -> T:
         """Return ``compute()``, or its last answer if that was for the same key."""
         last = self._memo.get(name)
         if last is None or last[0] != key:
             last = self._memo[name] = key, compute()
-        return last[1]
+        return cast(T, last[1])
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_memo": {}, "_shared": {}}
-
-    def default_priors(self) -> list[Prior]:
-        return [_PRIORS[name.partition("[")[0]] for name in self.param_names]
 
     def saved_state(self) -> State:
         named = pd.DataFrame(self.endog, columns=list(self.columns)) if self._labelled else None
@@ -162,7 +202,7 @@ class CopulaModel(Model[R]):
             np.put_along_axis(values, order, np.sort(self.endog, axis=0), axis=0)
             return self.on_ranks(values)
         u = copula.rvs(self.nobs, rng)
-        if self.margins == "uniform":
+        if isinstance(self.margins, str):
             return self.on_ranks(u)
         pairs = zip(self.margins, u.T, strict=True)
         return self.on_ranks(np.column_stack([law.ppf(column) for law, column in pairs]))
@@ -196,66 +236,48 @@ class CopulaModel(Model[R]):
             return np.zeros(self.nobs)
         return _ranks.rank_effect(slopes, self._below, self._through)
 
+    def contributions(self, estimate: Estimate) -> Floats:
+        """Return each row's log-likelihood, plus its effect on the others' through their ranks.
+
+        :meta private:
+        """
+        with np.errstate(all="ignore"):
+            value, slopes = self._row_terms(estimate.params)
+        return value + self.rank_effect(slopes)
+
     def _review(self, estimate: Estimate, cov: Floats) -> Estimate:
-        estimate = super()._review(estimate, cov).doubting(*self._doubts_on_size())
-        if self._twins:
-            estimate = estimate.doubting(f"The {self._twins}.")
+        found = [*_doubts.on_size(self.nobs, len(self.space.names)), *self._likelihood_findings()]
         if isinstance(self.margins, tuple):
-            estimate = estimate.noting("The standard errors take the margins as known.")
-        if self.many_ties.any():
-            return estimate.doubting(self.doubt_on_ties())
-        tied = int(np.sum(self.largest_ties > 1))
-        if self.ranked and tied:
-            return estimate.noting(f"Ties in {tied} column(s) share their average rank.")
-        return estimate
+            found.append(_doubts.METHOD("The standard errors take the margins as known."))
+        return super()._review(estimate, cov).adding(*found)
+
+    def posterior_findings(self) -> tuple[Finding, ...]:
+        text = "The copula's posterior takes the margins as known."
+        if self.ranked:
+            text = (
+                "The copula's posterior treats the ranks as exact uniform data. It ignores the "
+                "uncertainty of the margins, so its intervals can be too narrow."
+            )
+        return _doubts.METHOD(text), *self._likelihood_findings()
+
+    def _likelihood_findings(self) -> tuple[Finding, ...]:
+        """Return what is doubtful in the likelihood itself, which no prior mends."""
+        found = [
+            *_doubts.on_ties(
+                self.columns, self.largest_ties, self.nobs, self._tie_bias, self.ranked
+            )
+        ]
+        if self._twins:
+            found.append(_doubts.DUPLICATES(f"The {self._twins}."))
+        if not self.ranked:
+            found += _doubts.on_margins(self.columns, self.uniforms)
+        return tuple(found)
 
     @property
-    def largest_ties(self) -> Any:
+    def largest_ties(self) -> Ints:
         """For each column, how many rows hold its commonest value.
 
         :meta private:
         """
         below, through = _ranks.rank_bounds(self.endog)
         return (through - below).max(axis=0)
-
-    @property
-    def many_ties(self) -> Any:
-        """For each column, whether its ties are enough to bias the likelihood.
-
-        :meta private:
-        """
-        return self.largest_ties >= max(_MANY_TIES * self.nobs, 3)
-
-    def _doubts_on_size(self) -> list[str]:
-        size = len(self.space.names)
-        if self.nobs >= max(_ROWS_PER_PARAMETER * size, _FEWEST_ROWS):
-            return []
-        return [
-            f"{self.nobs} rows are too few for {size} parameter(s): the estimates are mostly "
-            "noise, and their standard errors and intervals cannot be trusted."
-            + (" structure='exchangeable' needs fewer rows." if size > 3 else "")
-        ]
-
-    def doubt_on_ties(self) -> str:
-        largest = self.largest_ties
-        worst = int(np.argmax(largest))
-        return (
-            f"Ties are many in {self.many_ties.sum()} of {self.dim} columns (one value fills "
-            f"{largest[worst] / self.nobs:.0%} of {self.columns[worst]!r}). The likelihood of "
-            f"average ranks then {self._tie_bias}, and the standard errors do not show this bias. "
-            "Longer periods or merged cells have fewer ties."
-        )
-
-
-def _twins(sample: Sample, u: Floats) -> str:
-    """Describe the first two columns whose ranks are the same or reversed, if there are any."""
-    concordance = np.triu(_ranks.spearman(u), 1)
-    for i, j in np.argwhere(np.abs(concordance) > 1 - 1e-9):
-        ranks = _ranks.scaled_ranks(u[:, [i, j]] * [1, np.sign(concordance[i, j])])
-        if np.array_equal(*ranks.T):
-            how = "the same" if concordance[i, j] > 0 else "exactly opposite"
-            return (
-                f"columns {sample.columns[i]!r} and {sample.columns[j]!r} have {how} ranks, as "
-                "if one duplicated the other"
-            )
-    return ""

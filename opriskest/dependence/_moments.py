@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import optimize
 
 from opriskest import copulas
 from opriskest._checks import floats, number
 from opriskest._errors import DataError
-from opriskest._typing import Floats
+from opriskest._labels import by_columns
+from opriskest._typing import Floats, TableLike
 from opriskest.distributions import mean_size
 from opriskest.numerics import labelled_square, to_correlation
 
@@ -88,17 +89,13 @@ def kurtosis_df(values: Floats) -> float:
     return (4 * ratio - 6) / (ratio - 3) if ratio > 3 else math.inf
 
 
-def from_moments(mean: Any, cov: Any, df: float) -> SkewTMoments:
+def from_moments(mean: ArrayLike, cov: TableLike, df: float) -> SkewTMoments:
     """See `SkewTCopula.from_moments`."""
     df = number(df, "df", lower=2, closed="]")
     matrix, labels = labelled_square(cov, "cov")
     if isinstance(mean, pd.Series) and not isinstance(mean.index, pd.RangeIndex):
-        mean = mean.set_axis(map(str, mean.index))
-        labels = labels or tuple(mean.index)
-        if sorted(labels) != sorted(mean.index):
-            raise DataError(f"mean names {list(mean.index)}, but cov {list(labels)}")
-        mean = mean[list(labels)]
-    centre = floats(mean, "mean")
+        labels = labels or tuple(map(str, mean.index))
+    centre = floats(by_columns(mean, labels, "mean"), "mean")
     if centre.shape != matrix.shape[:1] or not np.isfinite(centre).all():
         raise DataError(f"mean must hold {len(matrix)} finite numbers, got {mean!r}")
     moments = Moments(centre, matrix)

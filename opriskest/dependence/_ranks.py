@@ -1,18 +1,18 @@
 """Ranks, ties and rank correlations."""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opriskest._errors import DataError
-from opriskest._typing import Floats
+from opriskest._numbers import as_pandas
+from opriskest._typing import Floats, Ints, TableLike
 from opriskest.base import Sample, as_sample
 from opriskest.copulas import pair_matrix
 
 
-def read_table(data: Any, name: str, missing: str) -> Sample:
+def read_table(data: TableLike, name: str, missing: str) -> Sample:
     """Read a table of at least two distinctly named columns, none of them constant."""
     sample = as_sample(data, name, missing, ndim=2)
     values, columns = sample.values, sample.columns
@@ -31,7 +31,7 @@ def read_table(data: Any, name: str, missing: str) -> Sample:
     return sample
 
 
-def rank_bounds(values: Floats) -> tuple[Any, Any]:
+def rank_bounds(values: Floats) -> tuple[Ints, Ints]:
     """Return how many values of its column lie below each value, and how many at or below."""
     n, dim = values.shape
     order = (np.argsort(values, axis=0) * dim + np.arange(dim)).T.ravel()
@@ -53,7 +53,7 @@ def scaled_ranks(values: Floats) -> Floats:
     return (below + through + 1) / (2 * len(values) + 2)
 
 
-def rank_effect(slopes: Floats, below: Any, through: Any) -> Floats:
+def rank_effect(slopes: Floats, below: Ints, through: Ints) -> Floats:
     """Return how far each row moves a sum, through its effect on every row's ranks.
 
     ``slopes`` are the sum's derivatives in the scaled ranks. A row raises the rank of each larger
@@ -114,7 +114,11 @@ def spearman(values: Floats) -> Floats:
     return _cosines(scaled_ranks(values) - 0.5)
 
 
-def pseudo_observations(data: Any, *, missing: str = "raise") -> pd.DataFrame:
+def _labels(data: TableLike) -> pd.Index | None:
+    return getattr(as_pandas(data), "columns", None)
+
+
+def pseudo_observations(data: TableLike, *, missing: str = "raise") -> pd.DataFrame:
     """Return each column's ranks divided by n + 1; tied values share their average rank.
 
     Parameters
@@ -122,13 +126,17 @@ def pseudo_observations(data: Any, *, missing: str = "raise") -> pd.DataFrame:
     data : array_like or DataFrame
         One column for each risk.
     missing : {"raise", "drop"}
+
+    Returns
+    -------
+    DataFrame
     """
     sample = read_table(data, "data", missing)
     index = np.flatnonzero(sample.kept) if sample.index is None else sample.index[sample.kept]
-    return pd.DataFrame(scaled_ranks(sample.values), index, getattr(data, "columns", None))
+    return pd.DataFrame(scaled_ranks(sample.values), index, _labels(data))
 
 
-def kendall_tau(data: Any, *, missing: str = "raise") -> pd.DataFrame:
+def kendall_tau(data: TableLike, *, missing: str = "raise") -> pd.DataFrame:
     """Return Kendall's tau for every pair of columns, adjusted for ties (tau-b).
 
     Parameters
@@ -136,12 +144,16 @@ def kendall_tau(data: Any, *, missing: str = "raise") -> pd.DataFrame:
     data : array_like or DataFrame
         One column for each risk.
     missing : {"raise", "drop"}
+
+    Returns
+    -------
+    DataFrame
     """
-    labels = getattr(data, "columns", None)
+    labels = _labels(data)
     return pd.DataFrame(kendall(read_table(data, "data", missing).values), labels, labels)
 
 
-def spearman_rho(data: Any, *, missing: str = "raise") -> pd.DataFrame:
+def spearman_rho(data: TableLike, *, missing: str = "raise") -> pd.DataFrame:
     """Return Spearman's rho, the correlation of average ranks, for every pair of columns.
 
     Parameters
@@ -149,6 +161,10 @@ def spearman_rho(data: Any, *, missing: str = "raise") -> pd.DataFrame:
     data : array_like or DataFrame
         One column for each risk.
     missing : {"raise", "drop"}
+
+    Returns
+    -------
+    DataFrame
     """
-    labels = getattr(data, "columns", None)
+    labels = _labels(data)
     return pd.DataFrame(spearman(read_table(data, "data", missing).values), labels, labels)

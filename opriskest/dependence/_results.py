@@ -1,24 +1,29 @@
 """A fitted copula."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, floats
 from opriskest._errors import DataError
 from opriskest._typing import Floats, Seed
-from opriskest.base import Profile, Results, Table, critical_value, invert_information
+from opriskest.base import Results, Table, critical_value, invert_information, likelihood_drop
 from opriskest.dependence import _ranks
 from opriskest.dependence._tails import TailDependenceResults, estimate_tails
 
+if TYPE_CHECKING:
+    from opriskest.dependence._correlated import CorrelatedModel
+    from opriskest.dependence._model import CopulaModel  # noqa: F401
+
 _PROFILE_GRID = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30, 50, 100)
-# The summary lists tail dependence up to this many columns.
-_LISTED = 7
+# The summary lists tail dependence up to this many pairs.
+_LISTED = 21
 
 
-class CopulaResults(Results[Any]):
+class CopulaResults(Results["CopulaModel"]):
     """A fitted copula; ``dist`` is the copula, labelled by the data's columns."""
 
     _intervals: tuple[str, ...] = ("transformed", "wald", "profile", "bootstrap")
@@ -47,7 +52,7 @@ class CopulaResults(Results[Any]):
         """
         return estimate_tails(self, level)
 
-    def df_profile(self, df: Any = None) -> pd.Series:
+    def df_profile(self, df: ArrayLike | None = None) -> pd.Series:
         """Return the log-likelihood at each df, with the other parameters fitted again.
 
         Parameters
@@ -60,8 +65,8 @@ class CopulaResults(Results[Any]):
         Series
             Indexed by df. It is NaN where the fit's method has no solution.
         """
-        model = self.model
-        if model.name in ("gaussian", "gumbel"):
+        model = cast("CorrelatedModel", self.model)
+        if not model._has_df:
             raise DataError(f"the {model.title} has no df to profile")
         fitted = getattr(self.dist, "df", math.inf)
         if df is None:
@@ -94,8 +99,8 @@ class CopulaResults(Results[Any]):
         alpha : float
             One less the coverage.
         method : {"transformed", "ridge", "wald", "profile", "bootstrap"}, optional
-            The default, ``"transformed"``, is the Wald interval of atanh(corr), 1 / df,
-            log(theta) and alpha, mapped back, and Fieller's interval for gamma. The
+            The default, ``"transformed"``, is the Wald interval of atanh(corr), 1 / df, alpha
+            and a logarithm of theta, mapped back, and Fieller's interval for gamma. The
             intervals for df and gamma may end at ``inf``.
             ``"ridge"`` widens those to every point of high likelihood met on a grid of
             skewness values. With up to three skewness parameters, it is the default for the
@@ -124,16 +129,12 @@ class CopulaResults(Results[Any]):
         error = math.sqrt(self.cov_matrix[position, position])
         if name == "df":
             return 1 / np.maximum(1 / value - reach * self._eta_error, 0.0)
-        if name == "theta":
-            return value * np.exp(reach * error / value)
-        if name.startswith("corr"):
-            return np.tanh(np.arctanh(value) + reach * error / (1 - value**2))
-        return value + reach * error
+        return self.model._moved(position, value, reach * error)
 
     @property
     def _eta_error(self) -> float:
         """The standard error of 1 / df, from the scores where the fit or a resample is Gaussian."""
-        params, model = self.estimate.params, self.model
+        params, model = self.estimate.params, cast("CorrelatedModel", self.model)
         error = self._errors[-1]
         # The papers' skew estimators do not take df from the likelihood, so it cannot stand in.
         if math.isfinite(params[-1] + error) or "sigma" in self.estimate.extras:
@@ -148,11 +149,9 @@ class CopulaResults(Results[Any]):
         if self._index[position] != "df" or self.method not in self.model.likelihood_methods:
             return super()._profile_parameter(position, alpha)
         with np.errstate(all="ignore"):
-            ratio = np.sqrt(self.cov_matrix[-1, -1] / self._plain_cov[-1, -1])
-            drop = (critical_value(alpha) * (ratio if 0 < ratio < math.inf else 1.0)) ** 2 / 2
+            drop = likelihood_drop(alpha, self._errors[-1], np.sqrt(self._plain_cov[-1, -1]))
             step = self._eta_error if 0 < self._eta_error < 0.5 else 0.1
-            profile = Profile(self.model, lambda free: free[-1], self._free, step)
-            return 1 / np.maximum([profile.end(1, drop), profile.end(-1, drop)], 0.0)
+            return 1 / np.maximum(self._region.trace(lambda free: free[-1], drop, step)[::-1], 0.0)
 
     @property
     def _default_interval(self) -> str:
@@ -162,23 +161,14 @@ class CopulaResults(Results[Any]):
         labels = list(self.model.columns)
         return pd.DataFrame(matrix, labels, labels, copy=True)
 
-    def _facts(self) -> dict[str, Any]:
-        model = self.model
-        margins = model.margins if isinstance(model.margins, str) else "given laws"
-        facts = {**super()._facts(), "Columns": model.dim, "Margins": margins}
-        if hasattr(model, "structure"):
-            facts["Structure"] = model.structure
-            if model.df is not None and model.name != "gaussian":
-                facts["df, held fixed"] = model.df
-        return facts
+    def _facts(self) -> dict[str, object]:
+        return {**super()._facts(), **self.model._facts()}
 
     def _tables(self, alpha: float) -> list[Table]:
-        model = self.model
-        pooled = getattr(model, "structure", "") != "full"
-        listed = model.name in ("t", "gumbel", "skew-t") and (pooled or model.dim <= _LISTED)
-        if not listed or self.estimate.limit is not None:
+        model, count = self.model, len(self.model.distinct_pairs)
+        if not model._lists_tails or count > _LISTED or self.estimate.limit is not None:
             return []
         pairs = self.tail_dependence().to_frame()
-        if pooled:
+        if count == 1 and model.dim > 2:
             pairs = pairs.iloc[:1].set_axis(["every pair"])
         return [Table.of_frame(pairs, "Tail dependence", digits=3)]

@@ -8,11 +8,14 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from opriskest._typing import Floats
+
+if TYPE_CHECKING:
+    from opriskest.dependence._skewed import SkewedModel
 
 # The search goes on this far past the cutoff, since a ridge can dip and rise again.
 _OVERSHOOT = 1.0
@@ -26,10 +29,10 @@ class _Node(NamedTuple):
     fall: float
     # Row i: the move of the other parameters that raises parameter i by a standard error.
     moves: Floats
-    parent: Any
+    parent: "_Node | None"
 
 
-def ridge_extent(model: Any, peak: Floats, drops: Floats) -> Floats:
+def ridge_extent(model: "SkewedModel", peak: Floats, drops: Floats) -> Floats:
     """Return each parameter's range over the points found within its own drop of the peak.
 
     Two skewness parameters are explored together, and more one at a time. One that reaches the
@@ -50,7 +53,9 @@ def ridge_extent(model: Any, peak: Floats, drops: Floats) -> Floats:
     return np.column_stack([values.min(axis=0), values.max(axis=0)])
 
 
-def _explore(model: Any, peak: Floats, held: list[int], step: float, drop: float) -> list[_Node]:
+def _explore(
+    model: "SkewedModel", peak: Floats, held: list[int], step: float, drop: float
+) -> list[_Node]:
     """Spread over a grid of the ``held`` coordinates, for as long as the likelihood stays high."""
     bounds, top = model.space.bounds, model.objective(peak)[0]
     others = np.setdiff1d(np.arange(len(peak)), held)

@@ -2,19 +2,20 @@
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opriskest import copulas
 from opriskest._errors import DataError
-from opriskest._findings import uncoded
-from opriskest._typing import Floats
-from opriskest.base import Estimate
+from opriskest._typing import Floats, Params, Seed, TableLike
+from opriskest.base import Chart, Estimate
+from opriskest.dependence._charts import CentredSkew
 from opriskest.dependence._correlated import Point, Terms
 from opriskest.dependence._moments import Moments, SkewTMoments, from_moments, kurtosis_df
 from opriskest.dependence._skewed import SkewCopulaResults, SkewedModel
-from opriskest.distributions import SkewT, skew_t_terms
+from opriskest.dependence._space import CorrelationSpace, Full
+from opriskest.distributions import T4, SkewT, skew_t_terms
 from opriskest.numerics import to_correlation
 
 _NOTE = (
@@ -22,6 +23,18 @@ _NOTE = (
     "skewness reflects the margins, and moves if a column is shifted. It does not maximise the "
     "log-likelihood shown."
 )
+
+
+class _SkewSpace(CorrelationSpace):
+    def chart(self, ranges: Floats, start: Floats, reach: float) -> Chart:
+        chart = super().chart(ranges, start, reach)
+        # A prior that cuts the matrix or the skewness needs the chart whose faces it follows.
+        is_uncut = (ranges == [self.lower, self.upper])[:, : self.skew.stop].all()
+        return (
+            CentredSkew(self, chart.bounds)
+            if is_uncut and isinstance(self.pattern, Full)
+            else chart
+        )
 
 
 class SkewTCopula(SkewedModel):
@@ -47,14 +60,15 @@ class SkewTCopula(SkewedModel):
     of the stochastic models in operational risk modelling, equations 3 to 6.
     """
 
-    name, _family = "skew-t", "Skew-t"
+    name, words, _limit_words = "skew-t", "skew-t", "skew-normal"
     methods = ("mle", "moments")
     _skew = ("alpha", 50.0)
-    _margin_law = SkewT
+    _skew_prior = T4(0.0, 2.0)
+    _margin_law, _space_class = SkewT, _SkewSpace
     _vague, _ridged = 1.0, True
 
     @staticmethod
-    def from_moments(mean: Any, cov: Any, df: float) -> SkewTMoments:
+    def from_moments(mean: ArrayLike, cov: TableLike, df: float) -> SkewTMoments:
         r"""Return the skew-t law of location zero with a given mean m and covariance S.
 
         .. math:: \Sigma = \frac{\nu - 2}{\nu} (S + m m'), \qquad
@@ -69,6 +83,10 @@ class SkewTCopula(SkewedModel):
         df : float
             Above 2.
 
+        Returns
+        -------
+        SkewTMoments
+
         Raises
         ------
         DataError
@@ -76,7 +94,7 @@ class SkewTCopula(SkewedModel):
         """
         return from_moments(mean, cov, df)
 
-    def _copula(self, corr: Any, skew: Floats, df: float) -> copulas.SkewT:
+    def _copula(self, corr: TableLike, skew: Floats, df: float) -> copulas.SkewT:
         return copulas.SkewT(corr, skew, df)
 
     def _terms(self, point: Point) -> Terms:
@@ -133,11 +151,11 @@ class SkewTCopula(SkewedModel):
 
     def fit_quietly(
         self,
-        start_params: Any = None,
+        start_params: Params | None = None,
         maxiter: int | None = None,
         cov_type: str | None = None,
         method: str | None = None,
-        rng: Any = 0,
+        rng: Seed = 0,
     ) -> SkewCopulaResults:
         if method == "moments" and self.margins != "uniform":
             moments, df = self._moments()
@@ -162,5 +180,5 @@ class SkewTCopula(SkewedModel):
             estimate.extras["unsolved"] = True
         doubts = tuple(self._edge_doubt(i, params) for i in edge)
         return dataclasses.replace(
-            estimate, converged=not edge, findings=uncoded(doubts), at_edge=tuple(edge)
+            estimate, converged=not edge, findings=doubts, at_edge=tuple(edge)
         )

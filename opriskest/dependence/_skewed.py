@@ -3,18 +3,20 @@
 import dataclasses
 import math
 from abc import abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from opriskest._errors import DataError
-from opriskest._findings import uncoded
-from opriskest._typing import Floats
-from opriskest.base import Estimate, Optimum
+from opriskest._findings import Cause, Finding
+from opriskest._typing import Floats, Ints, Params, Seed
+from opriskest.base import NOT_CONVERGED, Estimate, Optimum
 from opriskest.dependence._correlated import CorrelatedModel, Point
-from opriskest.dependence._elliptical import StudentTCopula
+from opriskest.dependence._doubts import METHOD
+from opriskest.dependence._elliptical import GaussianCopula, StudentTCopula
 from opriskest.dependence._results import CopulaResults
 from opriskest.dependence._ridges import ridge_extent
 from opriskest.distributions import Margin, TabulatedLaw, df_of
@@ -27,6 +29,19 @@ _RIVAL_GAP = 1.92
 _LEAST_STRETCH = 1.6
 # Beyond this many skewness parameters, following the ridges takes too long for a summary.
 _MOST_WALKED = 3
+
+_VAGUE = Cause(
+    "vague-skewness",
+    "medium",
+    "The data barely identify a copula's skewness",
+    "The t copula may serve as well; compare the two with symmetry_test.",
+)
+METHOD_MISFIT = Cause(
+    "method-misfit",
+    "medium",
+    "A method that takes the losses themselves to be skew-t does not suit them",
+    "method='mle' uses the ranks alone.",
+)
 
 
 class SkewCopulaResults(CopulaResults):
@@ -102,7 +117,9 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
 
     _results_class = SkewCopulaResults
     _skew: ClassVar[tuple[str, float]]
-    _margin_law: ClassVar[Any]
+    _margin_law: ClassVar[Callable[[float, float], TabulatedLaw]]
+    _special_cases: ClassVar = {GaussianCopula.name: "edge", StudentTCopula.name: "inside"}
+    slow = True
     # A skewness whose error exceeds this, and its own size, is barely identified.
     _vague: ClassVar[float]
     # Whether the likelihood's curvature misleads even at an interior maximum.
@@ -129,8 +146,8 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
         """Return every pseudo-observation's quantile, under its column's shape."""
         odds, where = self._remembered("odds", None, self._distinct_odds)
 
-        def column(j: int) -> Any:
-            law: TabulatedLaw = self._margin_law(shapes[j], df_of(eta))
+        def column(j: int) -> Floats:
+            law = type(self)._margin_law(shapes[j], df_of(eta))
             return self._remembered(f"margin {j}", law, lambda: np.array(law.margin(odds[j])))
 
         if self.structure != "full":
@@ -138,12 +155,14 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
         columns = [column(j).take(where[j], axis=1) for j in range(self.dim)]
         return Margin(*np.stack(columns, axis=2))
 
-    def _distinct_odds(self) -> tuple[Any, Any]:
+    def _distinct_odds(self) -> tuple[list[Floats], Ints]:
         """Return the distinct log odds of each margin, and where each observation is among them."""
         groups = self.uniforms.T if self.structure == "full" else [self.uniforms]
         distinct, where = zip(*(np.unique(u, return_inverse=True) for u in groups), strict=True)
         odds = [special.logit(values) for values in distinct]
-        return odds, where if self.structure == "full" else where[0].reshape(self.uniforms.shape)
+        return odds, np.array(where) if self.structure == "full" else where[0].reshape(
+            self.uniforms.shape
+        )
 
     def _score(self, by_corr: Floats, by_skew: Floats, by_eta: Floats, point: Point) -> Floats:
         """Lay out the derivatives by parameter; ``by_corr`` still lacks the determinant's part."""
@@ -151,8 +170,7 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
         parts = [by_corr - self.space.pattern.total(point.precision), skew]
         return np.column_stack([*parts, by_eta] if self.df is None else parts)
 
-    def _symmetric(self) -> StudentTCopula:
-        """Return the t copula's estimator on the same data."""
+    def symmetric(self) -> StudentTCopula:
         model = object.__new__(StudentTCopula)
         vars(model).update(vars(self), _memo={})
         model._set_df(self.df)
@@ -168,32 +186,33 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
         if start is not None:
             return self._from_optimum(self._climb(self.space.to_free(start), maxiter))
         best, *others = self._search(maxiter)
-        return self._from_optimum(best).doubting(*self._rival(best, others))
+        return self._from_optimum(best).adding(*self._rival(best, others))
 
     def fit_quietly(
         self,
-        start_params: Any = None,
+        start_params: Params | None = None,
         maxiter: int | None = None,
         cov_type: str | None = None,
         method: str | None = None,
-        rng: Any = 0,
+        rng: Seed = 0,
     ) -> SkewCopulaResults:
         fit = super().fit_quietly(start_params, maxiter, cov_type, method, rng)
         if start_params is None or fit.method != "mle":
             return fit
-        symmetric = self._symmetric().estimate("mle").llf
+        symmetric = self.symmetric().estimate("mle").llf
         if fit.llf >= symmetric - 1e-6:
             return fit
-        doubt = (
+        doubt = NOT_CONVERGED(
             f"start_params led to a log-likelihood below the t copula's ({symmetric:.3f}), so this "
-            "is not the maximum; leave them out to search from several starts."
+            "is not the maximum.",
+            advice="Leave them out to search from several starts.",
         )
-        estimate = dataclasses.replace(fit.estimate, converged=False).doubting(doubt)
+        estimate = dataclasses.replace(fit.estimate, converged=False).adding(doubt)
         return self._results_class(self, fit.method, fit.cov_type, estimate, fit.cov_matrix)
 
     def _search(self, maxiter: int) -> list[Optimum]:
         """Climb from the t copula's maximum and from skewed starts; the best comes first."""
-        symmetric = self._symmetric()
+        symmetric = self.symmetric()
         corr, _, df = symmetric._split(symmetric.estimate("mle").params)
         space, origin = self.space, self._join(corr, np.zeros(self.dim), df)
         if np.linalg.eigvalsh(corr)[0] < 1e-3:
@@ -210,18 +229,19 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
                 found.append(self._climb(scout.free, maxiter))
         return sorted(found, key=lambda optimum: -optimum.value)
 
-    def _rival(self, best: Optimum, others: list[Optimum]) -> list[str]:
+    def _rival(self, best: Optimum, others: list[Optimum]) -> list[Finding]:
         """Warn of another maximum that fits about as well with a different skewness."""
         skew = self.space.skew
         for other in others:
             apart = np.abs(other.free[skew] - best.free[skew]).max() > 0.3 * self._vague
             if apart and other.converged and best.value - other.value < _RIVAL_GAP:
                 values = ", ".join(f"{v:.3g}" for v in self.space.natural(other.free)[skew])
-                return [
+                doubt = _VAGUE(
                     f"The skewness is barely identified: another maximum, at {self._skew[0]} = "
                     f"({values}), is only {best.value - other.value:.2f} lower in log-likelihood. "
                     "The standard errors describe this maximum alone."
-                ]
+                )
+                return [doubt]
         return []
 
     def _review(self, estimate: Estimate, cov: Floats) -> Estimate:
@@ -229,17 +249,21 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
         errors = np.sqrt(np.diag(cov))[skew]
         if self._ridged and "sigma" not in estimate.extras:
             walked = "do" if self._walks(estimate) else "do not; conf_int(method='ridge') does"
-            estimate = estimate.noting(
-                "This likelihood has curved ridges, which the standard errors and p-values do not "
-                f"allow for. The intervals {walked}."
+            estimate = estimate.adding(
+                METHOD(
+                    "This likelihood has curved ridges, which the standard errors and p-values "
+                    f"do not allow for. The intervals {walked}."
+                )
             )
         vague = errors > np.maximum(self._vague, np.abs(estimate.params[skew]) / 2)
         if not vague.any():
             return estimate
         names = ", ".join(np.array(self.space.names[skew])[vague])
-        return estimate.doubting(
-            f"The skewness is barely identified in {names}, with a standard error of up to "
-            f"{errors[vague].max():.3g}. The t copula may serve as well; compare the two."
+        return estimate.adding(
+            _VAGUE(
+                f"The skewness is barely identified in {names}, with a standard error of up to "
+                f"{errors[vague].max():.3g}."
+            )
         )
 
     def _raw_estimate(self, sigma: Floats, params: Floats, note: str) -> Estimate:
@@ -247,14 +271,16 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
         llf = float(self._loglikeobs(params).sum())
         limit = self._law(params) if math.isinf(params[-1]) else None
         estimate = Estimate(
-            params, llf, findings=uncoded([note], "note"), limit=limit, extras={"sigma": sigma}
+            params, llf, findings=(METHOD(note),), limit=limit, extras={"sigma": sigma}
         )
         if llf > -_RIVAL_GAP:
             return estimate
-        return estimate.doubting(
-            f"This copula fits the ranks worse than independence does (log-likelihood {llf:.1f}), "
-            "so its correlations are not to be trusted either. The method assumes that the values "
-            "themselves are skew-t; method='mle' does not."
+        return estimate.adding(
+            METHOD_MISFIT(
+                f"This copula fits the ranks worse than independence does (log-likelihood "
+                f"{llf:.1f}), so its correlations are not to be trusted either. The method assumes "
+                "that the values themselves are skew-t."
+            )
         )
 
 

@@ -11,8 +11,9 @@ from itertools import combinations
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.base import Parameter, Space
+from opriskest.base import Chart, Parameter, Space
 from opriskest.copulas import pair_matrix
+from opriskest.dependence._charts import Correlations
 
 STRUCTURES = ("full", "exchangeable")
 # In Fisher's z, a correlation of 1 - 2e-6.
@@ -86,6 +87,7 @@ class Exchangeable:
     def __init__(self, columns: Sequence[str]) -> None:
         self.dim = len(columns)
         self.names = ["corr"]
+        self.first, self.second = np.triu_indices(self.dim, 1)
         self.lower = -1 / (self.dim - 1)
 
     def matrix(self, values: Floats) -> Floats:
@@ -144,6 +146,16 @@ class CorrelationSpace(Space):
         super().__init__([*parameters, Parameter("df", 0.0, log=True)] if df else parameters)
         ends = [(-end, end) for end in reach] + ([(1 / df[1], 1 / df[0])] if df else [])
         self.bounds = np.array(ends).T
+
+    def chart(self, ranges: Floats, start: Floats, reach: float) -> Chart:
+        chart = super().chart(ranges, start, reach)
+        is_plain = type(chart) is Chart and isinstance(self.pattern, Full)
+        return Correlations(self, chart.bounds) if is_plain else chart
+
+    def log_determinant(self, params: Floats) -> tuple[float, Floats]:
+        matrix, slope = self.pattern.matrix(params[self.corr]), np.zeros(len(params))
+        slope[self.corr] = 2 * self.pattern.total(np.linalg.inv(matrix))
+        return float(np.linalg.slogdet(matrix)[1]), slope
 
     def swap_df(self, vector: Floats) -> Floats:
         """Turn parameters into natural coordinates, or back."""

@@ -1,14 +1,17 @@
 """A fitted copula's tail dependence, with its uncertainty and the data's own."""
 
-from dataclasses import dataclass
+import dataclasses
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from opriskest._findings import Assessed, Finding
 from opriskest._typing import Floats
 from opriskest.base import Summarised, Summary, Table, percent
 from opriskest.copulas import tail_probability
+from opriskest.dependence._doubts import METHOD
 from opriskest.dependence._ranks import rank_bounds
 
 if TYPE_CHECKING:
@@ -16,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class TailDependenceResults(Summarised):
+class TailDependenceResults(Summarised, Assessed):
     """The tail dependence of a fitted copula; each table is d x d.
 
     Attributes
@@ -29,6 +32,7 @@ class TailDependenceResults(Summarised):
         Their standard errors, by the delta method. A parameter on an edge is held fixed.
     empirical_lower, empirical_upper : DataFrame or None
         At a finite level, the share of one column's rows in the tail that are in the other's too.
+    findings : tuple of Finding
     notes : tuple of str
     """
 
@@ -39,7 +43,11 @@ class TailDependenceResults(Summarised):
     upper_se: pd.DataFrame
     empirical_lower: pd.DataFrame | None
     empirical_upper: pd.DataFrame | None
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._assess(self.findings, notes=self.notes)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each pair."""
@@ -54,7 +62,7 @@ class TailDependenceResults(Summarised):
         """Return the pairs' coefficients as text, HTML or LaTeX."""
         where = "in the limit" if self.level is None else f"at {percent(self.level)}"
         table = Table.of_frame(self.to_frame(), digits=3)
-        return Summary(f"Tail dependence {where}", [table], notes=self.notes)
+        return Summary(f"Tail dependence {where}", [table], findings=self.findings)
 
 
 def estimate_tails(fit: "CopulaResults", level: float | None) -> TailDependenceResults:
@@ -86,7 +94,7 @@ def estimate_tails(fit: "CopulaResults", level: float | None) -> TailDependenceR
         table(errors[1]),
         lower,
         upper,
-        tuple(notes),
+        findings=tuple(map(METHOD, notes)),
     )
 
 
@@ -98,8 +106,10 @@ def _errors(fit: "CopulaResults", level: float | None) -> Floats:
     if not inner or not np.isfinite(cov).all() or (level is None and np.isinf(params).any()):
         return np.full(shape, np.nan)
 
+    moving = dataclasses.replace(fit.estimate, limit=None)
+
     def coefficients(point: Floats) -> Floats:
-        both = model._law(point).tail_dependence(level)
+        both = model.fitted_law(dataclasses.replace(moving, params=point)).tail_dependence(level)
         return np.array([both.lower, both.upper]).ravel()
 
     centre, slopes = coefficients(params), []

@@ -1,46 +1,53 @@
 """The copula estimators by name."""
 
-import math
-from typing import Any
-
 from opriskest._checks import choice
-from opriskest.dependence._elliptical import GaussianCopula, StudentTCopula
-from opriskest.dependence._gh_skew_t import GHSkewTCopula
-from opriskest.dependence._gumbel import GumbelCopula
-from opriskest.dependence._model import CopulaModel
-from opriskest.dependence._skew_t import SkewTCopula
+from opriskest._typing import TableLike
+from opriskest.dependence._correlated import CorrelatedModel
+from opriskest.dependence._model import FAMILIES, CopulaModel
 from opriskest.dependence._space import STRUCTURES
 
-_MODELS: dict[str, Any] = {
-    model.name: model
-    for model in (GaussianCopula, StudentTCopula, GumbelCopula, SkewTCopula, GHSkewTCopula)
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name.lower()))
+
+
+_FORMS = {
+    prefix + name: (model, options)
+    for name, model in FAMILIES.items()
+    for prefix, options in model.forms().items()
 }
-NAMES = tuple(_MODELS)
-_SPELLINGS = {name.replace("-", ""): name for name in NAMES} | {
-    "normal": "gaussian",
-    "studentt": "t",
-    "student": "t",
+NAMES = tuple(_FORMS)
+COMPARED = tuple(name for name, (model, _) in _FORMS.items() if model.compared)
+_SPELLINGS = {_letters(name): name for name in NAMES} | {
+    _letters(spelling): name for name, model in FAMILIES.items() for spelling in model.spellings
 }
 
 
-def copula_name(name: Any, role: str = "copula") -> str:
+def copula_name(name: object, role: str = "copula") -> str:
     """Return the name that a spelling stands for; case, hyphens and underscores do not matter."""
-    letters = "".join(filter(str.isalnum, name.lower())) if isinstance(name, str) else ""
-    return choice(_SPELLINGS.get(letters, name), role, NAMES)
+    return choice(
+        _SPELLINGS.get(_letters(name), name) if isinstance(name, str) else name, role, NAMES
+    )
 
 
-def build(name: str, data: Any, **options: Any) -> CopulaModel:
-    """Return the named estimator on the data. Gumbel, exchangeable already, ignores a structure."""
-    name = copula_name(name)
-    if name == "gumbel":
+def family(name: str) -> type[CopulaModel]:
+    """Return the class of the named estimator."""
+    return _FORMS[copula_name(name)][0]
+
+
+def has_correlations(name: str) -> bool:
+    """Return whether the named copula has a correlation matrix, and so a structure."""
+    return issubclass(family(name), CorrelatedModel)
+
+
+def build(name: str, data: TableLike, **options: object) -> CopulaModel:
+    """Return the named estimator on the data. One without correlations ignores a structure."""
+    model, own = _FORMS[copula_name(name)]
+    if not has_correlations(name):
         choice(options.pop("structure", "full"), "structure", STRUCTURES)
-    return _MODELS[name](data, **options)
+    return model.from_saved_state({"endog": data, **own, **options})
 
 
 def parameter_count(name: str, dim: int, structure: str = "full") -> int:
     """Return how many parameters the named copula has in ``dim`` columns, df included."""
-    name, full = copula_name(name), choice(structure, "structure", STRUCTURES) == "full"
-    if name == "gumbel":
-        return 1
-    correlations, skewness = (math.comb(dim, 2), dim) if full else (1, 1)
-    return correlations + {"gaussian": 0, "t": 1}.get(name, skewness + 1)
+    return family(name).parameter_count(dim, choice(structure, "structure", STRUCTURES))

@@ -6,6 +6,7 @@ import math
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -19,6 +20,7 @@ SMOOTH = [
     copulas.StudentT(CORR, 3.5),
     copulas.Gumbel(1.7, 3),
     copulas.Gumbel(1, 3),
+    copulas.Gumbel(1.7, 3, survival=True),
     copulas.SkewT(CORR, [8, -6, 2], 4),
     copulas.SkewT(CORR, [-2, 1, 0.5], math.inf),
     copulas.GHSkewT(CORR, [1.5, -2, 0], 4.5),
@@ -135,6 +137,19 @@ def test_is_immutable_and_pickles(copula):
         setattr(copy, dataclasses.fields(copy)[0].name, 1)
     arrays = [value for value in copy.saved_state().values() if isinstance(value, np.ndarray)]
     assert not any(array.flags.writeable for array in arrays)
+
+
+def test_labelled_input_is_matched_by_name_or_refused():
+    names = ["a", "b", "c"]
+    corr, skew = pd.DataFrame(CORR, names, names), {"c": 0.5, "a": 1.0, "b": -1.0}
+    copula = copulas.SkewT(corr, skew, 5)
+    assert copula == copulas.SkewT(corr, pd.Series(skew), 5) == copulas.SkewT(corr, [1, -1, 0.5], 5)
+    u = pd.DataFrame(POINTS[:3], columns=names)
+    for method in (copula.logpdf, copula.cdf):
+        assert_array_equal(method(u[["c", "a", "b"]]), method(POINTS[:3]))
+        assert method(u.iloc[0][::-1]) == method(POINTS[0])
+        with pytest.raises(DataError, match="labelled 'a', 'b', 'x'"):
+            method(u.rename(columns={"c": "x"}))
 
 
 def test_bad_points_are_named(copula):

@@ -26,6 +26,7 @@ GH = latent(copulas.GHSkewT(0.5, [0.4, -0.3], 4), 200)
 MODELS = [
     *(case(ore.GaussianCopula, T, method) for method in ("mle", "itau")),
     *(case(ore.GumbelCopula, T, method) for method in ("mle", "itau")),
+    case(ore.GumbelCopula, T, "mle", survival=True),
     case(ore.StudentTCopula, T, "mle"),
     case(ore.StudentTCopula, T, "mle", structure="exchangeable"),
     *(case(ore.StudentTCopula, T, method, df=3) for method in ("itau", "mashal-naldi")),

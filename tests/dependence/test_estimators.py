@@ -1,6 +1,7 @@
-"""The Gaussian, t and Gumbel estimators, and what all five share."""
+"""The Gaussian, t and Gumbel estimators, and what all share."""
 
 import math
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -93,11 +94,11 @@ def test_default_intervals_cover():
 @pytest.mark.parametrize("name", ["t", "gumbel", "gh-skew-t"])
 def test_row_order_changes_nothing(name):
     data = TIED[:150]
-    with pytest.warns(ore.FitWarning) as caught:
+    with pytest.warns(ore.FitWarning):
         first, second = (
             catalogue.build(name, d).fit() for d in (data, data.sample(frac=1, random_state=0))
         )
-    assert any("Ties are many in 3 of 3 columns" in str(w.message) for w in caught)
+    assert [f.figures["columns"] for f in first.findings if f.code == "many-ties"] == [3]
     assert_allclose([first.params, first.bse], [second.params, second.bse], 1e-4)  # differencing
     assert_array_equal(
         *(f.model.resampled(np.random.default_rng(1)).endog for f in (first, second))
@@ -225,6 +226,41 @@ def test_bad_data_are_refused_by_cause(name, data, options, words):
         catalogue.build(name, data, **options)
 
 
+def test_our_fitted_laws_serve_as_margins():
+    # A fitted Pareto law starts at the smallest loss.
+    data = pd.DataFrame(stats.pareto.rvs(1.5, size=(200, 2), random_state=1), columns=["a", "b"])
+    margins = pd.Series({c: ore.Severity(data[c], "pareto").fit().dist for c in "ba"})
+    fit = ore.GaussianCopula(data, margins=margins).fit()
+    assert abs(fit.params.iloc[0] - ore.GaussianCopula(data).fit().params.iloc[0]) < fit.bse.iloc[0]
+    assert fit.model.margins == (margins["a"], margins["b"])
+    with pytest.raises(ore.DataError, match="labelled 'x', 'y'"):
+        ore.GaussianCopula(data, margins=margins.set_axis(["x", "y"]))
+    with pytest.raises(ore.DataError, match="strictly between"):
+        ore.GaussianCopula(data * 0.9, margins=margins)
+
+
+def test_margins_that_ignore_a_threshold_are_doubted():
+    recorded = stats.norm.isf(0.3 * np.random.default_rng(1).random((200, 2)))
+    fit = ore.GaussianCopula(recorded, margins=[stats.norm()] * 2).fit_quietly()
+    assert fit.params.iloc[0] > 0.5
+    assert "margins-misfit" in [found.code for found in fit.findings]
+
+
+@pytest.mark.parametrize("kind", ["float32", "Float64", "float32[pyarrow]", "decimal", "polars"])
+def test_number_types_give_the_result_of_float64(kind):
+    data = T[:100].round(3)
+    if kind == "polars":
+        given = pytest.importorskip("polars").DataFrame(data.to_dict("list"))
+    elif kind == "decimal":
+        given = data.map(lambda value: Decimal(str(value)))
+    else:
+        pytest.importorskip("pyarrow")
+        given = data.astype(kind)
+    fits = [ore.GaussianCopula(d, margins=[stats.t(5)] * 3).fit() for d in (given, data)]
+    pd.testing.assert_series_equal(*(fit.params for fit in fits), check_exact=True)
+    pd.testing.assert_frame_equal(ore.kendall_tau(given), ore.kendall_tau(data))
+
+
 def test_dropped_rows_are_noted():
     fit = ore.GaussianCopula(T.mask(T.c[3] == T), missing="drop").fit()
     assert fit.nobs == 499
@@ -261,5 +297,5 @@ def test_a_bank_of_56_cells(copula):
 
 def test_catalogue_spellings():
     assert [catalogue.copula_name(n) for n in ("SkewT", "gh_skew_t")] == ["skew-t", "gh-skew-t"]
-    with pytest.raises(ore.DataError, match="clayton"):
-        catalogue.build("clayton", T)
+    with pytest.raises(ore.DataError, match="plackett"):
+        catalogue.build("plackett", T)

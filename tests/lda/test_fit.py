@@ -174,7 +174,7 @@ def test_units_only_rescale(fit, unit):
         ({"severity": "cauchy"}, "cauchy"),
         ({"severity": {"frod": "gpd"}}, "frod"),
         ({"frequency": {"legal": "binomial"}}, "'legal'.*binomial"),
-        ({"copula": "clayton"}, "clayton"),
+        ({"copula": "plackett"}, "plackett"),
         ({"copula": copulas.Independence(2)}, "3 cells"),
         ({"period": "day"}, "day"),
     ],

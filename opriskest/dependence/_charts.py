@@ -1,12 +1,7 @@
-"""The skew-t copula in centred coordinates (Arellano-Valle and Azzalini 2008).
-
-The data fix the correlation C of the skew-normal vector far better than the matrix R of its
-density, which has to curve with alpha to keep C in place. So the coordinates are those of C, and
-a vector v along the mean, whose length in the metric of C is asinh sqrt(alpha' R alpha).
-"""
+"""The coordinates in which a sampler moves through full correlation matrices."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,15 +9,45 @@ from opriskest._typing import Floats
 from opriskest.base import Chart, Place
 from opriskest.numerics import to_correlation
 
+if TYPE_CHECKING:
+    from opriskest.dependence._space import CorrelationSpace
+
 # The squared mean of a half-normal variable.
 _K = 2 / math.pi
 _COMPLEX_STEP = 1e-30
 
 
-class CentredSkew(Chart):
-    """The chart of a full matrix and a skewness for each column."""
+class Correlations(Chart):
+    """A full matrix's volume element is det(R)^((d + 1) / 2) times each coordinate's cosh."""
 
-    def __init__(self, space: Any, bounds: Floats) -> None:
+    space: "CorrelationSpace"
+
+    def at(self, point: Floats, steps: Floats) -> Place:
+        space = self.space
+        jacobian, rows = space.jacobian(point), space.pattern.second
+        stretched, slope = point[: space.skew.stop], np.zeros(len(point))
+        volume = np.log(np.cosh(stretched)).sum()
+        slope[: len(stretched)] = np.tanh(stretched)
+        corr, power = point[space.corr], space.pattern.dim + 1
+        lengths = 1 + np.bincount(rows, np.sinh(corr) ** 2)
+        volume -= power / 2 * np.log(lengths).sum()
+        slope[space.corr] -= power / 2 * np.sinh(2 * corr) / lengths[rows]
+        if space.has_df:
+            volume, slope[-1] = volume - 2 * np.log(point[-1]), -2 / point[-1]
+        return Place(point, self._eye, space.from_free(point), jacobian, volume, slope)
+
+
+class CentredSkew(Chart):
+    """The skew-t copula in centred coordinates (Arellano-Valle and Azzalini 2008).
+
+    The data fix the correlation C of the skew-normal vector far better than the matrix R of its
+    density, which has to curve with alpha to keep C in place. So the coordinates are those of C,
+    and a vector v along the mean, whose length in the metric of C is asinh sqrt(alpha' R alpha).
+    """
+
+    space: "CorrelationSpace"
+
+    def __init__(self, space: "CorrelationSpace", bounds: Floats) -> None:
         super().__init__(space, bounds.copy())
         self.bounds[:, space.skew] = [[-np.inf], [np.inf]]
 
@@ -45,7 +70,7 @@ class CentredSkew(Chart):
         slopes = np.linalg.solve(self.space.jacobian(free), jacobian)
         return Place(free, slopes, here, jacobian, volume[0].real, volume.imag / _COMPLEX_STEP)
 
-    def _map(self, points: Any) -> tuple[Any, Any]:
+    def _map(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the parameters and the log volume element, for a row of coordinates each."""
         space, pattern, dim = self.space, self.space.pattern, self.space.pattern.dim
         first, second, v = pattern.first, pattern.second, points[:, space.skew]
