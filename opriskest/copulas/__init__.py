@@ -1,6 +1,7 @@
 """Immutable copulas."""
 
 from opriskest.copulas._archimedean import Archimedean as Archimedean
+from opriskest.copulas._clayton import Clayton
 from opriskest.copulas._comonotonic import Comonotonic
 from opriskest.copulas._copula import (
     Copula,
@@ -17,6 +18,7 @@ from opriskest.copulas._skew_t import SkewT
 from opriskest.copulas._student_t import StudentT
 
 __all__ = [
+    "Clayton",
     "Comonotonic",
     "Copula",
     "GHSkewT",

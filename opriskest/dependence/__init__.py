@@ -1,5 +1,6 @@
 """Copula estimators and measures of dependence."""
 
+from opriskest.dependence._clayton import ClaytonCopula
 from opriskest.dependence._elliptical import GaussianCopula, StudentTCopula
 from opriskest.dependence._gh_skew_t import GHSkewTCopula
 from opriskest.dependence._gumbel import GumbelCopula
@@ -21,6 +22,7 @@ from opriskest.dependence._tails import TailDependenceResults
 from opriskest.numerics import nearest_correlation
 
 __all__ = [
+    "ClaytonCopula",
     "CopulaResults",
     "GHSkewTCopula",
     "GaussianCopula",
