@@ -9,6 +9,7 @@ from opriskest.copulas._copula import (
     pair_matrix as pair_matrix,
     tail_probability as tail_probability,
 )
+from opriskest.copulas._frank import Frank
 from opriskest.copulas._gaussian import Gaussian
 from opriskest.copulas._gh_skew_t import GHSkewT
 from opriskest.copulas._gumbel import Gumbel
@@ -21,6 +22,7 @@ __all__ = [
     "Clayton",
     "Comonotonic",
     "Copula",
+    "Frank",
     "GHSkewT",
     "Gaussian",
     "Gumbel",

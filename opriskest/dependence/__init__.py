@@ -2,6 +2,7 @@
 
 from opriskest.dependence._clayton import ClaytonCopula
 from opriskest.dependence._elliptical import GaussianCopula, StudentTCopula
+from opriskest.dependence._frank import FrankCopula
 from opriskest.dependence._gh_skew_t import GHSkewTCopula
 from opriskest.dependence._gumbel import GumbelCopula
 from opriskest.dependence._model import CopulaModel as CopulaModel
@@ -24,6 +25,7 @@ from opriskest.numerics import nearest_correlation
 __all__ = [
     "ClaytonCopula",
     "CopulaResults",
+    "FrankCopula",
     "GHSkewTCopula",
     "GaussianCopula",
     "GumbelCopula",
