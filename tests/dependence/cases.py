@@ -25,7 +25,11 @@ GH = latent(copulas.GHSkewT(0.5, [0.4, -0.3], 4), 200)
 
 MODELS = [
     *(case(ore.GaussianCopula, T, method) for method in ("mle", "itau")),
-    *(case(ore.GumbelCopula, T, method) for method in ("mle", "itau")),
+    *(
+        case(model, T, method)
+        for model in (ore.GumbelCopula, ore.ClaytonCopula, ore.FrankCopula)
+        for method in ("mle", "itau")
+    ),
     case(ore.GumbelCopula, T, "mle", survival=True),
     case(ore.StudentTCopula, T, "mle"),
     case(ore.StudentTCopula, T, "mle", structure="exchangeable"),
