@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from opriskest.plots import _style
+from opriskest.plots._fonts import legible
 from opriskest.plots._style import BAND, DATA, INK, MODEL, Figure
 
 _COLUMNS, _MOST_PARAMETERS = 3, 11
@@ -32,10 +33,10 @@ def plot_posterior(
         _histogram(panel, draws[name], mle[name])
     for panel in axes[count:]:
         panel.remove()
-    return figure
+    return legible(figure)
 
 
-def _check(axes: Any, title: str, check: pd.DataFrame, with_legend: bool) -> None:
+def _check(axes: Axes, title: str, check: pd.DataFrame, with_legend: bool) -> None:
     x, measure = check.index, str(check.columns.name)
     band = axes.fill_between(x, check["lower"], check["upper"], color=BAND, linewidth=0)
     (line,) = axes.plot(x, check["median"], color=MODEL, linewidth=1.2)
@@ -47,7 +48,7 @@ def _check(axes: Any, title: str, check: pd.DataFrame, with_legend: bool) -> Non
         _style.legend(axes, [dots, line, band], ["data", "replicated median", "95% band"])
 
 
-def _histogram(axes: Any, draws: pd.Series, estimate: float) -> None:
+def _histogram(axes: Axes, draws: pd.Series, estimate: float) -> None:
     low, high = draws.quantile([0.005, 0.995])
     log = low > 0 and high > 100 * low
     edges = (np.geomspace if log else np.linspace)(low, high, 36)

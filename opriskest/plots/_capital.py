@@ -1,21 +1,24 @@
 """Plots of capital: its interval, allocation, sensitivity and additivity."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from scipy import special
 
+from opriskest._typing import Floats
 from opriskest.base import percent
+from opriskest.capital import Additivity, CapitalResults
 from opriskest.plots import _style
+from opriskest.plots._fonts import legible
 from opriskest.plots._style import BAND, DATA, INK, MODEL, MUTED, SMALL, Figure
 
 _WIDTH, _MOST_CELLS, _LONGEST_NAME = 8.4, 20, 44
 _LEVEL_TICKS = (0.001, 0.01, 0.1, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995, 0.999, 0.9999, 0.99999)
 
 
-def plot_additivity(additivity: Any, unit: str = "") -> Figure:
+def plot_additivity(additivity: Additivity, unit: str = "") -> Figure:
     """Draw the total's VaR less the sum of the cells' VaRs, as in Giacometti et al.'s Figure 2."""
     table = additivity.table
     x, gap = special.logit(table.index.to_numpy()), table["difference"].to_numpy()
@@ -35,10 +38,10 @@ def plot_additivity(additivity: Any, unit: str = "") -> Figure:
         _style.label(axes, title, "level", name)
         _money_axis(axes, "y")
         _level_axis(axes, table.index.to_numpy())
-    return figure
+    return legible(figure)
 
 
-def _level_axis(axes: Any, levels: Any) -> None:
+def _level_axis(axes: Axes, levels: Floats) -> None:
     low, high = special.logit([levels.min(), levels.max()])
     inside = [p for p in _LEVEL_TICKS if low - 1e-6 <= special.logit(p) <= high + 1e-6]
     ticks: list[float] = []
@@ -48,7 +51,7 @@ def _level_axis(axes: Any, levels: Any) -> None:
     axes.set_xticks(special.logit(ticks), [f"{100 * level:.6g}%" for level in ticks])
 
 
-def plot_intervals(capital: Any, level: float, unit: str = "") -> Figure:
+def plot_intervals(capital: CapitalResults, level: float, unit: str = "") -> Figure:
     """Draw the VaR of the total and of each cell alone, with 95% intervals if there are any."""
     cells = capital.standalone[level].sort_values(ascending=False, kind="stable")
     shown, spread = cells.iloc[:_MOST_CELLS], capital.uncertainty
@@ -66,7 +69,7 @@ def plot_intervals(capital: Any, level: float, unit: str = "") -> Figure:
     axes.hlines(rows, *np.clip(ends, low, high).T, colors=colours, linewidth=7, alpha=0.3)
     axes.scatter(values, rows, 28, colours, zorder=3)
     _margin_labels(axes, [_short(value) for value in values])
-    return figure
+    return legible(figure)
 
 
 def plot_allocation(allocation: pd.DataFrame, level: float, unit: str = "") -> Figure:
@@ -82,7 +85,7 @@ def plot_allocation(allocation: pd.DataFrame, level: float, unit: str = "") -> F
     _style.label(axes, x=unit or "amount")
     _money_axis(axes, "x")
     _margin_labels(axes, [f"{share:.1%}" if np.isfinite(share) else "" for share in shown["share"]])
-    return figure
+    return legible(figure)
 
 
 def plot_sensitivity(table: pd.DataFrame, level: float, unit: str = "") -> Figure:
@@ -96,13 +99,13 @@ def plot_sensitivity(table: pd.DataFrame, level: float, unit: str = "") -> Figur
     axes.hlines(rows, values[0], np.clip(values, low, high), colors=colours, linewidth=7, alpha=0.3)
     axes.scatter(values, rows, 28, list(colours), zorder=3)
     _margin_labels(axes, [_short(value) for value in values])
-    return figure
+    return legible(figure)
 
 
-def _rows(names: Sequence[Any] | pd.Index, title: str, note: str) -> tuple[Figure, Any]:
+def _rows(names: Sequence[object] | pd.Index, title: str, note: str) -> tuple[Figure, Axes]:
     """Return a panel with a row for each name, the first at the top."""
     labels = [_style.clipped(str(name), _LONGEST_NAME) for name in names]
-    widest = max(len(text) + 0.3 * sum(map(str.isupper, text)) for text in labels)
+    widest = max(map(_style.breadth, labels))
     size = _WIDTH, 0.95 + 0.22 * len(labels)
     figure, (axes,) = _style.panels(1, 1, title, size, note, left=0.3 + 0.065 * widest)
     left, bottom, width, height = axes.get_position().bounds
@@ -114,7 +117,7 @@ def _rows(names: Sequence[Any] | pd.Index, title: str, note: str) -> tuple[Figur
     return figure, axes
 
 
-def _amount_axis(axes: Any, amounts: Any, unit: str) -> tuple[float, float]:
+def _amount_axis(axes: Axes, amounts: Floats, unit: str) -> tuple[float, float]:
     """Fit the x axis to the finite amounts, on a log scale unless one is zero."""
     finite = amounts[np.isfinite(amounts)]
     log = bool(finite.size and finite.min() > 0)
@@ -128,12 +131,12 @@ def _amount_axis(axes: Any, amounts: Any, unit: str) -> tuple[float, float]:
     return limits
 
 
-def _money_axis(axes: Any, which: str, log: bool = False) -> None:
+def _money_axis(axes: Axes, which: str, log: bool = False) -> None:
     _style.number_axis(axes, which, log)
     getattr(axes, f"{which}axis").set_major_formatter(lambda value, _: _short(value))
 
 
-def _margin_labels(axes: Any, texts: list[str]) -> None:
+def _margin_labels(axes: Axes, texts: list[str]) -> None:
     for row, text in enumerate(texts):
         place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
         axes.annotate(text, (1, row), (46, 0), **place, ha="right", va="center", size=SMALL)

@@ -1,16 +1,18 @@
 """Plots of a fitted copula."""
 
 import math
-from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from opriskest._checks import whole
 from opriskest._errors import DataError
 from opriskest._typing import Seed
-from opriskest.dependence import CopulaResults, spearman
+from opriskest.dependence import CopulaModel, CopulaResults, spearman
 from opriskest.numerics import generator
 from opriskest.plots import _style
+from opriskest.plots._fonts import legible
 from opriskest.plots._style import DATA, MODEL, MUTED, Figure
 
 _MOST_POINTS = 2000
@@ -27,6 +29,10 @@ def plot_pairs(results: CopulaResults, *, pairs: int = 6, rng: Seed = 0) -> Figu
     pairs : int
         The most pairs to show; those with the largest rank correlation, of either sign, go first.
     rng : int or Generator
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     model, source = _copula_model(results), generator(rng)
     rho, (first, second) = spearman(model.uniforms), np.triu_indices(model.dim, 1)
@@ -55,10 +61,10 @@ def plot_pairs(results: CopulaResults, *, pairs: int = 6, rng: Seed = 0) -> Figu
             _style.label(panel, f"{title}, rho = {spearman(u[:, columns])[0, 1]:.2f}", *names)
     for panel in axes[2 * len(shown) :]:
         panel.remove()
-    return figure
+    return legible(figure)
 
 
-def plot_df_profile(results: CopulaResults, *, df: Any = None) -> Figure:
+def plot_df_profile(results: CopulaResults, *, df: ArrayLike | None = None) -> Figure:
     """Draw ``results.df_profile``, the log-likelihood by degrees of freedom.
 
     Parameters
@@ -66,6 +72,10 @@ def plot_df_profile(results: CopulaResults, *, df: Any = None) -> Figure:
     results : CopulaResults
     df : array_like, optional
         The default is a grid around the peak.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     model = _copula_model(results)
     profile = _profile(results, df)
@@ -79,10 +89,10 @@ def plot_df_profile(results: CopulaResults, *, df: Any = None) -> Figure:
     how = "estimated at" if model.df is None else "held at"
     _style.label(axes, f"Profile of df, {how} {fitted:.3g}", "df", "log-likelihood")
     _style.number_axis(axes, "x", log=True)
-    return figure
+    return legible(figure)
 
 
-def _profile(results: CopulaResults, df: Any) -> Any:
+def _profile(results: CopulaResults, df: ArrayLike | None) -> pd.Series:
     """Return the profile; by default without the fall toward df = 1, which would flatten it."""
     profile = results.df_profile(df).dropna()
     profile = profile[np.isfinite(profile.index)]
@@ -97,7 +107,7 @@ def _profile(results: CopulaResults, df: Any) -> Any:
     ).dropna()
 
 
-def _copula_model(results: Any) -> Any:
+def _copula_model(results: object) -> CopulaModel:
     if not isinstance(results, CopulaResults):
         raise DataError(f"this plot needs a fitted copula, got a {type(results).__name__}")
     return results.model

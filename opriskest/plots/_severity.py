@@ -1,19 +1,23 @@
 """QQ, PP and survival plots of a fitted severity."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from scipy import special
 
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Ints
 from opriskest.plots import _style
+from opriskest.plots._fonts import legible
 from opriskest.plots._style import BAND, DATA, MODEL, Figure
+from opriskest.severity import SeverityResults
 
 # Every one of this many largest losses is drawn, and as many of the rest.
 _POINTS = 150
 
 
-def plot_severity(results: Any, title: str | None = None) -> Figure:
+def plot_severity(results: SeverityResults, title: str | None = None) -> Figure:
     """Draw the losses against the fitted law, with exact pointwise bands for order statistics."""
     model, law, n = results.model, results.observed_dist, results.nobs
     note = "Bands hold each ordered loss with probability 95% if the fitted law is the true one."
@@ -51,10 +55,10 @@ def plot_severity(results: Any, title: str | None = None) -> Figure:
         limits = low / room**0.05, min(high * room**0.2, max(np.max(ends), high * room**0.05))
         qq.set_ylim(limits)
         survival.set_xlim(limits)
-    return figure
+    return legible(figure)
 
 
-def _ranks_shown(n: int) -> Any:
+def _ranks_shown(n: int) -> Ints:
     """Return ranks from the top: both ends in full, and the body thinned."""
     top = np.arange(1, min(n, _POINTS) + 1)
     spread = np.concatenate([np.geomspace(1, n, _POINTS), np.linspace(1, n, _POINTS)])
@@ -62,11 +66,11 @@ def _ranks_shown(n: int) -> Any:
     return np.unique(np.concatenate([top, spread, bottom]).round().astype(int))
 
 
-def _against_diagonal(axes: Any, x: Floats, y: Floats, band: Any) -> None:
+def _against_diagonal(axes: Axes, x: Floats, y: Floats, band: Iterable[Floats]) -> None:
     axes.fill_between(x, *band, color=BAND, linewidth=0)
     _dots(axes, x, y)
     axes.plot(x[[0, -1]], x[[0, -1]], color=MODEL, linewidth=1.2)
 
 
-def _dots(axes: Any, x: Floats, y: Floats) -> Any:
+def _dots(axes: Axes, x: Floats, y: Floats) -> Line2D:
     return axes.plot(x, y, "o", color=DATA, markersize=3, markeredgewidth=0)[0]

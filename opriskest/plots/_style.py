@@ -3,14 +3,17 @@
 import io
 import math
 import textwrap
+import unicodedata
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import matplotlib.figure
 import numpy as np
 from matplotlib import ticker
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.container import Container
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -82,13 +85,20 @@ def _styled(axes: Axes) -> Axes:
     return axes
 
 
-def literal(text: Any) -> str:
+def literal(text: object) -> str:
     """Return text that matplotlib draws as it is, and never as a formula."""
     return str(text).replace("$", r"\$")
 
 
+def breadth(text: str) -> float:
+    """Return about how many small Latin letters would take as much room as a text."""
+    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
+    return len(text) + 0.3 * sum(map(str.isupper, text)) + 0.8 * wide
+
+
 def clipped(text: str, width: int) -> str:
-    """Return text cut in the middle to ``width`` characters, since names differ at either end."""
+    """Return text cut in the middle to ``width`` letters, since names differ at either end."""
+    width = int(width * len(text) / max(breadth(text.lower()), 1))
     if len(text) <= width:
         return text
     return f"{text[: width // 2]}…{text[len(text) - (width - 1) // 2 :]}"
@@ -101,14 +111,19 @@ def label(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
     axes.set_ylabel(literal(y), size=NORMAL, color=INK)
 
 
-def legend(axes: Axes, handles: Sequence[Any], names: Sequence[str], loc: Any = "best") -> None:
+def legend(
+    axes: Axes,
+    handles: Sequence[Artist | Container],
+    names: Sequence[str],
+    loc: Literal["best", "upper left", "upper right", "lower left"] = "best",
+) -> None:
     """Add a legend of literal names; matplotlib would drop one that starts with an underscore."""
     box = axes.legend(handles, ["-"] * len(names), loc=loc, fontsize=SMALL, frameon=False)
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=literal(name), color=INK)
 
 
-def short(value: float, position: Any = None) -> str:
+def short(value: float, position: object = None) -> str:
     """Return a number as a tick label, such as 250k or 1.5m."""
     for unit, suffix in _SUFFIXES:
         if unit <= abs(value) < 1e15:
@@ -131,7 +146,7 @@ def number_axis(axes: Axes, which: str, log: bool = False, whole: bool = False) 
 class _Decades(ticker.LogLocator):
     """At most six round ticks on a log axis, however narrow or wide."""
 
-    def tick_values(self, vmin: float, vmax: float) -> Any:
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
         low, high = sorted((max(vmin, 1e-300), max(vmax, 1e-300)))
         decades = math.log10(high) - math.log10(low)
         if decades < 0.8:
@@ -140,4 +155,4 @@ class _Decades(ticker.LogLocator):
         powers = np.arange(math.floor(math.log10(low)), math.log10(high))
         steps = (1, 2, 5) if decades < 1.9 else (1, 3) if decades < 2.8 else (1,)
         ticks = np.outer(10.0 ** powers[powers % stride == 0], steps).ravel()
-        return ticks[(ticks >= low) & (ticks <= high)]
+        return ticks[(ticks >= low) & (ticks <= high)].tolist()

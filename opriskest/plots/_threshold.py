@@ -1,9 +1,8 @@
 """The plots that go with a threshold scan."""
 
-from typing import Any
-
 import numpy as np
 
+from opriskest.diagnostics import ThresholdScan
 from opriskest.plots import _style
 from opriskest.plots._style import BAND, DATA, MODEL, Figure
 
@@ -15,7 +14,7 @@ _PANELS = {
 }
 
 
-def plot_scan(scan: Any) -> Figure:
+def plot_scan(scan: ThresholdScan) -> Figure:
     """Draw each estimate against the threshold, with its 95% interval."""
     table, note = scan.table, "Bands are pointwise 95% intervals."
     if scan.threshold is not None:

@@ -1,4 +1,5 @@
 import io
+import warnings
 
 import matplotlib
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.testing import assert_allclose
 import opriskest as ore
 from opriskest.copulas import StudentT
 from opriskest.distributions import Pareto
-from opriskest.plots import _style, plot_df_profile, plot_pairs
+from opriskest.plots import _fonts, _style, plot_df_profile, plot_pairs, plot_sensitivity
 from tests.contract import gather
 
 NAMES = ["$5m-$10m", r"_a<b> \$x^{", "plain"]
@@ -89,3 +90,30 @@ def test_the_threshold_plot_shows_the_table():
     figure = scan.plot()
     assert_allclose(figure.axes[2].lines[0].get_ydata(), scan.table.xi, rtol=0)
     assert "marks the choice" in drawn_text(figure)
+
+
+def japanese_rows():
+    table = pd.DataFrame({"value_at_risk": [1.0, 2.0]}, ["外部不正", "システム障害"])
+    return plot_sensitivity(table, 0.999, "円")
+
+
+def test_japanese_labels_are_drawn_in_an_installed_font():
+    if _fonts._fonts_for(frozenset("外シ"))[1]:
+        pytest.skip("no font with these characters is installed")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # Matplotlib warns of each glyph that it cannot draw.
+        figure = japanese_rows()
+        figure.canvas.draw()
+    assert figure.axes[0].get_yticklabels()[0].get_text() == "外部不正"
+
+
+def test_without_such_a_font_the_plot_says_so_once(monkeypatch):
+    monkeypatch.setattr(_fonts, "_installed", list)
+    monkeypatch.setattr(_fonts, "_fonts_for", _fonts._fonts_for.__wrapped__)
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        text = drawn_text(japanese_rows())
+    assert [(warning.category, warning.filename) for warning in seen] == [
+        (ore.FitWarning, __file__)
+    ]
+    assert "no font is installed" in text
