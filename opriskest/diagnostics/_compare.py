@@ -25,9 +25,9 @@ from opriskest.severity import catalogue as severities, read_amounts
 
 SLOW_TO_FIT = ("g-and-h", "stable", "skew")
 _KIND_NOTES = {
-    "severity": "The quantile is that of one recorded loss. A tail index of inf is a tail lighter "
-    "than any power. The share recorded is 0 in a Pareto limit, and 1 for a law that starts at "
-    "the threshold.",
+    "severity": "The quantile is that of one recorded loss. An infinite tail index is a tail "
+    "lighter than any power. The share recorded is 0 in a Pareto limit, and 1 for a law that "
+    "starts at the threshold.",
     "copula": "On ranks these are pseudo-likelihoods, for which AIC and BIC have no strict "
     "justification (Gronneberg and Hjort 2014): read them as a ranking, and a gap of a few units "
     "as none. Tail dependence is the mean over pairs of P(U > 0.99 | V > 0.99).",

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from functools import partial
 from importlib.resources import files
 
@@ -49,10 +48,7 @@ def _image(picture: Picture) -> dict[str, object]:
     figure = picture.draw()
     inches = figure.get_figwidth()
     figure.set_dpi(round(_DPI * min(_PAGE_INCHES / inches, 1)))
-    with warnings.catch_warnings():
-        # A name in a script that matplotlib's font lacks is still whole in the tables.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.canvas.draw()
+    figure.canvas.draw()
     image = Image.fromarray(np.asarray(figure.canvas.buffer_rgba()))
     buffer = io.BytesIO()
     image.convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE).save(buffer, "png")
