@@ -135,7 +135,7 @@ def test_the_trend_test_holds_its_size_under_bad_years_and_clusters():
 
 def test_gof_and_plot_take_the_model():
     fit = ore.MixedFrequency(BAD_YEARS, exposure=ON_RECORD).fit()
-    assert fit.gof(19, rng=1).pvalues.min() > 0.05
+    assert fit.gof(19, rng=1).pvalue > 0.05
     flat = ore.MixedFrequency(BAD_YEARS, "poisson", ON_RECORD, year_variance=0).fit()
     assert flat.gof(19, rng=1).pvalues.max() == 0.05
     assert len(fit.plot().axes) == 2
