@@ -23,7 +23,7 @@ from opriskest.diagnostics._same_data import kind_of, name_of, require_same_data
 from opriskest.numerics import fixed_seed
 from opriskest.severity import catalogue as severities, read_amounts
 
-SLOW_TO_FIT = ("g-and-h", "stable", "skew")
+SLOW_TO_FIT = ("g-and-h", "stable")
 _KIND_NOTES = {
     "severity": "The quantile is that of one recorded loss. An infinite tail index is a tail "
     "lighter than any power. The share recorded is 0 in a Pareto limit, and 1 for a law that "
@@ -62,8 +62,9 @@ def compare(
         The amounts' collection threshold. `LossData` has its own, which this can raise.
     candidates : sequence of str, optional
         Families of `Severity`, each of which may end in ``"+gpd"`` for a GPD over the largest
-        tenth of the losses; or ``"gaussian"``, ``"t"``, ``"gumbel"``, ``"skew-t"`` and
-        ``"gh-skew-t"``. The default is every family, with two splices.
+        tenth of the losses; or the names of copulas, such as ``"t"``. A family of
+        ``scipy.stats`` or a `Family` stands for itself. The default is every built-in family,
+        with two splices.
     cell : str, optional
         One cell of `LossData`.
     nrep : int, optional
@@ -134,7 +135,7 @@ def _fit_candidates(
         if threshold is not None or cell is not None:
             raise DataError("threshold and cell apply to one column of losses, not to a table")
         read_table(data, "data", "raise")
-        names = copulas.NAMES if candidates is None else candidates
+        names = copulas.COMPARED if candidates is None else candidates
         names = _candidates.distinct_names(names, copulas.copula_name)
         outcomes = _candidates.fit_each(names, partial(copulas.build, data=data))
     else:
@@ -168,7 +169,7 @@ def _default_severities(threshold: ArrayLike) -> list[str]:
 def _default_nrep(fit: Results) -> int:
     """Return a count that keeps a comparison to seconds; each gives an exact 5% test."""
     size = fit.model.endog.size
-    slow = any(word in name_of(fit) for word in SLOW_TO_FIT)
+    slow = fit.model.slow or any(word in name_of(fit) for word in SLOW_TO_FIT)
     if size > 20_000 or (slow and getattr(fit.model, "dim", 1) > 3):
         return 19
     return 39 if slow else 199 if size <= 2000 else 99
@@ -219,8 +220,7 @@ def _figures(fit: Results) -> dict[str, float]:
         return _candidates.severity_row(fit)
     if kind != "copula":
         return {"mean": fit.dist.mean(), "quantile_999": float(fit.dist.ppf(0.999))}
-    pairs = np.transpose(np.triu_indices(fit.model.dim, 1))
-    pairs = pairs if getattr(fit.model, "structure", "") == "full" else pairs[:1]
+    pairs = fit.model.distinct_pairs
     return {"tail_dependence": float(fit.dist.joint_tails(0.01, pairs)[1].mean() / 0.01)}
 
 

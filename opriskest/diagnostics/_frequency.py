@@ -4,8 +4,9 @@ import numpy as np
 from scipy import special
 
 from opriskest._errors import DataError
-from opriskest._findings import Cause, as_texts, doubts, remarks, warn
+from opriskest._findings import Cause, warn
 from opriskest.diagnostics._hypothesis import HypothesisTest, chi_squared, ratio_statistic
+from opriskest.diagnostics._replicates import HOW_TESTED
 from opriskest.frequency import FAMILIES, CountModel, MixedFrequency, NonHomogeneousPoisson, Scatter
 
 _CLUSTERED = Cause(
@@ -34,9 +35,11 @@ def dispersion_test(model: CountModel) -> HypothesisTest:
         statistic,
         *chi_squared(statistic, 1, boundary=True),
         {"dispersion": dispersion, "variance / mean": index},
-        notes=(
-            "The null lies on the boundary of the alternative. A trend or a season also shows as "
-            "dispersion.",
+        findings=(
+            HOW_TESTED(
+                "The null lies on the boundary of the alternative. A trend or a season also shows "
+                "as dispersion."
+            ),
         ),
     )
 
@@ -67,6 +70,5 @@ def constant_rate_test(
         pvalue,
         f"F({df}, {spare}) over the scatter, or chi-squared({df}) if that is less significant",
         {"df": df, "scatter": spread},
-        as_texts(doubts(findings)),
-        as_texts(remarks(findings)),
+        findings=tuple(findings),
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from opriskest._typing import Floats
 from opriskest.base import Estimate, Results
-from opriskest.copulas import Copula, NormalMixture
+from opriskest.copulas import Copula
 from opriskest.dependence import CopulaModel, rank_bounds
 from opriskest.diagnostics._battery import Battery
 from opriskest.diagnostics._dominance import Ints, count_below
@@ -23,7 +23,7 @@ class CopulaBattery(Battery[CopulaModel]):
     def __init__(self, results: Results[CopulaModel]) -> None:
         super().__init__(results)
         model = self.model
-        self._closed_form = not isinstance(results.dist, NormalMixture)
+        self._closed_form = model.fitted_law(self.estimate).exact_cdf
         self._affordable = model.dim <= 3 or model.nobs * model.dim <= 1000
         if model.largest_ties.max() > 1:
             self.notes += ("Tied values take their highest rank, as in R's gofCopula.",)
@@ -39,9 +39,9 @@ class CopulaBattery(Battery[CopulaModel]):
 
     @property
     def default_nrep(self) -> int:
-        """Fewer for large tables and for the skew copulas, whose refits are slow."""
+        """Fewer for large tables and for copulas whose refits are slow."""
         size = self.model.endog.size
-        return 99 if size > 20_000 or "skew" in self.model.name else 199 if size > 1000 else 999
+        return 99 if size > 20_000 or self.model.slow else 199 if size > 1000 else 999
 
     def observed(self, rng: np.random.Generator) -> Floats:
         """Return Sn from the exact cdf if that is affordable, and else from many draws."""

@@ -12,10 +12,8 @@ from opriskest._errors import DataError
 from opriskest._findings import Finding, warn
 from opriskest._typing import Floats, Seed
 from opriskest.base import Model, Results, estimate_again
-from opriskest.copulas import Copula
-from opriskest.dependence import CopulaResults, StudentTCopula
+from opriskest.dependence import CopulaResults
 from opriskest.diagnostics._battery import Battery
-from opriskest.diagnostics._frequency import constant_rate_test
 from opriskest.diagnostics._gof import battery_for
 from opriskest.diagnostics._hypothesis import HypothesisTest, chi_squared, ratio_statistic
 from opriskest.diagnostics._replicates import HOW_TESTED, STOPPING, calibrate
@@ -26,6 +24,7 @@ from opriskest.diagnostics._same_data import (
     require_same_data,
     row_order,
 )
+from opriskest.frequency import NonHomogeneousPoissonResults
 
 # For each null, the families that hold it inside their range, and those that hold it on an edge.
 _INSIDE = {
@@ -33,15 +32,12 @@ _INSIDE = {
     "pareto": ("log-weibull", "shifted-gpd", "gpd-tail"),
     "log-logistic": ("burr",),
     "gpd": ("burr",),
-    "constant": ("log-linear", "power-law", "seasonal"),
 }
 _ON_EDGE = {
     "exponential": ("burr",),
     "pareto": ("lognormal", "weibull", "gpd", "log-logistic", "burr", "stable"),
     "weibull": ("burr",),
     "normal": ("g-and-h",),
-    "poisson": ("negative-binomial",),
-    "gaussian": ("t", "skew-t", "gh-skew-t"),
 }
 # Here a parameter vanishes under the null, so no chi-squared mixture applies.
 _SINGULAR = {("pareto", "burr"), ("pareto", "stable")}
@@ -70,6 +66,10 @@ def lr_test(
         Use the bootstrap, with at most this many replicates. The models need not be nested then.
     rng : int or Generator, optional
     n_jobs : int, optional
+
+    Returns
+    -------
+    HypothesisTest
     """
     kind = require_same_data({"null": null, "alternative": alternative})
     for fit in (null, alternative):
@@ -84,11 +84,16 @@ def lr_test(
         )
     titles = "Likelihood-ratio test", _described(null), _described(alternative)
     boundary = HOW_TESTED("The null lies on a boundary of the alternative.")
-    notes = (boundary,) if place == "edge" else ()
-    if nrep is not None or kind == "copula" or (name_of(null), name_of(alternative)) in _SINGULAR:
+    notes = (boundary,) if place in ("edge", "singular") else ()
+    if (
+        nrep is not None
+        or kind == "copula"
+        or place == "singular"
+        or (name_of(null), name_of(alternative)) in _SINGULAR
+    ):
         return _bootstrapped(null, alternative, titles, notes, nrep, rng, n_jobs)
-    if kind == "Poisson process":
-        return constant_rate_test(alternative)  # type: ignore[arg-type]
+    if isinstance(alternative, NonHomogeneousPoissonResults):
+        return alternative.constant_rate_test()
     statistic = ratio_statistic(null.llf, alternative.llf)
     reference = chi_squared(statistic, df, place == "edge")
     return HypothesisTest(*titles, statistic, *reference, {"df": df}, findings=notes)
@@ -99,10 +104,12 @@ def _nesting(null: Results, alternative: Results) -> str | None:
     small, large = name_of(null), name_of(alternative)
     if alternative.n_params <= null.n_params or alternative.llf < null.llf - 1e-3:
         return None
-    if small == large:
+    if place := alternative.model.holds(null.model):
+        return place
+    if small == large and kind_of(null) != "frequency":
         splices = [getattr(fit.model, "splice", None) for fit in (null, alternative)]
         return "inside" if splices[0] == splices[1] else None
-    if large in _INSIDE.get(small, ()) or (small == "t" and "skew" in large):
+    if large in _INSIDE.get(small, ()):
         return "inside"
     return "edge" if large in _ON_EDGE.get(small, ()) else None
 
@@ -165,11 +172,15 @@ def symmetry_test(
         The most replicates; sampling stops early once the p-value is plainly large.
     rng : int or Generator, optional
     n_jobs : int, optional
+
+    Returns
+    -------
+    HypothesisTest
     """
-    if kind_of(results) != "copula" or "skew" not in name_of(results):
+    symmetric = results.model.symmetric() if kind_of(results) == "copula" else None
+    if symmetric is None:
         raise DataError(f"symmetry is tested against a skew copula, not {results.model.title}")
-    symmetric = StudentTCopula(**results.model.saved_state()).fit_quietly()
-    test = lr_test(symmetric, results, nrep=nrep, rng=rng, n_jobs=n_jobs)
+    test = lr_test(symmetric.fit_quietly(), results, nrep=nrep, rng=rng, n_jobs=n_jobs)
     return dataclasses.replace(test, name="Test of symmetry")
 
 
@@ -188,6 +199,10 @@ def vuong_test(first: Results, second: Results, *, correction: str = "aic") -> H
         Fits to the same data.
     correction : {"aic", "bic", "none"}
         The charge c for a parameter: 1, log(n) / 2 or 0.
+
+    Returns
+    -------
+    HypothesisTest
     """
     if require_same_data({"first": first, "second": second}) == "Poisson process":
         raise DataError("Vuong's test needs independent observations; compare intensities by AIC")
@@ -222,18 +237,7 @@ def _contributions(results: Results) -> Floats:
         law = results.observed_dist
         logs = law.logpdf(model.endog) - law.logsf(model.threshold)
     elif kind == "copula":
-        logs = results.dist.logpdf(model.uniforms) + model.rank_effect(
-            _slopes(results.dist, model.uniforms)
-        )
+        logs = model.contributions(results.estimate)
     else:
         logs = model.loglikeobs(results.estimate.params)
     return logs[row_order(results)]
-
-
-def _slopes(copula: Copula, u: Floats) -> Floats:
-    """Return the derivatives of the log density in each coordinate."""
-    steps = 1e-4 * np.minimum(u, 1 - u)
-    rises = [
-        copula.logpdf(u + steps * e) - copula.logpdf(u - steps * e) for e in np.eye(copula.dim)
-    ]
-    return np.transpose(rises) / (2 * steps)

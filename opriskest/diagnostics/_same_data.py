@@ -9,14 +9,11 @@ from opriskest._errors import DataError
 from opriskest._typing import Floats
 from opriskest.base import Model, Results
 from opriskest.dependence import CopulaModel
-from opriskest.frequency import Frequency, NonHomogeneousPoisson
+from opriskest.frequency import CountModel
 from opriskest.severity import SeverityModel
 
 _KINDS = {
     SeverityModel: "severity",
-    Frequency: "frequency",
-    NonHomogeneousPoisson: "Poisson process",
-    CopulaModel: "copula",
 }
 
 
@@ -75,7 +72,7 @@ def on_data_of(model: Any, other: Any) -> Any:
     """Return ``model`` on the data of ``other``, a model of the same kind."""
     if isinstance(model, SeverityModel):
         return model.with_losses(other.endog, other.threshold)
-    if isinstance(model, Frequency) or getattr(model, "kind", "") == "frequency":
+    if isinstance(model, CountModel):
         return model.replaced(counts=other.endog, exposure=other.exposure)
     if isinstance(model, CopulaModel):
         return model.on_ranks(other.endog)

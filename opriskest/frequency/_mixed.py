@@ -14,7 +14,7 @@ from opriskest._errors import DataError
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import Floats, Ints
-from opriskest.base import Estimate, Parameter, Space, positive
+from opriskest.base import Estimate, Model, Nesting, Parameter, Space, positive
 from opriskest.distributions import FACTORS, T4, Gamma, MixedPoisson, Prior, nb2
 from opriskest.frequency._calendar import checked_edges, period_edges, period_length, year_of
 from opriskest.frequency._intensities import SHAPES, intensity_name
@@ -155,6 +155,14 @@ class MixedFrequency(CountModel[MixedFrequencyResults]):
         names = ("family", "exposure", "intensity", "factor", "year_variance", "first_month", "per")
         options = {name: getattr(self, name) for name in names}
         return {"counts": self.endog, "edges": self.edges, **options}
+
+    def holds(self, null: Model) -> Nesting | None:
+        variance = getattr(null, "year_variance", 0.0)
+        if variance != 0 and getattr(null, "factor", None) != self.factor:
+            return None
+        if self.year_variance is not None:
+            return super().holds(null) if variance == self.year_variance else None
+        return None if variance else super().holds(null)
 
     def default_priors(self) -> list[Prior]:
         rate = rate_prior(self.endog.sum(), self._units)

@@ -12,7 +12,7 @@ from opriskest._errors import DataError
 from opriskest._findings import Cause
 from opriskest._later import later
 from opriskest._typing import Floats
-from opriskest.base import Estimate, Model, Results, as_sample
+from opriskest.base import Estimate, Model, Nesting, Results, as_sample
 from opriskest.distributions import CountLaw, Gamma, Poisson
 
 if TYPE_CHECKING:
@@ -107,6 +107,17 @@ class CountModel(Model[R], Generic[R]):
 
     def fitted_law(self, estimate: Estimate) -> CountLaw:
         return cast(CountLaw, super().fitted_law(estimate))
+
+    def holds(self, null: Model) -> Nesting | None:
+        """Hold a model that lacks some parameters; a variance that it lacks is zero, an edge.
+
+        :meta private:
+        """
+        lacking = [p for p in self.space.parameters if p.name not in null.param_names]
+        if len(self.param_names) - len(lacking) < len(null.param_names) or not lacking:
+            return None
+        edges = sum(parameter.lower == 0 and not parameter.log for parameter in lacking)
+        return "singular" if edges > 1 else "edge" if edges else "inside"
 
     def _no_losses(self, params: Floats, exposure: float) -> Estimate:
         """Return the estimate for counts that are all zero."""

@@ -15,7 +15,7 @@ from opriskest._findings import Cause
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import Floats, Values
-from opriskest.base import Estimate, Model, Results, Space, Table, positive
+from opriskest.base import Estimate, Model, Nesting, Results, Space, Table, positive
 from opriskest.distributions import Poisson, Prior
 from opriskest.frequency._calendar import year_of
 from opriskest.frequency._intensities import SHAPES, intensity_name
@@ -169,6 +169,9 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
 
     def default_priors(self) -> list[Prior]:
         return [rate_prior(self.nobs, self.length), *self._shape.priors]
+
+    def holds(self, null: Model) -> Nesting | None:
+        return "inside" if set(null.param_names) < set(self.param_names) else None
 
     def saved_state(self) -> State:
         resolution = self.timeline.resolution

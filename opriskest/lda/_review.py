@@ -218,7 +218,9 @@ class Review(Stored, Summarised, Assessed):
 
 
 def _is_slow(part: FittedPart) -> bool:
-    return any(word in part_name(part) for word in SLOW_TO_FIT)
+    return getattr(getattr(part, "model", None), "slow", False) or any(
+        word in part_name(part) for word in SLOW_TO_FIT
+    )
 
 
 def _test(seed: int, job: tuple[FittedPart, int]) -> GoodnessOfFit | Failure:

@@ -128,3 +128,27 @@ def test_vuong_statistic_whatever_the_order_of_the_rows():
     assert test.statistic == pytest.approx((gaps.sum() - 1) / (20 * gaps.std()), rel=1e-8)
     assert test.details["closer at 5%"] == "lognormal"
     assert ore.vuong_test(first, first).pvalue == 1
+
+
+def test_models_of_counts_know_their_special_cases():
+    rng = np.random.default_rng(1)
+    months = pd.period_range("2005-01", periods=180, freq="M")
+    counts = pd.Series(rng.poisson(np.repeat(rng.gamma(5, 2, 15), 12)), months)
+    plain = ore.Frequency(counts).fit_quietly()
+    years, trend, both = (
+        ore.MixedFrequency(counts, family, intensity=intensity).fit_quietly()
+        for family, intensity in [
+            ("poisson", "constant"),
+            ("poisson", "log-linear"),
+            ("negative-binomial", "constant"),
+        ]
+    )
+    assert ore.lr_test(plain, years).reference.startswith("equal mixture")
+    assert ore.lr_test(years, trend).reference == "chi-squared(1)"
+    assert both.model.holds(plain.model) == "singular"
+    assert both.model.holds(trend.model) is None
+    times = rng.uniform(0, 10, 200)
+    flat, sloped = (
+        ore.NonHomogeneousPoisson(times, (0, 10), kind).fit() for kind in ("constant", "log-linear")
+    )
+    assert ore.lr_test(flat, sloped).statistic == pytest.approx(2 * (sloped.llf - flat.llf))
