@@ -136,7 +136,7 @@ def test_models_of_counts_know_their_special_cases():
     counts = pd.Series(rng.poisson(np.repeat(rng.gamma(5, 2, 15), 12)), months)
     plain = ore.Frequency(counts).fit_quietly()
     years, trend, both = (
-        ore.MixedFrequency(counts, family, intensity=intensity).fit_quietly()
+        ore.MixedFrequency(counts, family, intensity=intensity).fit_quietly(method="mle")
         for family, intensity in [
             ("poisson", "constant"),
             ("poisson", "log-linear"),
