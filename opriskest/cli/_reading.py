@@ -17,6 +17,16 @@ reading_options = together(
         metavar="COLUMN",
         help="Column of dates or years; repeat for year, month, day.",
     ),
+    click.option("--no-date", is_flag=True, help="Read the amounts without dates."),
+    click.option(
+        "--fallback-date",
+        multiple=True,
+        metavar="COLUMN",
+        help="Column that dates a loss whose own date is missing.",
+    ),
+    click.option(
+        "--undated", metavar="exclude|keep", help="What to do with losses that have no date."
+    ),
     click.option(
         "--cell",
         multiple=True,
@@ -47,7 +57,7 @@ reading_options = together(
     click.option("--dayfirst/--monthfirst", default=None, help="How to read 03/04/2020."),
     click.option("--date-format", help="A strptime format, for dates that are not recognised."),
     click.option(
-        "--date-resolution", metavar="day|month|year", help="How finely losses are dated."
+        "--date-resolution", metavar="day|month|quarter|year", help="How finely losses are dated."
     ),
     click.option(
         "--skip-unreadable", is_flag=True, help="Leave out, and list, rows that cannot be read."
@@ -69,13 +79,17 @@ def read_input(file: Path, threshold: float, options: Options) -> "ore.LossData"
         "date_format",
         "date_resolution",
         "skip_unreadable",
+        "undated",
     )
     if options["one_cell"] and options["cell"]:
         raise click.UsageError("--one-cell and --cell contradict each other")
+    if options["no_date"] and options["date"]:
+        raise click.UsageError("--no-date and --date contradict each other")
     return ore.read_losses(
         file,
         threshold,
-        date=_columns(options["date"]),
+        date=False if options["no_date"] else _columns(options["date"]),
+        fallback_date=list(options["fallback_date"]) or None,
         cell=False if options["one_cell"] else _columns(options["cell"]),
         currency=_currency(options["currency"]),
         **{name: options[name] for name in passed},

@@ -16,9 +16,8 @@ from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
 from opriskest._typing import Floats
 from opriskest.base import as_sample
-from opriskest.losses import ONE_DAY, Days, Window, first_day, last_day
+from opriskest.losses import ONE_DAY, RESOLUTIONS, Days, Window, first_day, last_day
 
-RESOLUTIONS = ("day", "month", "year")
 Time: TypeAlias = float | str | datetime.date | np.datetime64 | pd.Period
 Times: TypeAlias = ArrayLike | Sequence[Time]
 
@@ -144,8 +143,9 @@ def _day_numbers(column: pd.Series) -> pd.Series:
 
 
 def _apparent_resolution(days: Days) -> str:
-    # Fewer than three events may all fall on the first of a month by chance.
-    coarse = (unit for unit in ("year", "month") if (first_day(days, unit) == days).all())
+    # A few events may all open a month by chance, and some more of those a quarter.
+    units = ("year", "quarter", "month") if len(days) >= 10 else ("year", "month")
+    coarse = (unit for unit in units if (first_day(days, unit) == days).all())
     return next(coarse, "day") if len(days) >= 3 else "day"
 
 

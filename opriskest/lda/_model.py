@@ -63,7 +63,7 @@ class LDA(Saveable):
         totals by period. ``"independence"``, ``"comonotonic"`` or a copula, such as one on an
         expert's matrix, is taken as it is; label its matrix by cell, or follow ``losses.cells``.
     period : {"month", "week", "quarter", "year"}
-        The period of the counts and totals. Losses dated by year alone are counted by year.
+        The period of the counts and totals. Losses dated by quarter or year are counted so.
     structure : {"auto", "full", "exchangeable"}
         The copula's correlations. ``"auto"`` takes a full matrix if there are three periods for
         each parameter.
@@ -92,10 +92,11 @@ class LDA(Saveable):
         self.losses, self.period = losses, choice(period, "period", PERIODS_PER_YEAR)
         self.structure = choice(structure, "structure", ("auto", *STRUCTURES))
         self.setup: list[Finding] = []
-        if losses.date_resolution == "year" and self.period != "year":
-            self.period = "year"
+        unit = losses.date_resolution
+        if unit in ("quarter", "year") and PERIODS_PER_YEAR[unit] < PERIODS_PER_YEAR[self.period]:
+            self.period = unit
             self.setup.append(
-                SETUP("The losses are dated by year only, so they are counted by year.")
+                SETUP(f"The losses are dated by {unit} only, so they are counted by {unit}.")
             )
         check = partial(check_severity, threshold=losses.threshold)
         if choice(thin, "thin", ("raise", "merge")) == "merge":

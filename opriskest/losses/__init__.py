@@ -15,6 +15,7 @@ from opriskest.losses._periods import (
     LAST_YEAR as LAST_YEAR,
     ONE_DAY as ONE_DAY,
     PERIODS_PER_YEAR as PERIODS_PER_YEAR,
+    RESOLUTIONS as RESOLUTIONS,
     Days as Days,
     Window as Window,
     first_day as first_day,

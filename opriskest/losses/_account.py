@@ -1,6 +1,6 @@
 """What was done to a set of losses, as findings and as the sentences that state them."""
 
-from opriskest._findings import Cause, Finding, as_texts, doubts, ranked, uncoded
+from opriskest._findings import Cause, Finding, as_texts, doubts, ranked
 
 MERGED = Cause("cells-merged", "note", "Cells that were merged after reading")
 SCALED = Cause("losses-scaled", "note", "Amounts that were divided by an exposure after reading")
@@ -15,7 +15,7 @@ class Accounted:
     @property
     def findings(self) -> tuple[Finding, ...]:
         """The doubts about the data and the remarks on them, the most serious first."""
-        return ranked(uncoded(self._notes, "note"))
+        return ranked(self._notes)
 
     @property
     def warnings(self) -> tuple[str, ...]:

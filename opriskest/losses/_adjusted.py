@@ -103,7 +103,7 @@ class AdjustedLosses(Accounted):
             _origins=self._origins[keep],
             _originals=self._originals[keep],
             _exclusions=(*self._exclusions, *gone),
-            _notes=(*self._notes, *(group.finding for _, group in gone)),
+            _notes=(*self._notes, *(group.finding(events.amounts[keep]) for _, group in gone)),
         )
 
     def firm(self) -> "LossData":

@@ -5,7 +5,7 @@ import numpy as np
 from opriskest._findings import Finding, saved_findings
 from opriskest._saveable import State
 from opriskest.losses._account import MERGED, SCALED, SYNTHETIC
-from opriskest.losses._exclusions import Exclusion
+from opriskest.losses._exclusions import LEFT_OUT, Exclusion
 
 _NOTES = {
     "Merged into the cell": MERGED,
@@ -28,7 +28,8 @@ _REASONS = {
 def upgraded(state: State) -> State:
     """Return today's state of a `LossData`."""
     excluded = list(map(_coded, state["excluded"]))
-    known = {group.note: group.finding for group in map(Exclusion.from_state, excluded)}
+    groups = map(Exclusion.from_state, excluded)
+    known = {g.note: LEFT_OUT(g.note, kind=g.code, rows=g.rows.size) for g in groups}
     findings = [known.get(note) or _finding(note) for note in state["notes"]]
     return {**state, "excluded": excluded, "findings": [f.saved_state() for f in findings]}
 

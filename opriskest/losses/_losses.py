@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from opriskest._checks import number, whole
 from opriskest._errors import DataError
-from opriskest._findings import Finding, uncoded
+from opriskest._findings import Finding
 from opriskest._saveable import Saveable, State
 from opriskest._typing import Floats
 from opriskest._words import count, figure, listing, quote
@@ -77,7 +77,7 @@ class LossData(Accounted, OnRecord, Saveable):
 
     @property
     def date_resolution(self) -> str | None:
-        """How finely the losses are dated: "day", "month", "year" or None."""
+        """How finely the losses are dated: "day", "month", "quarter", "year" or None."""
         return None if self._window is None else self._window.resolution
 
     @property
@@ -263,7 +263,11 @@ class LossData(Accounted, OnRecord, Saveable):
         events = self._events.take(~drop)
         amounts = self._events.amounts[drop]
         gone = Exclusion(reason, self._events.rows[drop], amounts, code, amounts)
-        notes = (*self._notes, gone.finding, *emptied_cells(self.cells, events.cells))
+        notes = (
+            *self._notes,
+            gone.finding(events.amounts),
+            *emptied_cells(self.cells, events.cells),
+        )
         return replace(self, _events=events, _exclusions=(*self._exclusions, gone), _notes=notes)
 
     def _tabulate(self, period: str, weights: Floats | None) -> pd.DataFrame:
@@ -305,7 +309,7 @@ class LossData(Accounted, OnRecord, Saveable):
             "window": None if window is None else [str(window.start), str(window.end)],
             "date_resolution": self.date_resolution,
             "excluded": [group.state() for group in self._exclusions],
-            "findings": [finding.saved_state() for finding in uncoded(self._notes, "note")],
+            "findings": [finding.saved_state() for finding in self._notes],
             "source": self.source,
             **self._terms.state(),
         }

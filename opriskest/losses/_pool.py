@@ -76,13 +76,14 @@ def pool_losses(
     warn(not_positive := _not_positive(pooled))
     as_read = {name: None if each.was_changed else each.source for name, each in sources.items()}
     terms = replace(internal.terms, external=External(others, as_read, scale))
+    originals = np.concatenate([events.amounts for events in parts.values()])
     return AdjustedLosses(
         replace(pooled, thresholds=None),
         pooled.thresholds,
         np.repeat(np.array(list(parts), dtype=object), [p.rows.size for p in parts.values()]),
-        np.concatenate([events.amounts for events in parts.values()]),
+        originals,
         tuple(gone),
-        (*account, *(group.finding for _, group in gone), *not_positive),
+        (*account, *(group.finding(originals) for _, group in gone), *not_positive),
         replace(internal, _terms=terms, _notes=(*internal._notes, *account)),
     )
 

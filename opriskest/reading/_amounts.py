@@ -25,9 +25,13 @@ _AMOUNT = re.compile(
     rf"\s*(?P<s3>[){re.escape(_MINUS)}])?\s*(?P<c2>{MARK})?\s*(?P<s4>[){re.escape(_MINUS)}])?\s*",
     re.IGNORECASE,
 )
+_MULTIPLIER = r"k|mm?|mn|mio\.?|bn?|tsd\.?|thousand|[mb]illion"
 _SCALED = re.compile(
-    rf"[-(]?(?:{MARK})? ?\d[\d.,]* ?(?:k|mm?|mn|mio\.?|bn?|tsd\.?|thousand|[mb]illion)"
-    rf" ?(?:{MARK})?\)?",
+    rf"[-(]?(?:{MARK})? ?\d[\d.,]* ?(?:{_MULTIPLIER}) ?(?:{MARK})?\)?", re.IGNORECASE
+)
+_ROUGH = re.compile(
+    rf"(?!=)\D{{0,20}}(\d(?:[\d.,{_SPACERS}]{{0,20}}\d)?)"
+    rf" ?(?:({_MULTIPLIER})(?![a-z]))?[^\d%]{{0,20}}",
     re.IGNORECASE,
 )
 # How a failed amount begins: as a number, a spreadsheet's error or a formula.
@@ -81,6 +85,19 @@ def is_scaled(text: str) -> bool:
 def is_figure(text: str) -> bool:
     """Say whether ``text`` is meant as an amount, readable or not."""
     return _FIGURE.match(text) is not None
+
+
+def rough_amount(text: str) -> float:
+    """Return the size that an unreadable amount such as "about 1.5m" suggests, or NaN."""
+    found = _ROUGH.fullmatch(text.strip())
+    if found is None:
+        return np.nan
+    # A mark before three digits sets off thousands, unless a multiplier follows.
+    digits = re.sub(f"[{_SPACERS}]" + ("" if found[2] else r"|[.,](?=\d{3}(?!\d))"), "", found[1])
+    if digits.count(".") + digits.count(",") > 1:
+        return np.nan
+    scale = {"k": 1e3, "t": 1e3, "m": 1e6, "b": 1e9}.get((found[2] or " ")[0].lower(), 1)
+    return float(digits.replace(",", ".")) * scale
 
 
 def parse_amounts(column: np.ndarray, rows: np.ndarray, decimal: str | None) -> Amounts:

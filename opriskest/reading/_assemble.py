@@ -1,8 +1,15 @@
 """From a finished reading to `LossData`."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 
-from opriskest.losses import Events, LossData, emptied_cells
+import numpy as np
+
+from opriskest._findings import Finding
+from opriskest._typing import Floats
+from opriskest.losses import Events, Exclusion, LossData, Window, emptied_cells
+from opriskest.reading._amounts import rough_amount
+from opriskest.reading._fields import distinct_texts
 from opriskest.reading._reading import Reading
 
 
@@ -16,16 +23,40 @@ def assemble(reading: Reading) -> LossData:
     events = Events.labelled(
         reading.values[kept], reading.codes[kept], reading.labels, days, screen.rows[kept]
     )
-    left_out = [group.note for group in screen.exclusions]
-    notes = (*map(str, reading.findings), *left_out, *emptied_cells(reading.labels, events.cells))
-    return LossData(
-        events, reading.threshold, reading.window, tuple(screen.exclusions), notes, _source(reading)
+    exclusions = screen.exclusions(_money(reading))
+    findings = (
+        *reading.findings,
+        *_weighed(exclusions, reading.values[kept]),
+        *emptied_cells(reading.labels, events.cells),
     )
+    return LossData(
+        events, reading.threshold, reading.window, tuple(exclusions), findings, _source(reading)
+    )
+
+
+def _money(reading: Reading) -> Floats:
+    """Return each row's money as well as it is known, and 0 where it is not."""
+    amounts = reading.amounts
+    money = np.where(np.isnan(reading.values), amounts.values, reading.values)
+    unread = np.isnan(money) & ~amounts.missing
+    codes, texts = distinct_texts(reading.fields("amount")[0][unread])
+    money[unread] = np.array(list(map(rough_amount, texts)))[codes]
+    return np.where(reading.body.overlong | ~np.isfinite(money), 0, money)
+
+
+def _weighed(exclusions: list[Exclusion], kept: Floats) -> Iterator[Finding]:
+    """Set each group against the losses kept and the other rows that may be losses."""
+    for group in exclusions:
+        others = [other for other in exclusions if other is not group]
+        rest = np.concatenate([kept, *(other.known for other in others if other.is_lost)])
+        rows = sum(o.rows.size for o in others if o.is_lost or o.code == "below-threshold")
+        yield group.finding(rest, kept.size + rows)
 
 
 def _source(reading: Reading) -> dict[str, object]:
     """Return what identifies the input, and the options that read it in the same way."""
-    table, options, window = reading.table, reading.options, reading.window
+    table, options = reading.table, reading.options
+    window = None if options.window is None else Window.stated(options.window, "day")
 
     def names(role: str) -> str | list[str] | bool:
         found = list(map(table.reference, reading.columns.roles[role]))
@@ -34,7 +65,7 @@ def _source(reading: Reading) -> dict[str, object]:
     settled = {
         **asdict(options),
         **{role: names(role) for role in ("amount", "date", "cell")},
-        "window": options.window and window and [str(window.start), str(window.end)],
+        "window": window and [str(window.start), str(window.end)],
         **table.settled,
         "decimal": reading.amounts.decimal,
         "dayfirst": reading.dates and reading.dates.dayfirst,

@@ -11,7 +11,8 @@ from opriskest._words import listing, option, quote
 from opriskest.reading import _headers as vocabulary
 from opriskest.reading._amounts import is_scaled
 from opriskest.reading._currency import CODES
-from opriskest.reading._fields import as_text, is_missing
+from opriskest.reading._date_shapes import MONTHS, date_shape
+from opriskest.reading._fields import as_text, is_missing, shape_of
 from opriskest.reading._header_rows import JOINER
 from opriskest.reading._headers import key, kind_of, words
 from opriskest.reading._labels import tidy
@@ -142,12 +143,14 @@ class _Detector:
         # A column that is called a date but does not look like one is reported, not passed over.
         found = exact or full or years or called(frozenset(["date"]), ("text",))
         found = found or [n for n in called(vocabulary.YEAR, ("text",)) if len(self.words[n]) == 1]
-        months = [n for n in self.free if self.keys[n] == "month" and self.kinds[n] == "number"]
-        if months and len(found) == 1 and found == years:
-            self.notes.append(
-                f"The losses are dated by year; to date them by month, name both "
-                f"{self._names([*found, *months])} with {option('date')}."
-            )
+        found = found or [n for n in self.free if self.kinds[n] == "text" and self._is_period(n)]
+        for unit in ("month", "quarter"):
+            parts = [n for n in self.free if self.keys[n] == unit and self.kinds[n]]
+            if parts and len(found) == 1 and found == years and not self._is_period(parts[0]):
+                self.notes.append(
+                    f"The losses are dated by year; to date them by {unit}, name both "
+                    f"{self._names([*found, *parts])} with {option('date')}."
+                )
         if not found:
             self.notes.append(f"No column of dates was found; name one with {option('date')}.")
         return self._take(found, "date", [*full, *years])
@@ -182,6 +185,11 @@ class _Detector:
             return False
         dated = [_NUMERIC_DATE.fullmatch(text) is not None for text in self._texts(n)]
         return not said & vocabulary.AMOUNT or sum(dated) > _MOSTLY * len(dated)
+
+    def _is_period(self, n: int) -> bool:
+        """Say whether a column holds periods such as 2019Q3."""
+        kinds = [date_shape(shape_of(text)).kind in MONTHS for text in self._texts(n)]
+        return sum(kinds) > _MOSTLY * len(kinds)
 
     def _is_rating(self, n: int) -> bool:
         return all(re.fullmatch(r"\d|10", text) for text in self._texts(n))

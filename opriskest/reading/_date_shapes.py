@@ -29,6 +29,19 @@ _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _ORDINAL = r"(?P<second>99?)(?:st|nd|rd|th|er|\.)?"
 _GAP = r"(?:[-/ ]|, ?| de | of )?"
 _YEAR = r"(?P<year>9999|99)"
+_LONG_YEAR = r"(?:fy ?)?['\u2019]?(?P<year>9999|99)"
+_PART = r"(?P<first>9)"
+
+
+def _part_of_year(word: str) -> tuple[str, ...]:
+    """Return the forms of 2019Q3, Q3 2019, 3Q19 and "3rd quarter 2019"."""
+    parts = (rf"{word}\.? ?{_PART}", rf"{_PART}(?:st|nd|rd|th|er|e|\.)? ?{word}")
+    return (
+        *(rf"{_LONG_YEAR}[-/ ._:]{{0,3}}{part}" for part in parts),
+        *(rf"{part}(?:[-/ ._,]{{1,3}}| of )?{_LONG_YEAR}" for part in parts),
+    )
+
+
 _FORMS = {
     # In these the month is `first` or a name, and the day is `second`.
     "day": (
@@ -48,14 +61,27 @@ _FORMS = {
         rf"{_NAME}-(?P<year>99)",
         rf"(?P<year>9999){_GAP}{_NAME}",
     ),
+    # In these the number of the quarter or half year is `first`.
+    "quarter": _part_of_year("(?:q|qtr|quarter|quartal|t|trim|trimestre|k|kv)"),
+    "half": _part_of_year("(?:h|hy|hj|half|halbjahr|s|sem|semester|semestre)"),
+    # The year to which a fiscal year runs is `second`. 2019/20 is a "month" until all are seen.
+    "years": (r"(?:fy ?)?(?P<year>9999) ?[-/\u2013] ?(?P<second>9999|99)",),
 }
 _PATTERNS = [
-    (kind, re.compile(rf"'?{_WEEKDAY}{form}{'' if kind == 'month' else _TIME}", re.IGNORECASE))
+    (
+        kind,
+        re.compile(
+            rf"'?{_WEEKDAY}{form}{_TIME if kind in ('day', 'either') else ''}", re.IGNORECASE
+        ),
+    )
     for kind, forms in _FORMS.items()
     for form in forms
 ]
 # A year, 202003, or a serial day with or without the time as its fraction.
 _NUMBER = re.compile(r"9{4,8}(?:[.,]9+)?")
+
+# The months that each kind of date stands for.
+MONTHS = {"month": 1, "quarter": 3, "half": 6, "years": 12}
 
 Span = tuple[int, int]
 
@@ -63,7 +89,8 @@ Span = tuple[int, int]
 class DateShape(NamedTuple):
     """Where a shape keeps its parts.
 
-    ``kind`` is "day", "month", "either" (day and month in either order), "number" or "" (no date).
+    ``kind`` is "day", "either" (day and month in either order), "month", "quarter", "half",
+    "years" (as in 2019/2020), "number" or "" (no date).
     """
 
     kind: str = ""

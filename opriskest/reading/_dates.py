@@ -10,11 +10,12 @@ import pandas as pd
 from opriskest._errors import DataError
 from opriskest._findings import Finding
 from opriskest._words import option, quote
-from opriskest.losses import FIRST_YEAR, LAST_YEAR, Days, first_day, last_day
-from opriskest.reading._date_shapes import date_shape
+from opriskest.losses import FIRST_YEAR, LAST_YEAR, RESOLUTIONS, Days, first_day
+from opriskest.reading._date_shapes import MONTHS, date_shape
 from opriskest.reading._fields import (
     Mask,
     Shapes,
+    as_text,
     distinct_texts,
     is_missing,
     of_type,
@@ -22,19 +23,17 @@ from opriskest.reading._fields import (
 )
 from opriskest.reading._options import Options
 from opriskest.reading._remarks import HOW_READ
+from opriskest.reading._stamps import Stamps
 
-RESOLUTIONS = ("day", "month", "year")
 EXCEL_EPOCH = np.datetime64("1899-12-30")
 
-_DAY, _MONTH, _YEAR = range(3)
+_DAY, _MONTH, _QUARTER, _YEAR = RESOLUTIONS.values()
 _NAT = np.datetime64("NaT", "D")
 _ORDINAL_OF_1970 = datetime.date(1970, 1, 1).toordinal()
 # Serial days from 1927 to 2119: no year, and no month written as 202003, falls among them.
 _SERIALS = (10_000, 80_000)
-# As in POSIX, 69 is 1969 and 68 is 2068.
-_PIVOT = 69
-# So many dates do not all fall on a period's first or last day by chance.
-_ENOUGH_TO_INFER = 20
+# So many months, over several years, are not all January to April by chance.
+_ENOUGH_TO_INFER = 15
 _ORDER = (
     f"pass {option('dayfirst', 'True')} for day/month/year or "
     f"{option('dayfirst', 'False', 'monthfirst')} for month/day/year"
@@ -49,22 +48,45 @@ class Dates:
     fields: np.ndarray
     days: Days
     missing: Mask
-    # Each row's place in RESOLUTIONS.
+    # The months that each row's date stands for as it is written; 0 for a day.
     grain: np.ndarray
     dayfirst: bool | None
-    resolution: str = "day"
+    # The months that every date is taken to stand for.
+    months: int = 0
+    stamps: Stamps | None = None
     findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def resolution(self) -> str:
+        """The finest period by which the dates can be counted."""
+        return next((name for name, months in RESOLUTIONS.items() if months == self.months), "year")
+
+    def take(self, other: "Dates", where: Mask) -> None:
+        """Date some rows as another column does."""
+        days = other.days[where]
+        self.days[where] = self.stamps.placed(days) if self.stamps and not other.months else days
+        self.grain[where] = other.grain[where]
+        self.missing = self.missing & ~where
 
     def note(self, message: str) -> None:
         self.findings.append(HOW_READ(message))
 
 
+def today() -> np.datetime64:
+    return np.datetime64(datetime.date.today())
+
+
 def parse_dates(
-    column: np.ndarray, rows: np.ndarray, options: Options, epoch: np.datetime64
+    column: np.ndarray,
+    rows: np.ndarray,
+    options: Options,
+    epoch: np.datetime64,
+    by_month: bool = False,
 ) -> Dates:
     """Read a column of dates, with one order of day and month throughout.
 
-    The day is taken as written: times and time zones are dropped.
+    The day is taken as written: times and time zones are dropped. ``by_month`` says that the
+    column's name speaks of months.
     """
     size = column.size
     dates = Dates(
@@ -74,8 +96,10 @@ def parse_dates(
         dates.days = column.astype("datetime64[D]")
     else:
         _parse_fields(column, rows, dates, options.date_format, epoch)
-    years = dates.days.astype("datetime64[Y]").astype(np.int64)
-    dates.days[(years < FIRST_YEAR - 1970) | (years > LAST_YEAR - 1970)] = _NAT
+        if not by_month and options.date_resolution != "month":
+            _number_quarters(dates)
+    first, after = np.datetime64(str(FIRST_YEAR), "D"), np.datetime64(str(LAST_YEAR + 1), "D")
+    dates.days[(dates.days < first) | (dates.days >= after)] = _NAT
     _settle_resolution(dates, options.date_resolution)
     return dates
 
@@ -114,20 +138,25 @@ def _parse_by_format(column: np.ndarray, where: Mask, form: str, dates: Dates) -
             continue
         except re.error as error:
             raise DataError(f"date_format {form!r} is not a valid format: {error}") from None
-    dates.days[where] = days[codes]
+    grain = _DAY if re.search("%[djcx]", form) else _MONTH if re.search("%[mbB]", form) else _YEAR
+    if "%y" in form and (read := ~np.isnat(days)).any():
+        months = days[read].astype("datetime64[M]").astype(np.int64)
+        day = (days[read] - first_day(days[read], "month")).astype(np.int64) + 1
+        years = _full_years((1970 + months // 12) % 100, grain > _MONTH, dates)
+        days[read] = _calendar(years, months % 12 + 1, day)
+    dates.days[where], dates.grain[where] = days[codes], grain
     dates.missing[where] = np.array(list(map(is_missing, texts)), dtype=bool)[codes]
-    if "%d" not in form and "%j" not in form:
-        dates.grain[where] = _MONTH if re.search("%[mbB]", form) else _YEAR
 
 
 def _parse_texts(texts: np.ndarray, rows: np.ndarray, where: Mask, dates: Dates) -> np.ndarray:
     """Fill in the dates that ``texts`` spell, and return the texts that are bare numbers."""
     shapes = Shapes(texts.tolist())
     forms = list(map(date_shape, shapes.distinct))
-    number, monthly, either = (
+    number, either, spanning = (
         shapes.spread([form.kind == kind for form in forms], bool)
-        for kind in ("number", "month", "either")
+        for kind in ("number", "either", "years")
     )
+    grain = shapes.spread([MONTHS.get(form.kind, _DAY) for form in forms], np.int64)
     years = [form.year for form in forms]
     widths = [end - start for start, end in years]
     spans = [span if n <= 4 else (0, 0) for span, n in zip(years, widths, strict=True)]
@@ -136,8 +165,25 @@ def _parse_texts(texts: np.ndarray, rows: np.ndarray, where: Mask, dates: Dates)
     )
     first += shapes.each(forms, "named_month", np.int64)
     short = shapes.spread(widths, int) == 2
-    year = np.where(short, _century(written), written)
-    days = _calendar(year, first, np.where(monthly, 1, second))
+    year = written.copy()
+    if short.any():
+        year[short] = _full_years(written[short], grain[short].min() > _MONTH, dates)
+    month, day = first, second
+    if grain.any():
+        numbered = (grain == _MONTH) & ~shapes.each(forms, "named_month", bool)
+        if _are_fiscal_years(year[numbered], first[numbered]):
+            grain[numbered], second, spanning = (
+                _YEAR,
+                np.where(numbered, first, second),
+                spanning | numbered,
+            )
+        # The month that opens the period; 0, which is none, if two years are not successive.
+        month = np.where(grain > _MONTH, (first - 1) * grain + 1, first)
+        month = np.where(spanning, second % 100 == (year + 1) % 100, month)
+        day = np.where(grain > _DAY, 1, second)
+        if spanning.any():
+            dates.note("A year that is written as two, such as 2019/20, counts as the first.")
+    days = _calendar(year, month, day)
     if either.any():
         swapped = np.where(either, _calendar(year, second, first), days)
         if dates.dayfirst is None:
@@ -145,20 +191,54 @@ def _parse_texts(texts: np.ndarray, rows: np.ndarray, where: Mask, dates: Dates)
                 _check_year_last(first[either], second[either], written[either], texts[either])
             _settle_order(dates, days[either], swapped[either], texts[either], rows[either])
         days = swapped if dates.dayfirst else days
-    if short.any():
-        dates.note(f"Two-digit years were read as 19{_PIVOT} to 20{_PIVOT - 1}.")
-    dates.days[where], dates.grain[where] = days, np.where(monthly, _MONTH, _DAY)
+    dates.days[where], dates.grain[where] = days, grain
     dates.missing[where] = shapes.spread(list(map(is_missing, shapes.distinct)), bool)
     numbers = np.full(texts.size, np.nan)
     numbers[number] = [float(n.replace(",", ".")) for n in shapes.slices(years, number)]
     return numbers
 
 
-def _century(years: np.ndarray) -> np.ndarray:
-    return years + np.where(years < _PIVOT, 2000, 1900)
+def _full_years(short: np.ndarray, may_be_fiscal: bool, dates: Dates) -> np.ndarray:
+    """Return two-digit years as the latest that are not in the future."""
+    latest = today().item().year
+    # The fiscal year that is under way may bear the next year's number.
+    latest += may_be_fiscal and latest % 100 in short
+    years = _century(short, latest)
+    dates.note(f"Two-digit years were read as {years.min()} to {years.max()}.")
+    return years
 
 
-def _calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Days:
+def _century(short: np.ndarray, latest: int) -> np.ndarray:
+    return latest - (latest - short) % 100
+
+
+def _are_fiscal_years(years: np.ndarray, months: np.ndarray) -> bool:
+    """Say whether dates such as 2010/11 name two successive years, and not a month."""
+    follows = months == (years + 1) % 100
+    if not follows.size or follows.mean() <= 0.9:
+        return False
+    return bool(np.ptp(years[follows]) > 0 or months[follows][0] > 12)
+
+
+def _number_quarters(dates: Dates) -> None:
+    """Read 2019-3 as a quarter, where no month of several years is later than the fourth."""
+    read = ~np.isnat(dates.days)
+    if read.sum() < _ENOUGH_TO_INFER or (dates.grain[read] != _MONTH).any():
+        return
+    years, month = np.divmod(dates.days[read].astype("datetime64[M]").astype(np.int64), 12)
+    example = as_text(dates.fields[read.argmax()])
+    if month.max() > 3 or not np.ptp(years) or not np.ptp(month) or re.search(r"[^\W\d]", example):
+        return
+    grain, unit = (_QUARTER, "quarter") if month.max() > 1 else (2 * _QUARTER, "half year")
+    dates.days[read], dates.grain[read] = _calendar(years + 1970, month * grain + 1, 1), grain
+    dates.note(
+        f"No period of the year is numbered above {month.max() + 1}, so {quote(example)} was read "
+        f"as a {unit}; {option('date_resolution', repr('month'), 'date-resolution month')} "
+        "overrules this."
+    )
+
+
+def _calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray | int) -> Days:
     """Return the dates, and NaT for those that no calendar has."""
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
@@ -198,8 +278,10 @@ def _check_year_last(
     first: np.ndarray, second: np.ndarray, last: np.ndarray, texts: np.ndarray
 ) -> None:
     """Refuse 21-03-15 where reading the year first packs the dates into fewer years."""
-    valid = ~np.isnat(_calendar(_century(first), second, last))
-    if valid.mean() > 0.9 and np.ptp(_century(first[valid])) < np.ptp(_century(last[valid])):
+    opening, closing = (_century(years, today().item().year) for years in (first, last))
+    # The last days of a month would be years around 1930.
+    valid = ~np.isnat(_calendar(opening, second, last)) & (opening > 1931)
+    if valid.mean() > 0.9 and np.ptp(opening[valid]) < np.ptp(closing[valid]):
         raise DataError(
             f"a date such as {quote(texts[0].strip())} could begin or end with the year; if it "
             f"begins with it, pass a {option('date_format')} such as %y-%m-%d; otherwise {_ORDER}"
@@ -219,7 +301,7 @@ def _check_half_converted(dates: Dates, typed: Mask, text: Mask) -> None:
 
 
 def _parse_numbers(numbers: np.ndarray, dates: Dates, epoch: np.datetime64) -> None:
-    """Fill in years, serial days, 202003 and 20200315."""
+    """Fill in years, serial days, 20201, 202003 and 20200315."""
     n = np.where((numbers > 0) & (numbers < 1e8), numbers, 0).astype(np.int64)
     whole = n == numbers
     for scale, grain in ((1, _YEAR), (100, _MONTH), (10_000, _DAY)):
@@ -228,7 +310,13 @@ def _parse_numbers(numbers: np.ndarray, dates: Dates, epoch: np.datetime64) -> N
         dates.days[on] = _calendar(packed // 10_000, packed // 100 % 100, packed % 100)
         dates.grain[on] = grain
     serial = (n >= _SERIALS[0]) & (n < _SERIALS[1])
-    if serial.any():
+    year, quarter = np.divmod(n[serial], 10)
+    # Days of 1953 to 1957 do not all end in 1 to 4 by chance.
+    is_quarter = whole[serial] & (abs(year - 2025) <= 75) & (quarter >= 1) & (quarter <= 4)
+    if is_quarter.all() and np.unique(n[serial]).size >= 4:
+        dates.days[serial], dates.grain[serial] = _calendar(year, 3 * quarter - 2, 1), _QUARTER
+        dates.note(f"Numbers such as {n[serial][0]} were read as a year and its quarter.")
+    elif serial.any():
         dates.days[serial] = epoch + n[serial]
         example = n[serial][0]
         dates.note(
@@ -239,20 +327,8 @@ def _parse_numbers(numbers: np.ndarray, dates: Dates, epoch: np.datetime64) -> N
 def _settle_resolution(dates: Dates, stated: str | None) -> None:
     """Take the resolution of most rows; a row dated more coarsely than that is unreadable."""
     valid = ~np.isnat(dates.days)
+    dates.grain[~valid] = _DAY
     if not valid.any():
         return
-    dates.resolution = stated or RESOLUTIONS[np.bincount(dates.grain[valid]).argmax()]
-    valid &= dates.grain <= RESOLUTIONS.index(dates.resolution)
-    dates.days[~valid] = _NAT
-    days = dates.days[valid]
-    if stated or days.size < _ENOUGH_TO_INFER or days.min() == days.max():
-        return
-    for unit in RESOLUTIONS[: RESOLUTIONS.index(dates.resolution) : -1]:
-        for end, edge in (("first", first_day), ("last", last_day)):
-            if (days == edge(days, unit)).all():
-                dates.resolution = unit
-                dates.note(
-                    f"Every date is the {end} day of a {unit}, so the losses count as dated by "
-                    f"{unit}; {option('date_resolution')} overrules this."
-                )
-                return
+    dates.months = RESOLUTIONS[stated] if stated else int(np.bincount(dates.grain[valid]).argmax())
+    dates.days[dates.grain > dates.months] = _NAT

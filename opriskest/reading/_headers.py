@@ -36,7 +36,11 @@ MONEY = _vocabulary(
 ) | {code.lower() for code in CODES}
 DATE = _vocabulary("date dates datetime timestamp datum fecha occurred occurrence")
 YEAR = _vocabulary("year yr jahr année annee año anno ano jaar år")
-PERIOD = _vocabulary("month period day time quarter week monat data")
+MONTH = _vocabulary("month mon mth monat mois mes mese maand")
+QUARTER = _vocabulary("quarter qtr q qrt fq quartal trimestre trim kwartaal kvartal")
+HALF = _vocabulary("half halfyear h hy semester semestre halbjahr")
+WEEK = _vocabulary("week wk woche kw semaine semana")
+PERIOD = _vocabulary("month period day time quarter qtr quartal week monat data")
 IDENTIFIER = _vocabulary("id no nr num number ref reference code index key row unnamed count")
 CELL = _vocabulary("cell cells riskcell unitofmeasure uom orc")
 CURRENCY = _vocabulary("currency ccy curr cur währung waehrung devise moneda valuta")
@@ -73,7 +77,8 @@ def _kind_of_shape(shape: str) -> str:
         return "" if is_missing(shape) else "text"
     if is_amount(shape):
         return "number"
-    return "date" if date_shape(shape).kind else "text"
+    # A column of quarters is no rival to one of days, and "2019 Q3" may be a title.
+    return "date" if date_shape(shape).kind in ("day", "either", "month", "number") else "text"
 
 
 def holds_values(fields: Sequence[object]) -> bool:

@@ -37,6 +37,7 @@ def refuse_overlong(reading: Reading) -> None:
         reading.body.overlong,
         "more fields than the header, as when a number or text holds an unquoted separator",
         reading.body.leads,
+        "extra-fields",
         f"pass another {option('separator')}, ",
     )
 

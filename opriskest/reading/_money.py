@@ -9,9 +9,10 @@ from opriskest._words import figure, option, quote
 from opriskest.reading import _currency
 from opriskest.reading._amounts import parse_amounts
 from opriskest.reading._fields import as_text
+from opriskest.reading._floor import unstated_floor
 from opriskest.reading._reading import Reading
 from opriskest.reading._remarks import HOW_READ
-from opriskest.reading._units import distant_threshold, stated_scale
+from opriskest.reading._units import stated_scale
 
 
 def read_amounts(reading: Reading) -> None:
@@ -24,7 +25,7 @@ def read_amounts(reading: Reading) -> None:
 def drop_without_amount(reading: Reading) -> None:
     """Leave out the rows that have no amount, and stop at those whose amount is unreadable."""
     screen, amounts, (column,) = reading.screen, reading.amounts, reading.fields("amount")
-    screen.drop(amounts.missing, "missing amount", column)
+    screen.drop(amounts.missing, "missing amount", column, "missing-amount")
     fix = (
         f"check {option('decimal')}, " if amounts.decimal == "," or reading.options.decimal else ""
     )
@@ -32,7 +33,11 @@ def drop_without_amount(reading: Reading) -> None:
     if unread.any() and as_text(column[unread.argmax()]).startswith("="):
         fix = "save it from a spreadsheet program so that its formulas have results, "
     screen.refuse(
-        unread, f"not a number in the column {quote(reading.name('amount'))}", column, fix
+        unread,
+        f"not a number in the column {quote(reading.name('amount'))}",
+        column,
+        "unreadable-amount",
+        fix,
     )
 
 
@@ -43,7 +48,7 @@ def settle_currency(reading: Reading) -> None:
     rates, codes, findings = _currency.settle(
         reading.amounts.signs, stated, screen.live, screen.rows, choice
     )
-    screen.drop(np.isnan(rates), f"not marked as {choice}", codes, "chosen")
+    screen.drop(np.isnan(rates), f"not marked as {choice}", codes, "other-currency")
     seen = set(pd.unique(codes[screen.live])) - {""}
     if len(seen) == 1 and (rates[screen.live] == 1).all():
         reading.currency = seen.pop()
@@ -71,14 +76,27 @@ def apply_threshold(reading: Reading) -> None:
     screen, values, threshold = reading.screen, reading.values, reading.threshold
     positive = values[screen.live & (values > 0)]
     units = _stated_unit(reading)
-    screen.drop(values == 0, "zero amount", values, "small")
-    screen.drop(values < 0, "negative amount", values)
+    screen.drop(values == 0, "zero amount", values, "zero-amount")
+    screen.drop(values < 0, "negative amount", values, "negative-amount")
     below = f"amount below the threshold of {figure(threshold)}"
-    screen.drop(values < threshold, below, values, "small")
+    screen.drop(values < threshold, below, values, "below-threshold")
     if positive.size and not screen.live.any():
         doubt = " ".join(map(str, units)) or "Is the threshold in the unit of the amounts?"
         raise screen.nothing_left(f"The largest amount is {figure(positive.max())}.", doubt)
-    reading.findings += [*units, *distant_threshold(positive, threshold)]
+    reading.findings += units
+
+
+def check_floor(reading: Reading) -> None:
+    """Look for a higher threshold than the stated one, in all losses and then in each cell."""
+    live, threshold = reading.screen.live, reading.threshold
+    values, codes = reading.values[live], reading.codes[live]
+    found = unstated_floor(values, threshold)
+    if not found and len(reading.labels) > 1:
+        order = np.argsort(codes.astype(np.int16), kind="stable")
+        ends = np.cumsum(np.bincount(codes, minlength=len(reading.labels)))[:-1]
+        for label, amounts in zip(reading.labels, np.split(values[order], ends), strict=True):
+            found += unstated_floor(amounts, threshold, label, len(reading.labels))
+    reading.findings += found
 
 
 def _stated_unit(reading: Reading) -> list[Finding]:

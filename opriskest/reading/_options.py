@@ -7,7 +7,7 @@ from typing import Literal
 
 from opriskest._checks import choice, number, whole
 from opriskest._errors import DataError
-from opriskest.losses import Window
+from opriskest.losses import RESOLUTIONS, Window
 
 MAX_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 2_000_000_000
@@ -37,10 +37,13 @@ class Options:
     date_format: str | None = None
     date_resolution: str | None = None
     skip_unreadable: bool = False
+    fallback_date: str | Sequence[str] | None = None
+    undated: str | None = None
 
     def named(self) -> dict[str, list[str]]:
         """Return the columns that the user named, by the option that names them."""
-        return {role: names_in(getattr(self, role)) for role in ("amount", "date", "cell")}
+        roles = ("amount", "date", "cell", "fallback_date")
+        return {role: names_in(getattr(self, role)) for role in roles}
 
     def __post_init__(self) -> None:
         self.threshold = number(self.threshold, "threshold", 0, closed="[")
@@ -57,7 +60,9 @@ class Options:
         if self.decimal is not None:
             choice(self.decimal, "decimal", (".", ","))
         if self.date_resolution is not None:
-            choice(self.date_resolution, "date_resolution", ("day", "month", "year"))
+            choice(self.date_resolution, "date_resolution", RESOLUTIONS)
+        if self.undated is not None:
+            choice(self.undated, "undated", ("exclude", "keep"))
         if self.date_format is not None and "%y" not in str(self.date_format).lower():
             raise DataError(
                 f'date_format must hold a year, as "%d/%m/%Y" does; got {self.date_format!r}'

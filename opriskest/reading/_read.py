@@ -6,15 +6,18 @@ from typing import Literal
 import pandas as pd
 
 from opriskest._errors import DataError
+from opriskest._findings import warn
 from opriskest._typing import FilePath
 from opriskest.losses import LossData
-from opriskest.reading import _cells, _dating, _layout, _money
+from opriskest.reading import _cells, _dating, _layout, _money, _undated
 from opriskest.reading._assemble import assemble
 from opriskest.reading._columns import choose_columns
 from opriskest.reading._open import open_table
 from opriskest.reading._options import Options
 from opriskest.reading._reading import Reading
 
+# Fewer losses cannot be fitted, and are seen at a glance.
+_FEWEST_TO_WARN = 10
 # A row is left out for the first reason that applies to it, so the order matters.
 _STAGES: tuple[Callable[[Reading], None], ...] = (
     _layout.drop_footer,
@@ -23,13 +26,17 @@ _STAGES: tuple[Callable[[Reading], None], ...] = (
     _dating.read_dates,
     _layout.drop_headings,
     _layout.drop_totals,
+    _dating.find_periods,
+    _undated.fall_back,
     _cells.form_cells,
     _dating.settle_window,
+    _dating.check_single_date,
     _money.drop_without_amount,
     _money.settle_currency,
     _money.settle_sign,
     _money.apply_threshold,
-    _dating.drop_undated,
+    _money.check_floor,
+    _undated.settle_undated,
     _cells.note_blank_labels,
 )
 
@@ -53,6 +60,8 @@ def read_losses(
     date_format: str | None = None,
     date_resolution: str | None = None,
     skip_unreadable: bool = False,
+    fallback_date: str | Sequence[str] | None = None,
+    undated: str | None = None,
 ) -> LossData:
     """Read loss events from a CSV, TSV or xlsx file, or from a DataFrame.
 
@@ -94,10 +103,16 @@ def read_losses(
         Whether 03/04/2020 is the 3rd of April.
     date_format : str, optional
         A `datetime.strptime` format, for spellings that are not recognised.
-    date_resolution : {"day", "month", "year"}, optional
+    date_resolution : {"day", "month", "quarter", "year"}, optional
         How finely the losses are dated.
     skip_unreadable : bool
         Leave out, and list, rows whose amount or date cannot be read, instead of stopping.
+    fallback_date : str or list of str, optional
+        The column, or columns in order of preference, that date a loss whose own date is missing
+        or unreadable.
+    undated : {"exclude", "keep"}, optional
+        With "keep", losses without a usable date count for the severity and the rate, though for
+        no period. By default they are left out.
 
     Returns
     -------
@@ -107,10 +122,19 @@ def read_losses(
     ------
     DataError
         If the input is ambiguous, unreadable or past a limit, or if no loss remains.
+
+    Warns
+    -----
+    FitWarning
+        For each high finding, as when the rows left out hold much of the money, if ten or
+        more losses remain.
     """
     # Every other argument is a field of Options.
     options = Options(**{k: v for k, v in locals().items() if k != "path_or_frame"})
-    return assemble(read(path_or_frame, options))
+    losses = assemble(read(path_or_frame, options))
+    if len(losses) >= _FEWEST_TO_WARN:
+        warn(finding for finding in losses.findings if finding.level == "high")
+    return losses
 
 
 def read(source: object, options: Options) -> Reading:

@@ -1,16 +1,14 @@
 """Deciding which rows are losses, with a reason for each that is not."""
 
-from typing import Literal, TypeAlias
+from dataclasses import replace
 
 import numpy as np
 
 from opriskest._errors import DataError
+from opriskest._typing import Floats
 from opriskest._words import count, option, quote
 from opriskest.losses import Exclusion
 from opriskest.reading._fields import Mask, as_objects, as_text
-
-# Why rows are out: they are part of the layout, too small, not asked for, or lost to a fault.
-Kind: TypeAlias = Literal["layout", "small", "chosen", "lost"]
 
 
 class Screen:
@@ -19,10 +17,13 @@ class Screen:
     def __init__(self, rows: np.ndarray, skip_unreadable: bool) -> None:
         self.rows, self._skip_unreadable = rows, skip_unreadable
         self.live = np.ones(rows.size, dtype=bool)
-        self.exclusions: list[Exclusion] = []
+        self._dropped: list[tuple[Exclusion, np.ndarray]] = []
 
-    def drop(self, mask: Mask, reason: str, values: np.ndarray, kind: Kind = "lost") -> None:
-        """Leave out the rows of ``mask`` that are still in, showing their ``values``."""
+    def drop(self, mask: Mask, reason: str, values: np.ndarray, code: str) -> None:
+        """Leave out the rows of ``mask`` that are still in, showing their ``values``.
+
+        ``code`` is that of the `Exclusion`.
+        """
         mask = mask & self.live
         if mask.any():
             shown = values[mask]
@@ -30,10 +31,11 @@ class Screen:
                 shown = shown.astype(str).astype(object)
             elif shown.dtype.kind != "f" or not np.isfinite(shown).all():
                 shown = as_objects(list(map(as_text, shown)))
-            self.exclusions.append(Exclusion(reason, self.rows[mask], shown))
+            group = Exclusion(reason, self.rows[mask], shown, code)
+            self._dropped.append((group, np.flatnonzero(mask)))
             self.live &= ~mask
 
-    def refuse(self, mask: Mask, reason: str, values: np.ndarray, fix: str = "") -> None:
+    def refuse(self, mask: Mask, reason: str, values: np.ndarray, code: str, fix: str = "") -> None:
         """Stop at rows that cannot be read, unless the user has asked to leave them out."""
         places = np.flatnonzero(mask & self.live)
         if places.size and not self._skip_unreadable:
@@ -43,9 +45,13 @@ class Screen:
                 f"correct the file, {fix}or pass {option('skip_unreadable', 'True')} to leave "
                 "such rows out"
             )
-        self.drop(mask, reason, values)
+        self.drop(mask, reason, values, code)
+
+    def exclusions(self, money: Floats) -> list[Exclusion]:
+        """Return the groups of rows that are out, given the ``money`` in every row."""
+        return [replace(group, amounts=money[places]) for group, places in self._dropped]
 
     def nothing_left(self, *hints: str) -> DataError:
         """Return the error for an input of which no row is a loss."""
-        why = [group.note for group in self.exclusions]
+        why = [group.note for group, _ in self._dropped]
         return DataError(" ".join(["no loss remains.", *why, *hints]))

@@ -4,18 +4,10 @@ import re
 from collections.abc import Sequence
 
 from opriskest._findings import Cause, Finding
-from opriskest._typing import Floats
-from opriskest._words import figure, quote
+from opriskest._words import quote
 from opriskest.reading._currency import CODES, MARK
 
 _STATED_UNIT = Cause("stated-unit", "note", "A heading speaks of thousands or millions")
-_FLOOR = Cause(
-    "unstated-floor",
-    "high",
-    "The losses begin far above the stated threshold",
-    "Check where collection began, and that threshold and amounts are in one unit: a threshold "
-    "that is too low distorts every fit.",
-)
 _MONEY = "(?:{}|[$€£¥])".format("|".join(sorted(CODES)))
 _WORD = r"(?:thousands?|millions?|billions?|tsd|mio|mrd|mln|mn|bn|['\u2019]000s?|000s)"
 _SCALE = rf"(?:{_WORD}\.?|k|mm?|t|000)"
@@ -28,9 +20,6 @@ _STATED = re.compile(
 _UNIT_ALONE = re.compile(
     rf"[\[(]?(?:in )?(?:{_SCALE}? ?(?:of )?{MARK} ?{_SCALE}?|{_WORD})[\])]?", re.IGNORECASE
 )
-# Of so many losses collected from a threshold, some lie within this multiple of it.
-_ENOUGH_LOSSES = 20
-_NEAR = 2
 
 
 def is_unit(text: str) -> bool:
@@ -48,14 +37,3 @@ def stated_scale(texts: Sequence[str]) -> list[Finding]:
         )
         for text in found[:1]
     ]
-
-
-def distant_threshold(amounts: Floats, threshold: float) -> list[Finding]:
-    """Return a finding if all of the positive ``amounts`` lie far above the threshold."""
-    if amounts.size < _ENOUGH_LOSSES or not 0 < _NEAR * threshold < amounts.min():
-        return []
-    message = (
-        f"The smallest loss, {figure(amounts.min())}, lies far above the threshold of "
-        f"{figure(threshold)}."
-    )
-    return [_FLOOR(message, smallest=amounts.min())]

@@ -101,7 +101,7 @@ def _largest(losses: LossData) -> Table:
     frame["share"] = frame["amount"] / losses.amounts().sum()
     columns = [CELL, Column("amount", "Amount", "money"), Column("share", "Share of all", "share")]
     if losses.date_resolution is not None:
-        shape = {"day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}[losses.date_resolution]
-        frame["date"] = frame["date"].dt.strftime(shape)
+        periods = frame["date"].dt.to_period(losses.date_resolution[0].upper())
+        frame["date"] = periods.astype(str).where(periods.notna(), "undated")
         columns.insert(1, Column("date", "Date"))
     return Table("Largest losses", "The largest losses", frame.reset_index(drop=True), columns)

@@ -34,5 +34,12 @@ def noted(losses, words):
     return any(words in note for note in losses.notes)
 
 
+def found(losses, code):
+    """Return the one finding with a code, or None."""
+    findings = [finding for finding in losses.findings if finding.code == code]
+    assert len(findings) <= 1
+    return findings[0] if findings else None
+
+
 def reasons(losses):
     return dict(zip(losses.excluded["row"], losses.excluded["reason"], strict=True))

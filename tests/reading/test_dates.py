@@ -56,7 +56,7 @@ def test_years(value):
 @pytest.mark.parametrize(
     "value",
     [
-        *("2020-02-30", "2020-13-01", "31/04/2020", "soon", "Q1 2020", "25 Jui 2020", "25/03"),
+        *("2020-02-30", "2020-13-01", "31/04/2020", "soon", "Q5 2020", "25 Jui 2020", "25/03"),
         *("9999-12-31", "0000-00-00", "25/03/202", "2020-03-25 to 2020-03-28", 7, 2020.5, True),
     ],
 )
@@ -134,13 +134,13 @@ def test_the_date_of_a_row_below_the_threshold_need_not_be_readable():
 
 def test_a_column_without_one_readable_date():
     with pytest.raises(DataError, match=r"row 0 \(and 1 more row\): not a date"):
-        read("Q1 2020", "Q2 2020")
+        read("spring 2020", "summer 2020")
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(
     st.lists(
-        st.dates(datetime.date(1969, 1, 1), datetime.date(2068, 1, 1)), min_size=1, max_size=5
+        st.dates(datetime.date(1969, 1, 1), datetime.date(2025, 1, 1)), min_size=1, max_size=5
     ),
     st.sampled_from(["%d/%m/%Y", "%m/%d/%y", "%d.%m.%y %H:%M", "%Y%m%d", "%d-%b-%y", "%B %d, %Y"]),
 )

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from opriskest import DataError
+from opriskest import DataError, FitWarning
 from opriskest.reading import read_losses
 from tests.reading.samples import CLEAN, noted, read_as_clean, reasons
 
@@ -146,7 +146,8 @@ def test_a_stated_unit_is_pointed_out(write, top, warned):
 
 def test_a_threshold_in_another_unit():
     frame = pd.DataFrame({"amount": range(10_000, 30_000, 1000)})
-    assert noted(read_losses(frame, 10), "lies far above the threshold")
+    with pytest.warns(FitWarning, match="lies far above the threshold"):
+        read_losses(frame, 10)
     assert not any(noted(read_losses(frame, start), "far above") for start in (0, 9000))
     with pytest.raises(DataError, match="threshold in the unit of the amounts"):
         read_losses(frame / 1000, 10_000)

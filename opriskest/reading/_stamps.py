@@ -1,0 +1,133 @@
+"""Dates that stand for whole periods, as a fiscal year's last day does.
+
+A fiscal period counts as the calendar period of the same length in which its date falls, so the
+year to 31 March 2021 is 2021. Nothing after reading then needs to know of fiscal calendars.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from opriskest.losses import ONE_DAY, Days, Window, first_day, last_day
+
+# How unlikely a pattern must be among exact dates: in all, and in its step between months alone.
+_BY_CHANCE, _STEP_BY_CHANCE = 1e-8, 1e-3
+# The last working day, or the Saturday nearest to a month's end, moves by up to a week.
+_WEEK = 7
+_FEWEST_MOVING = 4
+_PERIODS = {1: "month", 3: "quarter", 6: "half year", 12: "year"}
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """One date for each period of so many ``months``; ``first`` is the earliest."""
+
+    months: int
+    first: np.datetime64
+    # Whether a date closes its period.
+    closing: bool
+    where: str
+
+    @property
+    def period(self) -> str:
+        return _PERIODS.get(self.months, f"period of {self.months} months")
+
+    @property
+    def shift(self) -> int:
+        """The months from a period to the calendar period that it counts as."""
+        place = int(_month(self.first)) % self.months
+        return self.months - 1 - place if self.closing else -place
+
+    def placed(self, days: Days) -> Days:
+        """Return exact dates as days of the calendar periods that theirs count as."""
+        return _opening(_month(days) + self.shift) if self.shift else days
+
+    def settled(self, days: Days) -> Days:
+        """Return the stamps, with those that spill into the next period moved back."""
+        spilt = self.closing & (_day(self.first) > _WEEK) & (_day(days) <= _WEEK)
+        return np.where(spilt, first_day(days, "month") - ONE_DAY, days)
+
+    def window(self, stated: Window) -> Window:
+        """Return a window that was stated in fiscal periods as the calendar ones they count as."""
+        start, after = stated.start, stated.end + ONE_DAY
+        if not self.shift or start == first_day(start, self.months):
+            return stated
+        length = _month(after) - _month(start)
+        if length % self.months or _day(after) != _day(start):
+            start, after = (
+                _opening(_month(day) + self.shift) + (_day(day) - 1) for day in (start, after)
+            )
+        else:
+            # Whole periods hold one date each, wherever in them it stands.
+            month = _month(start) + (_day(self.first) < _day(start))
+            start = first_day(
+                _opening(month + (_month(self.first) - month) % self.months), self.months
+            )
+            after = _opening(_month(start) + length)
+        return replace(stated, start=start, end=after - ONE_DAY)
+
+
+def tally(days: Days) -> tuple[Days, np.ndarray]:
+    """Return the distinct days in order, and the number of rows on each."""
+    rows = np.bincount((days - days.min()).astype(np.int64))
+    return days.min() + np.flatnonzero(rows), rows[rows > 0]
+
+
+def find_stamps(days: Days, rows: int, by_month: bool) -> Stamps | None:
+    """Return the pattern of the distinct ``days`` of so many rows, if it is no accident.
+
+    ``by_month`` says that the dates were written without a day.
+    """
+    if days.size < 2 or (position := _position(days)) is None:
+        return None
+    months, spread, where = position
+    if (np.diff(months) == 0).any():
+        return None
+    step = math.gcd(12, *np.diff(months).tolist())
+    if (1 - rows) * math.log(step) > math.log(_STEP_BY_CHANCE):
+        step = 1
+    if (rows - 1) * math.log((1 if by_month else spread / 30) / step) > math.log(_BY_CHANCE):
+        return None
+    first = min(days[0], last_day(_opening(months[0]), "month"))
+    # A fiscal period opens in January, April, July or October, so an early day in another month
+    # names the period's last month.
+    closing = bool(_day(first) > 15 or months[0] % 3)
+    return Stamps(step, first, closing, "the same month" if by_month else where)
+
+
+def _position(days: Days) -> tuple[np.ndarray, int, str] | None:
+    """Return the months that the days mark, the days that they spread over, and where they lie."""
+    day, is_last = _day(days), days == last_day(days, "month")
+    if is_last.all():
+        return _month(days), 1, "the last day"
+    if ((day == day.max()) | (is_last & (day < day.max()))).all():
+        return _month(days), 1, "the first day" if day.max() == 1 else "the same day"
+    following = _month(days + _WEEK)
+    offsets = (days - _opening(following)).astype(np.int64)
+    if days.size < _FEWEST_MOVING or offsets.max() >= _WEEK or np.ptp(offsets) >= _WEEK:
+        return None
+    if offsets.min() < 0:
+        return following - 1, _WEEK, "at the end"
+    return following, _WEEK, "at the start"
+
+
+def heaps(days: Days, rows: np.ndarray) -> np.ndarray:
+    """Say which distinct days fall on one of a few days of the year that hold many ``rows``."""
+    of_year = _month(days) % 12 * 32 + _day(days)
+    heavy = np.bincount(of_year, rows) >= max(5, 0.05 * rows.sum())
+    heavy &= np.bincount(of_year) > 1
+    return heavy[of_year] & (heavy.sum() <= 4)
+
+
+def _month(days: Days | np.datetime64) -> np.ndarray:
+    """Return the months since January 1970."""
+    return np.asarray(days).astype("datetime64[M]").astype(np.int64)
+
+
+def _day(days: Days | np.datetime64) -> np.ndarray:
+    return np.asarray(days - first_day(days, "month")).astype(np.int64) + 1
+
+
+def _opening(months: np.ndarray) -> Days:
+    return np.asarray(months).astype("datetime64[M]").astype("datetime64[D]")[()]
