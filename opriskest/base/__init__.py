@@ -2,7 +2,6 @@
 
 from opriskest.base._bootstrap import (
     BootstrapResults,
-    refit as refit,
 )
 from opriskest.base._chart import (
     Chart as Chart,

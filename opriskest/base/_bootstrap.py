@@ -20,14 +20,6 @@ if TYPE_CHECKING:
     from opriskest.base._model import Model
 
 
-def refit(
-    model: "Model", method: str, estimate: Estimate, kind: str, rng: np.random.Generator
-) -> Estimate | str:
-    """Return the estimate on one resample, or the reason that there is none."""
-    outcome = refitted(model, method, estimate, kind, rng)
-    return outcome.reason if isinstance(outcome, Failure) else outcome
-
-
 class BootstrapResults(Summarised, Assessed):
     """A model refitted on resamples of its data (Efron 1979).
 

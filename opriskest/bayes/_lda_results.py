@@ -18,13 +18,10 @@ from opriskest.bayes._capital import PosteriorCapital, quantile_levels
 from opriskest.bayes._posterior import Posterior, data_doubts, infinite_means
 from opriskest.bayes._predictive import estimate_at, predictive_check
 from opriskest.bayes._sampling import Chains
-from opriskest.capital import DEFAULT_LEVELS, level_index
+from opriskest.capital import DEFAULT_LEVELS, level_index, replicate_batches, replicate_measures
 from opriskest.distributions import Law
-from opriskest.lda import Basis, CellResults, LDAResults, capital_replicate, part_name
-from opriskest.numerics import fixed_seed, parallel_map
-
-# Draws per task. It is fixed, so the random streams do not depend on the workers.
-_BATCH = 10
+from opriskest.lda import Basis, LDAResults, capital_replicate, part_name
+from opriskest.numerics import fixed_seed, parallel_map, stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +116,7 @@ class BayesLDAResults(Posterior):
         wanted = level_index(levels).to_numpy()
         grid = quantile_levels(wanted)
         draws = self._chains.flat[self._chains.spaced(whole(ndraws, "ndraws", 10))]
-        batches = [(i, draws[i : i + _BATCH]) for i in range(0, len(draws), _BATCH)]
+        batches = [(rows.start, draws[rows]) for rows in replicate_batches(len(draws))]
         task = partial(_replicates, self.mle, basis, grid, seed)
         values = np.concatenate(list(parallel_map(task, batches, n_jobs, "draws")))
         infinite = self._infinite.to_numpy() & (basis.cap is None)
@@ -191,16 +188,11 @@ def _replicates(
     fit: LDAResults, basis: Basis, levels: Floats, seed: int, batch: tuple[int, Floats]
 ) -> Floats:
     """Return VaR and ES by draw, measure, cell and level."""
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=batch[:1]))
-    cells: list[CellResults] = list(fit.cells.values())
-    parts, values = pieces(fit), []
-    for params in batch[1]:
-        drawn = {(part.role, part.cell): estimate_at(params[part.span]) for part in parts}
-        pairs = [
-            (drawn.get(("frequency", name)), drawn.get(("severity", name))) for name in fit.cells
-        ]
-        copula = fit.copula
-        if isinstance(copula, Results):
-            copula = copula.model.fitted_law(drawn["copula", None])
-        values.append(capital_replicate(cells, pairs, copula, basis, levels, rng))
-    return np.array(values)
+    by_part = {(part.role, part.cell): part.span for part in pieces(fit)}
+    keys = [(role, name) for name in fit.cells for role in ("frequency", "severity")]
+    places = [by_part.get(key) for key in [*keys, ("copula", None)]]
+    replicates = [
+        capital_replicate(fit, basis, [place and estimate_at(params[place]) for place in places])
+        for params in batch[1]
+    ]
+    return replicate_measures(replicates, levels, stream(seed, batch[0]))

@@ -6,18 +6,24 @@ from opriskest.capital._historical import historical_capital
 from opriskest.capital._inputs import (
     DEFAULT_LEVELS as DEFAULT_LEVELS,
     as_count_law as as_count_law,
+    copula_order as copula_order,
     level_index as level_index,
 )
 from opriskest.capital._panjer import panjer
-from opriskest.capital._portfolio import Portfolio, copula_order as copula_order
-from opriskest.capital._regulatory import basel_standardised, solvency_standard_formula
-from opriskest.capital._results import CapitalResults
-from opriskest.capital._summary import interval_labels as interval_labels, two_digits as two_digits
-from opriskest.capital._uncertainty import (
+from opriskest.capital._portfolio import Portfolio
+from opriskest.capital._quick import (
     REPLICATE_RTOL as REPLICATE_RTOL,
-    ParameterUncertainty,
+    quick_value_at_risk as quick_value_at_risk,
+)
+from opriskest.capital._regulatory import basel_standardised, solvency_standard_formula
+from opriskest.capital._replicates import (
+    Replicate as Replicate,
+    replicate_batches as replicate_batches,
     replicate_measures as replicate_measures,
 )
+from opriskest.capital._results import CapitalResults
+from opriskest.capital._summary import interval_labels as interval_labels, two_digits as two_digits
+from opriskest.capital._uncertainty import ParameterUncertainty
 
 __all__ = [
     "Additivity",

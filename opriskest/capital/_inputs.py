@@ -1,5 +1,8 @@
 """Checks of what users pass to the capital calculations."""
 
+from collections.abc import Hashable, Sequence
+from typing import TypeVar
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -7,6 +10,8 @@ from numpy.typing import ArrayLike
 from opriskest._checks import confidence_levels
 from opriskest._errors import DataError
 from opriskest.distributions import CountLaw, Law, NegativeBinomial, Poisson, as_law
+
+Name = TypeVar("Name", bound=Hashable)
 
 DEFAULT_LEVELS = (0.995, 0.999)
 
@@ -43,3 +48,19 @@ def as_severity(severity: object) -> Law:
             "use Truncated(law, 0)"
         )
     return law
+
+
+def copula_order(names: Sequence[Name], labels: tuple[str, ...] | None) -> list[Name] | None:
+    """Return the names in the order of a copula's labels, or None if no label is among them."""
+    if labels is None:
+        return list(names)
+    for spell in (str, lambda name: " ".join(str(name).casefold().split())):
+        by_label = {spell(name): name for name in names}
+        if len(by_label) == len(names) and set(map(spell, labels)) == set(by_label):
+            return [by_label[spell(label)] for label in labels]
+    if set(map(spell, labels)).isdisjoint(by_label):
+        return None
+    raise DataError(
+        f"the copula is labelled {list(labels)} but the cells are named {names}; give them the "
+        "same names"
+    )

@@ -1,8 +1,7 @@
 """Cells joined by a copula."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from types import MappingProxyType
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from opriskest._saveable import Saveable, State
 from opriskest._typing import Seed
 from opriskest.capital._additivity import Additivity, model_additivity
 from opriskest.capital._bounds import rearrangement_bounds
-from opriskest.capital._inputs import DEFAULT_LEVELS, level_index
+from opriskest.capital._inputs import DEFAULT_LEVELS, Name, copula_order, level_index
 from opriskest.capital._measures import MOST_SCENARIOS, Simulation
 from opriskest.capital._results import CapitalResults
 from opriskest.capital._scenarios import SAMPLINGS
@@ -23,8 +22,6 @@ from opriskest.capital._tables import copula_table, repeated_simulation
 from opriskest.copulas import Copula
 from opriskest.distributions import Law, as_law
 from opriskest.numerics import fixed_seed, generator
-
-Name = TypeVar("Name", bound=Hashable)
 
 _UNMATCHED_LABELS = Cause(
     "unmatched-labels",
@@ -236,19 +233,3 @@ class Portfolio(Saveable):
 
     def saved_state(self) -> State:
         return {"margins": self._margins, "copula": self.copula}
-
-
-def copula_order(names: Sequence[Name], labels: tuple[str, ...] | None) -> list[Name] | None:
-    """Return the names in the order of a copula's labels, or None if no label is among them."""
-    if labels is None:
-        return list(names)
-    for spell in (str, lambda name: " ".join(str(name).casefold().split())):
-        by_label = {spell(name): name for name in names}
-        if len(by_label) == len(names) and set(map(spell, labels)) == set(by_label):
-            return [by_label[spell(label)] for label in labels]
-    if set(map(spell, labels)).isdisjoint(by_label):
-        return None
-    raise DataError(
-        f"the copula is labelled {list(labels)} but the cells are named {names}; give them the "
-        "same names"
-    )

@@ -10,19 +10,31 @@ no weight exceeds 2.
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opriskest._errors import DataError
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Values
 from opriskest.copulas import Copula
 from opriskest.distributions import Law
 
 SAMPLINGS = ("importance", "plain")
-_TILTED_SHARE = 0.5
 _LOWER_TAIL = 1e-9
 # Arrays of this many numbers stay in the processor's cache.
 _BLOCK = 2**15
+
+
+class Margin(Protocol):
+    """What a simulation asks of a cell's law; `Law` describes the methods."""
+
+    def quantile_at(self, logq: ArrayLike) -> Values: ...
+
+    def log_survival(self, x: ArrayLike) -> Values: ...
+
+    def stop_loss(self, x: float) -> float: ...
 
 
 class Scenarios:
@@ -41,10 +53,17 @@ class Scenarios:
     """
 
     def __init__(
-        self, margins: Sequence[Law], copula: Copula, tails: Floats, sampling: str, steps: int
+        self,
+        margins: Sequence[Margin],
+        copula: Copula,
+        tails: Floats,
+        sampling: str,
+        steps: int,
+        tilted_share: float = 0.5,
     ) -> None:
-        self._copula, self._steps = copula, steps
+        self._copula, self._steps, self._tilted_share = copula, steps, tilted_share
         dim, rarest = len(margins), float(tails.min())
+        self._width = max(_BLOCK // dim, 1024)
         starts, widths, logsf = _latent_grids(copula, max(1e-6 * rarest, 1e-16), steps)
         self._starts, self._widths = starts[:, None], widths[:, None]
         self._offsets = (steps + 1) * np.arange(dim)[:, None]
@@ -90,26 +109,45 @@ class Scenarios:
         ratios[order[wanted]] = 1 / np.maximum(rarity[wanted], tails.min() / 5)
         cumulative = np.cumsum(np.append(0.0, ratios * masses))
         if cumulative[-1] > 0:
-            self._ratios = _TILTED_SHARE * ratios / cumulative[-1]
+            self._ratios = self._tilted_share * ratios / cumulative[-1]
             self._cumulative = cumulative / cumulative[-1]
 
     def blocks(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
         """Yield losses of shape (cells, scenarios) and their weights, ``size`` in all."""
-        width = max(_BLOCK // len(self._starts), 1024)
-        tilted = int(rng.binomial(size, _TILTED_SHARE)) if self._ratios.size else 0
-        for first in range(tilted, size, width):
-            yield self._losses(self._copula.draw_latent(min(width, size - first), rng))
+        tilted = int(rng.binomial(size, self._tilted_share)) if self._ratios.size else 0
+        yield from self._plain(size - tilted, rng)
         if tilted:
             # Exponential spacings give sorted uniforms, so the search of the table moves one way.
             ordered = np.cumsum(rng.standard_exponential(tilted + 1))
-            nodes = np.arange(len(self._cumulative), dtype=float)
-            places = np.interp(ordered[:-1] / ordered[-1], self._cumulative, nodes)
-            columns = np.minimum(places.astype(np.intp) // (self._steps + 1), len(self._starts) - 1)
-            steps = places - columns * (self._steps + 1)
-            given = np.sinh(self._starts[columns, 0] + self._widths[columns, 0] * steps)
-            for first in range(0, tilted, width):
-                part = slice(first, first + width)
-                yield self._losses(self._copula.draw_latent_given(columns[part], given[part], rng))
+            yield from self._tilted(ordered[:-1] / ordered[-1], rng)
+
+    def stratified(self, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Return ``size`` totals and their weights, with the tilted ones spread evenly.
+
+        They are more precise than those of `blocks`, but not independent of each other.
+        """
+        tilted = round(size * self._tilted_share) if self._ratios.size else 0
+        blocks = self._plain(size - tilted, rng)
+        if tilted:
+            blocks = chain(blocks, self._tilted((np.arange(tilted) + rng.random()) / tilted, rng))
+        totals, weights = zip(*((losses.sum(axis=0), w) for losses, w in blocks), strict=True)
+        return np.concatenate(totals), np.concatenate(weights)
+
+    def _plain(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
+        for first in range(0, size, self._width):
+            yield self._losses(self._copula.draw_latent(min(self._width, size - first), rng))
+
+    def _tilted(
+        self, uniforms: Floats, rng: np.random.Generator
+    ) -> Iterator[tuple[Floats, Floats]]:
+        nodes = np.arange(len(self._cumulative), dtype=float)
+        places = np.interp(uniforms, self._cumulative, nodes)
+        columns = np.minimum(places.astype(np.intp) // (self._steps + 1), len(self._starts) - 1)
+        steps = places - columns * (self._steps + 1)
+        given = np.sinh(self._starts[columns, 0] + self._widths[columns, 0] * steps)
+        for first in range(0, len(uniforms), self._width):
+            part = slice(first, first + self._width)
+            yield self._losses(self._copula.draw_latent_given(columns[part], given[part], rng))
 
     def _losses(self, latent: Floats) -> tuple[Floats, Floats]:
         places = np.arcsinh(latent, out=latent)
@@ -122,7 +160,9 @@ class Scenarios:
         places += self._intercepts.take(index, mode="clip")
         if not self._ratios.size:
             return places, np.ones(places.shape[1])
-        return places, 1 / (1 - _TILTED_SHARE + self._ratios.take(index, mode="clip").sum(axis=0))
+        return places, 1 / (
+            1 - self._tilted_share + self._ratios.take(index, mode="clip").sum(axis=0)
+        )
 
 
 def _latent_grids(copula: Copula, deepest: float, steps: int) -> tuple[Floats, Floats, Floats]:
@@ -137,7 +177,7 @@ def _latent_grids(copula: Copula, deepest: float, steps: int) -> tuple[Floats, F
     return np.array(starts), np.array(widths), np.array(logsf)
 
 
-def _capped_quantiles(law: Law, logsf: Floats, cap: float) -> Floats:
+def _capped_quantiles(law: Margin, logsf: Floats, cap: float) -> Floats:
     # Stopping at the cap spares a compound law its farthest lattices.
     needed = int(np.searchsorted(-logsf, -law.log_survival(cap), side="right")) + 1
     values = np.full_like(logsf, cap)

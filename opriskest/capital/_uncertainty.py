@@ -3,36 +3,14 @@
 from collections.abc import Hashable, Sequence
 from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from opriskest._checks import choice
 from opriskest._saveable import Saveable, State
 from opriskest._typing import Floats
 from opriskest.base import percentile_interval
-from opriskest.capital._measures import Simulation, adds_up, standalone_measures
-from opriskest.copulas import Copula
-from opriskest.distributions import Law
 
 MEASURES = ("value_at_risk", "expected_shortfall")
-# A replicate needs far less precision than the spread between replicates.
-REPLICATE_RTOL = 2e-3
-_REPLICATE_SCENARIOS, _REPLICATE_TABLE = 2**15, 2**10
-
-
-def replicate_measures(
-    margins: Sequence[Law], copula: Copula, levels: Floats, rng: np.random.Generator
-) -> Floats:
-    """Return one replicate's VaR and ES by level, for each cell and last for the total."""
-    own = np.array(standalone_measures(margins, levels))
-    total = own.sum(axis=1)
-    if not adds_up(copula):
-        simulation = Simulation(
-            _REPLICATE_SCENARIOS, int(rng.integers(2**53)), steps=_REPLICATE_TABLE
-        )
-        tally = simulation.run(margins, copula, 1 - levels, n_jobs=1)
-        total = np.array([tally.quantile(1 - levels), tally.shortfall(1 - levels)[0]])
-    return np.concatenate([own, total[:, None]], axis=1)
 
 
 class ParameterUncertainty(Saveable):

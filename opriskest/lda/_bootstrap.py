@@ -1,137 +1,117 @@
-"""Capital on bootstrap refits of every part of the model."""
+"""Capital on bootstrap refits: each replicate's laws are drawn, then measured in batches."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
 
-from opriskest._errors import DataError
+from opriskest._errors import Failure, attempt
+from opriskest._findings import Cause, Finding
 from opriskest._typing import Floats
-from opriskest.base import Estimate, Results, refit
-from opriskest.capital import (
-    REPLICATE_RTOL,
-    Compound,
-    ParameterUncertainty,
-    Portfolio,
-    replicate_measures,
-)
-from opriskest.frequency import FrequencyResults
+from opriskest.base import FAILED_REFITS, Estimate, Results
+from opriskest.capital import ParameterUncertainty, Replicate, replicate_batches, replicate_measures
+from opriskest.copulas import Copula
 from opriskest.lda._basis import Basis
-from opriskest.lda._cell import CellResults
-from opriskest.numerics import seeded_map
-from opriskest.severity import SeverityResults
+from opriskest.lda._draw_counts import draw_copula, draw_frequencies
+from opriskest.lda._draw_severities import draw_severities
+from opriskest.numerics import parallel_map, stream
 
 if TYPE_CHECKING:
     from opriskest.lda._results import LDAResults
 
-_INTERIOR, _EDGE, _FAILED = range(3)
 # The capital's own simulation takes the seed's streams from zero.
 _FIRST_STREAM = 2**31
-_FEW_PERIODS = 30
+
+_METHOD = Cause("interval-method", "note", "How the capital's interval was made")
+_FEW_REPLICATES = Cause(
+    "few-replicates",
+    "medium",
+    "Too few replicates to place the ends of an interval",
+    "Use 500 or more: nrep= (command line: --bootstrap).",
+)
+_UNBOUNDED = Cause(
+    "unbounded-replicates",
+    "high",
+    "In some replicates a cell has no finite capital",
+    "Limit single losses with cap= (command line: --cap), or cover recorded losses only.",
+)
 
 
 def capital_replicate(
-    cells: list[CellResults],
-    estimates: list[tuple[Estimate | None, Estimate | None]],
-    copula: Any,
-    basis: Basis,
-    levels: Floats,
-    rng: np.random.Generator,
-) -> Floats:
-    """Return VaR and ES by cell and level at other estimates of each frequency and severity.
+    fit: "LDAResults", basis: Basis, estimates: Sequence[Estimate | None]
+) -> Replicate:
+    """Return the portfolio at other estimates, where None keeps the fit's own.
 
-    A cell with no finite answer, such as a Pareto limit whose small losses add up to infinity,
-    makes its own
-    capital and the total infinite.
+    They are each cell's frequency and severity in turn, and last the copula.
     """
-    margins: dict[str, Compound] = {}
-    for cell, (frequency, severity) in zip(cells, estimates, strict=True):
-        try:
-            law = cell._compound(basis, frequency, severity, REPLICATE_RTOL)
-            law.value_at_risk(levels)
-        except DataError:
-            continue
-        margins[cell.name] = law
-    values = np.full((2, len(cells) + 1, len(levels)), np.inf)
-    places = {cell.name: place for place, cell in enumerate(cells)}
-    if len(margins) == len(cells):
-        portfolio = Portfolio(margins, copula)
-        order = [*(places[name] for name in portfolio.ordered_names), -1]
-        values[:, order] = replicate_measures(portfolio.ordered_laws, copula, levels, rng)
-    else:
-        for name, law in margins.items():
-            values[:, places[name]] = law.value_at_risk(levels), law.expected_shortfall(levels)
-    return values
-
-
-def _refitted(part: Any, rng: np.random.Generator) -> tuple[Estimate | None, int]:
-    if not isinstance(part, Results):
-        return None, _INTERIOR
-    # Resampling a few counts understates their spread, and a single one has none.
-    few = isinstance(part, FrequencyResults) and part.nobs < _FEW_PERIODS
-    kind = "parametric" if few else "nonparametric"
-    estimate = refit(part.model, part.method, part.estimate, kind, rng)
-    if isinstance(estimate, str):
-        return part.estimate, _FAILED
-    return estimate, _EDGE if estimate.on_edge else _INTERIOR
-
-
-def _identity(part: Any) -> Any:
-    """Return a key that cells share if they share one severity, also after saving and loading."""
-    if isinstance(part, SeverityResults):
-        return part.model.name, part.nobs, part.llf, part.estimate.params.tobytes()
-    return id(part)
-
-
-def _replicate(
-    cells: list[CellResults], copula: Any, basis: Basis, levels: Floats, rng: np.random.Generator
-) -> tuple[Floats, list[int]]:
-    parts = [*(part for cell in cells for part in (cell.frequency, cell.severity)), copula]
-    keys = list(map(_identity, parts))
-    refits = {
-        key: _refitted(part, rng) for key, part in dict(zip(keys, parts, strict=True)).items()
+    *of_cells, of_copula = estimates
+    pairs = zip(fit.cells.values(), of_cells[::2], of_cells[1::2], strict=True)
+    margins = {
+        cell.name: attempt(partial(cell._compound, basis, frequency, severity))
+        for cell, frequency, severity in pairs
     }
-    estimates, outcomes = zip(*map(refits.__getitem__, keys), strict=True)
-    joined = copula if estimates[-1] is None else copula.model.fitted_law(estimates[-1])
-    pairs = list(zip(estimates[:-1:2], estimates[1::2], strict=True))
-    return capital_replicate(cells, pairs, joined, basis, levels, rng), list(outcomes)
+    if of_copula is None or not isinstance(fit.copula, Results):
+        return Replicate(margins, fit._joining)
+    return Replicate(margins, cast(Copula, fit.copula.model.fitted_law(of_copula)))
+
+
+def _batch(
+    fit: "LDAResults", basis: Basis, levels: Floats, seed: int, numbers: range
+) -> tuple[Floats, Floats]:
+    """Return the replicates' measures, and by part how many ended on an edge and failed."""
+    replicates, outcomes = [], []
+    for number in numbers:
+        rng = stream(seed, _FIRST_STREAM + number)
+        with np.errstate(all="ignore"):
+            pairs = zip(draw_frequencies(fit, rng), draw_severities(fit, rng), strict=True)
+            drawn = [*(part for pair in pairs for part in pair), draw_copula(fit, rng)]
+        estimates = [None if isinstance(part, Failure) else part for part in drawn]
+        replicates.append(capital_replicate(fit, basis, estimates))
+        on_edge = [estimate is not None and estimate.on_edge for estimate in estimates]
+        outcomes.append([on_edge, [isinstance(part, Failure) for part in drawn]])
+    return replicate_measures(replicates, levels, rng), np.sum(outcomes, axis=0)
 
 
 def bootstrap_capital(
     fit: "LDAResults", basis: Basis, levels: Floats, nrep: int, seed: int, n_jobs: int | None
-) -> tuple[ParameterUncertainty, tuple[str, ...], tuple[str, ...]]:
-    """Return the replicates of capital, with the warnings and notes that belong to them."""
-    task = partial(_replicate, list(fit.cells.values()), fit.copula, basis, levels)
-    replicates = seeded_map(task, nrep, seed, n_jobs, "bootstrap", _FIRST_STREAM)
-    values, outcomes = map(np.array, zip(*replicates, strict=True))
-    parts = [
-        *(f"{name}: {part}" for name in fit.cells for part in ("frequency", "severity")),
-        "copula",
-    ]
-    edge, failed = (pd.Series((outcomes == kind).sum(axis=0), parts) for kind in (_EDGE, _FAILED))
-    notes = [
+) -> tuple[ParameterUncertainty, list[Finding], tuple[()]]:
+    """Return the replicates of capital, and the findings that belong to them."""
+    task = partial(_batch, fit, basis, levels, seed)
+    batches = parallel_map(task, replicate_batches(nrep), n_jobs, "bootstrap")
+    values, outcomes = zip(*batches, strict=True)
+    parts = [f"{name}: {part}" for name in fit.cells for part in ("frequency", "severity")]
+    edge, failed = (pd.Series(counts, [*parts, "copula"]) for counts in np.sum(outcomes, axis=0))
+    spread = ParameterUncertainty(
+        "bootstrap", levels, list(fit.cells), np.concatenate(values), edge, failed
+    )
+    return spread, _findings(spread), ()
+
+
+def _findings(spread: ParameterUncertainty) -> list[Finding]:
+    nrep = spread.nrep
+    text = (
         f"The interval comes from {nrep:,} bootstrap refits of each frequency and severity and of "
         "the copula. It keeps each chosen family, so it leaves out the risk that one is wrong."
-    ]
-    if edge.any():
-        notes.append(
-            f"Refits that ended on the edge of their family are kept, as its limit: {_most(edge)}."
-        )
-    doubts = []
-    if failed.any():
-        doubts.append(
-            f"Resamples that could not be refitted keep the original fit: {_most(failed)}."
-        )
-    if unbounded := int(np.isinf(values[:, 0, -1]).any(axis=1).sum()):
-        doubts.append(
+    )
+    found = [_METHOD(text, nrep=nrep)]
+    if spread.n_boundary.any():
+        text = "Refits that ended on the edge of their family are kept, as its limit"
+        found.append(_METHOD(f"{text}: {_most(spread.n_boundary)}."))
+    if spread.n_failed.any():
+        text = "Resamples that could not be refitted keep the original fit"
+        found.append(FAILED_REFITS(f"{text}: {_most(spread.n_failed)}.", resamples=nrep))
+    if unbounded := int(np.isinf(spread.draws()).any(axis=1).sum()):
+        text = (
             f"In {unbounded:,} of {nrep:,} refits a severity gives no total that can be computed, "
             "and the capital counts as infinite."
         )
+        found.append(_UNBOUNDED(text, unbounded=unbounded, nrep=nrep))
     if nrep < 200:
-        doubts.append(f"{nrep} refits place the ends of an interval only roughly; use 500 or more.")
-    uncertainty = ParameterUncertainty("bootstrap", levels, list(fit.cells), values, edge, failed)
-    return uncertainty, tuple(doubts), tuple(notes)
+        text = f"{nrep} refits place the ends of an interval only roughly."
+        found.append(_FEW_REPLICATES(text, nrep=nrep))
+    return found
 
 
 def _most(counts: pd.Series) -> str:

@@ -19,6 +19,7 @@ from opriskest.numerics._parallel import (
     generator as generator,
     parallel_map as parallel_map,
     seeded_map as seeded_map,
+    stream as stream,
 )
 from opriskest.numerics._power_ratios import (
     decay as decay,

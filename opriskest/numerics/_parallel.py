@@ -74,8 +74,13 @@ def seeded_map(
     return parallel_map(on_stream, range(first, first + count), n_jobs, label)
 
 
-def _on_stream(task: Callable[[np.random.Generator], T], seed: int, stream: int) -> T:
-    return task(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,))))
+def stream(seed: int, number: int) -> np.random.Generator:
+    """Return one of a seed's independent generators."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+
+
+def _on_stream(task: Callable[[np.random.Generator], T], seed: int, number: int) -> T:
+    return task(stream(seed, number))
 
 
 def _quietly(task: Callable[[S], T], item: S) -> T:
