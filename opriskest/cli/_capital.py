@@ -7,6 +7,7 @@ from typing import TypeVar
 import click
 
 import opriskest as ore
+from opriskest.cli._ledger import THRESHOLD_HELP
 from opriskest.cli._options import OUTPUT, Options, as_number, prepare, running_options
 from opriskest.cli._reading import read_input, reading_options
 from opriskest.cli._run import REPORT_REFITS, run
@@ -16,7 +17,7 @@ T = TypeVar("T")
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--threshold", type=float, required=True, help="Collection threshold; 0 if none.")
+@click.option("--threshold", multiple=True, required=True, metavar="AMOUNT", help=THRESHOLD_HELP)
 @click.option(
     "--level",
     type=float,
@@ -73,7 +74,7 @@ T = TypeVar("T")
 @click.option("--save", type=OUTPUT, help="Save the fitted model, for opriskest.load.")
 @running_options
 @reading_options
-def capital(file: Path, threshold: float, **given: object) -> None:
+def capital(file: Path, threshold: Sequence[str], **given: object) -> None:
     """Fit the losses in FILE (CSV, TSV or xlsx) and print the capital."""
     from opriskest._checks import confidence_levels
 

@@ -1,10 +1,12 @@
 """``opriskest compare``."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 import opriskest as ore
+from opriskest.cli._ledger import THRESHOLD_HELP
 from opriskest.cli._options import OUTPUT, Options, announce, prepare, running_options
 from opriskest.cli._reading import read_input, reading_options
 from opriskest.cli._terminal import show
@@ -12,7 +14,7 @@ from opriskest.cli._terminal import show
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--threshold", type=float, default=0.0, help="Collection threshold, if there is one.")
+@click.option("--threshold", multiple=True, default=["0"], metavar="AMOUNT", help=THRESHOLD_HELP)
 @click.option(
     "--candidate",
     multiple=True,
@@ -23,14 +25,15 @@ from opriskest.cli._terminal import show
 @click.option("--report", type=OUTPUT, help="Write an HTML report.")
 @running_options
 @reading_options
-def compare(file: Path, threshold: float, **given: object) -> None:
+def compare(file: Path, threshold: Sequence[str], **given: object) -> None:
     """Compare severity families on the losses in FILE, cell by cell. Dates are not needed."""
     from opriskest import report
     from opriskest.report import comparison_content, write_json
 
     options: Options = given
     prepare(file, options)
-    if not options["date"] and not options["window"]:
+    dated = ("date", "window", "index", "discovered", "fallback_date")
+    if not any(options[name] for name in dated) and "=" not in "".join(threshold):
         options["date"] = False
     losses = read_input(file, threshold, options)
     show("\n".join(f"Note: {note}" for note in losses.notes))
@@ -39,8 +42,8 @@ def compare(file: Path, threshold: float, **given: object) -> None:
         show(f"Cell: {cell}" if len(losses.cells) > 1 else "")
         try:
             comparisons[cell] = ore.compare(
-                losses.amounts(cell),
-                threshold=threshold,
+                losses,
+                cell=cell,
                 candidates=options["candidate"] or None,
                 nrep=options["nrep"],
                 rng=options["seed"],

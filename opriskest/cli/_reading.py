@@ -7,6 +7,7 @@ from typing import Literal
 import click
 
 import opriskest as ore
+from opriskest.cli._ledger import ledger_arguments, ledger_options, threshold_of
 from opriskest.cli._options import Options, as_number, together
 
 reading_options = together(
@@ -40,6 +41,7 @@ reading_options = together(
         metavar="FIRST LAST",
         help="When losses were collected, such as 2015 2024-06.",
     ),
+    ledger_options,
     click.option("--unit", help="What the amounts are in, for reports, such as 'thousand EUR'."),
     click.option("--sheet", metavar="NAME", help="Sheet of a workbook."),
     click.option("--header-row", type=int, help="Row of the column names; 0 if there is none."),
@@ -65,7 +67,7 @@ reading_options = together(
 )
 
 
-def read_input(file: Path, threshold: float, options: Options) -> "ore.LossData":
+def read_input(file: Path, threshold: Sequence[str], options: Options) -> "ore.LossData":
     passed = (
         "amount",
         "window",
@@ -87,11 +89,12 @@ def read_input(file: Path, threshold: float, options: Options) -> "ore.LossData"
         raise click.UsageError("--no-date and --date contradict each other")
     return ore.read_losses(
         file,
-        threshold,
+        threshold_of(threshold),
         date=False if options["no_date"] else _columns(options["date"]),
         fallback_date=list(options["fallback_date"]) or None,
         cell=False if options["one_cell"] else _columns(options["cell"]),
         currency=_currency(options["currency"]),
+        **ledger_arguments(options),
         **{name: options[name] for name in passed},
     )
 

@@ -2,5 +2,13 @@
 
 from opriskest.datasets._bank import SyntheticBank, synthetic_bank
 from opriskest.datasets._danish import load_danish, load_danish_cells
+from opriskest.datasets._ledger import SyntheticLedger, synthetic_ledger
 
-__all__ = ["SyntheticBank", "load_danish", "load_danish_cells", "synthetic_bank"]
+__all__ = [
+    "SyntheticBank",
+    "SyntheticLedger",
+    "load_danish",
+    "load_danish_cells",
+    "synthetic_bank",
+    "synthetic_ledger",
+]

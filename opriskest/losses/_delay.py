@@ -16,9 +16,8 @@ from scipy import special
 from opriskest._saveable import State
 from opriskest._typing import Floats
 from opriskest.losses._events import Events
-from opriskest.losses._periods import Days
+from opriskest.losses._periods import RESOLUTIONS, Days
 
-_MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _TEST_LEVEL, _FEWEST_TO_TEST = 0.05, 30
 _POWERS = (-1.0, 1.5)
@@ -38,12 +37,12 @@ class Extract:
         """Return how many units before that of the extract each day lies."""
         if self.unit == "day":
             return (self.day - days).astype(float)
-        months, span = days.astype("datetime64[M]").astype(int), _MONTHS[self.unit]
+        months, span = days.astype("datetime64[M]").astype(int), RESOLUTIONS[self.unit]
         return (self.day.astype("datetime64[M]").astype(int) // span - months // span).astype(float)
 
     @property
     def days_per_unit(self) -> float:
-        return 1.0 if self.unit == "day" else 365.25 * _MONTHS[self.unit] / 12
+        return 1.0 if self.unit == "day" else 365.25 * RESOLUTIONS[self.unit] / 12
 
     def state(self) -> State:
         return {"day": str(self.day), "unit": self.unit}

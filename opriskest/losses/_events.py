@@ -90,6 +90,10 @@ class Events:
         money: State = {name: x / exposure for name, x in self._present(_MONEY).items()}
         return replace(self, **money)
 
+    def revalued(self, factors: Floats) -> "Events":
+        money: State = {name: x * factors for name, x in self._present(_MONEY).items()}
+        return replace(self, **money)
+
     def resampled(self, rng: np.random.Generator) -> "Events":
         """Draw each cell's losses again, with replacement."""
         drawn = [rng.choice(members, members.size) for members in self._by_cell]

@@ -34,6 +34,7 @@ _LOST = {
     "missing-amount": "Each loss among them is missing from the rate; give their amounts.",
     "unreadable-amount": _CORRECT,
     "extra-fields": _CORRECT,
+    "contradictory": _CORRECT,
     "negative-amount": "If they are losses booked with the other sign, correct them in the file.",
 }
 # Those that the user asked for, perhaps without knowing what they hold.

@@ -31,7 +31,13 @@ def upgraded(state: State) -> State:
     groups = map(Exclusion.from_state, excluded)
     known = {g.note: LEFT_OUT(g.note, kind=g.code, rows=g.rows.size) for g in groups}
     findings = [known.get(note) or _finding(note) for note in state["notes"]]
-    return {**state, "excluded": excluded, "findings": [f.saved_state() for f in findings]}
+    is_as_read = state["threshold"] == state["source"]["options"]["threshold"]
+    return {
+        **state,
+        "excluded": excluded,
+        "findings": [finding.saved_state() for finding in findings],
+        "raised_to": None if is_as_read else state["threshold"],
+    }
 
 
 def _coded(group: State) -> State:

@@ -1,15 +1,16 @@
 """From a finished reading to `LossData`."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from opriskest._findings import Finding
 from opriskest._typing import Floats
-from opriskest.losses import Events, Exclusion, LossData, Window, emptied_cells
+from opriskest.losses import Events, Exclusion, LossData, Window, delay_findings, emptied_cells
 from opriskest.reading._amounts import rough_amount
 from opriskest.reading._fields import distinct_texts
+from opriskest.reading._ledger import with_ledger
 from opriskest.reading._reading import Reading
 
 
@@ -23,15 +24,20 @@ def assemble(reading: Reading) -> LossData:
     events = Events.labelled(
         reading.values[kept], reading.codes[kept], reading.labels, days, screen.rows[kept]
     )
+    events, terms = with_ledger(reading, events)
     exclusions = screen.exclusions(_money(reading))
     findings = (
         *reading.findings,
         *_weighed(exclusions, reading.values[kept]),
         *emptied_cells(reading.labels, events.cells),
     )
-    return LossData(
-        events, reading.threshold, reading.window, tuple(exclusions), findings, _source(reading)
+    lowest = float(np.broadcast_to(reading.threshold, kept.shape)[kept].min())
+    losses = LossData(
+        events, lowest, reading.window, tuple(exclusions), findings, _source(reading), terms
     )
+    if terms.extract is None:
+        return losses
+    return replace(losses, _notes=(*findings, *delay_findings(losses, losses.cells)))
 
 
 def _money(reading: Reading) -> Floats:

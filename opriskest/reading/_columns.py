@@ -59,6 +59,11 @@ def choose_columns(table: Table, options: Options) -> Columns:
         raise DataError(
             f"the column {quote(amount)} cannot be the amount and also the date or cell"
         )
+    for role in ("recovery", "threshold", "censored", "event"):
+        if set(amounts) & set(roles[role]):
+            raise DataError(
+                f"the column {quote(amount)} cannot be the amount and also {option(role)}"
+            )
     # A column that only filters the rows may still be their date or cell.
     detect = _Detector(table, {n for role in roles.keys() - {"where"} for n in roles[role]})
     if options.cell is None:

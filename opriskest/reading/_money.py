@@ -14,6 +14,9 @@ from opriskest.reading._reading import Reading
 from opriskest.reading._remarks import HOW_READ
 from opriskest.reading._units import stated_scale
 
+# With more thresholds than this, too few losses share one to show a floor.
+_MOST_LEVELS = 100
+
 
 def read_amounts(reading: Reading) -> None:
     """Parse the column of amounts."""
@@ -78,8 +81,10 @@ def apply_threshold(reading: Reading) -> None:
     units = _stated_unit(reading)
     screen.drop(values == 0, "zero amount", values, "zero-amount")
     screen.drop(values < 0, "negative amount", values, "negative-amount")
-    below = f"amount below the threshold of {figure(threshold)}"
-    screen.drop(values < threshold, below, values, "below-threshold")
+    below = (
+        f"the threshold of {figure(threshold)}" if isinstance(threshold, float) else "its threshold"
+    )
+    screen.drop(values < threshold, f"amount below {below}", values, "below-threshold")
     if positive.size and not screen.live.any():
         doubt = " ".join(map(str, units)) or "Is the threshold in the unit of the amounts?"
         raise screen.nothing_left(f"The largest amount is {figure(positive.max())}.", doubt)
@@ -90,6 +95,11 @@ def check_floor(reading: Reading) -> None:
     """Look for a higher threshold than the stated one, in all losses and then in each cell."""
     live, threshold = reading.screen.live, reading.threshold
     values, codes = reading.values[live], reading.codes[live]
+    if not isinstance(threshold, float):
+        groups = pd.Series(values).groupby(threshold[live])
+        for level, amounts in groups if len(groups) <= _MOST_LEVELS else ():
+            reading.findings += unstated_floor(amounts.to_numpy(), level, None, len(groups))
+        return
     found = unstated_floor(values, threshold)
     if not found and len(reading.labels) > 1:
         order = np.argsort(codes.astype(np.int16), kind="stable")

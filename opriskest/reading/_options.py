@@ -1,27 +1,38 @@
 """The choices that settle how a file is read, and the limits on what is read."""
 
 import codecs
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias, cast
+
+import numpy as np
+import pandas as pd
 
 from opriskest._checks import choice, number, whole
 from opriskest._errors import DataError
+from opriskest._typing import FilePath
 from opriskest.losses import RESOLUTIONS, Window
+from opriskest.reading._fields import as_text
 
 MAX_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 2_000_000_000
 MAX_ROWS = 10_000_000
 MAX_CELLS = 1_000
 
+_SINGLE = ("event", "censored", "discovered")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
+
+
+ByTime: TypeAlias = Mapping[int, float] | Mapping[str, float]
+Threshold: TypeAlias = float | str | ByTime | Mapping[str, float | ByTime] | pd.Series
+Index: TypeAlias = FilePath | ByTime | pd.Series | pd.DataFrame
 
 
 @dataclass
 class Options:
     """The arguments of `read_losses`, checked; None means detect."""
 
-    threshold: float
+    threshold: Threshold
     amount: str | None = None
     date: str | Sequence[str] | Literal[False] | None = None
     cell: str | Sequence[str] | Literal[False] | None = None
@@ -39,14 +50,30 @@ class Options:
     skip_unreadable: bool = False
     fallback_date: str | Sequence[str] | None = None
     undated: str | None = None
+    where: Mapping[str, object] | None = None
+    event: str | None = None
+    recovery: str | Sequence[str] | None = None
+    censored: str | None = None
+    index: Index | None = None
+    discovered: str | None = None
 
     def named(self) -> dict[str, list[str]]:
         """Return the columns that the user named, by the option that names them."""
-        roles = ("amount", "date", "cell", "fallback_date")
-        return {role: names_in(getattr(self, role)) for role in roles}
+        roles = ("amount", "date", "cell", "fallback_date", "recovery", *_SINGLE)
+        return {
+            **{role: names_in(getattr(self, role)) for role in roles},
+            "threshold": [self.threshold] if isinstance(self.threshold, str) else [],
+            "where": list(self.where or ()),
+        }
 
     def __post_init__(self) -> None:
-        self.threshold = number(self.threshold, "threshold", 0, closed="[")
+        if not isinstance(self.threshold, str):
+            self.threshold = _levels(self.threshold, "threshold", 2)
+        if self.where is not None:
+            self.where = _conditions(self.where)
+        for role in _SINGLE:
+            if len(names_in(getattr(self, role))) > 1:
+                raise DataError(f"{role} must name one column, got {getattr(self, role)!r}")
         if self.window is not None:
             Window.stated(self.window, "day")
         if self.sheet is not None:
@@ -95,6 +122,41 @@ def check_rows(rows: int) -> None:
             f"the input has {rows:,} rows and the limit is {MAX_ROWS:,}; "
             "remove the losses below the threshold first"
         )
+
+
+def _levels(given: object, name: str, depth: int) -> Threshold:
+    """Return a threshold, or plain mappings of them up to ``depth`` deep."""
+    if not (depth and isinstance(given, Mapping | pd.Series)):
+        return number(given, name, 0, closed="[")
+    levels = {
+        int(key) if isinstance(key, int | np.integer) else str(key): (
+            _levels(level, f"the threshold for {key}", depth - 1)
+        )
+        for key, level in given.items()
+    }
+    if not levels or len(levels) < len(given):
+        raise DataError(f"{name} is an empty mapping, or names a key twice")
+    return cast(Threshold, levels)
+
+
+def _conditions(where: object) -> dict[str, object]:
+    """Return each column's wanted value, or a list of them, as text, numbers or None."""
+    if not isinstance(where, Mapping) or any(map(callable, where.values())):
+        raise DataError(
+            f"where must be a mapping from columns to values, such as {{'Status': 'Closed'}}; "
+            f"got {where!r}"
+        )
+
+    def plain(value: object) -> object:
+        value = value.item() if isinstance(value, np.number | np.bool_) else value
+        return value if isinstance(value, str | int | float | None) else as_text(value)
+
+    return {
+        str(name): sorted(map(plain, wanted), key=str)
+        if isinstance(wanted, Collection) and not isinstance(wanted, str)
+        else plain(wanted)
+        for name, wanted in where.items()
+    }
 
 
 def _check_encoding(name: str) -> None:

@@ -9,11 +9,23 @@ from opriskest._errors import DataError
 from opriskest._findings import warn
 from opriskest._typing import FilePath
 from opriskest.losses import LossData
-from opriskest.reading import _cells, _dating, _layout, _money, _undated
+from opriskest.reading import (
+    _bookings,
+    _cells,
+    _dating,
+    _discovery,
+    _layout,
+    _ledger,
+    _money,
+    _prices,
+    _thresholds,
+    _undated,
+    _where,
+)
 from opriskest.reading._assemble import assemble
 from opriskest.reading._columns import choose_columns
 from opriskest.reading._open import open_table
-from opriskest.reading._options import Options
+from opriskest.reading._options import Index, Options, Threshold
 from opriskest.reading._reading import Reading
 
 # Fewer losses cannot be fitted, and are seen at a glance.
@@ -26,24 +38,35 @@ _STAGES: tuple[Callable[[Reading], None], ...] = (
     _dating.read_dates,
     _layout.drop_headings,
     _layout.drop_totals,
+    _where.filter_rows,
     _dating.find_periods,
+    _discovery.read_discovery,
     _undated.fall_back,
     _cells.form_cells,
+    _ledger.read_recoveries,
+    _ledger.read_censoring,
+    _bookings.group_bookings,
     _dating.settle_window,
     _dating.check_single_date,
     _money.drop_without_amount,
     _money.settle_currency,
     _money.settle_sign,
+    _ledger.convert_recoveries,
+    _bookings.add_bookings,
+    _ledger.check_recoveries,
+    _thresholds.settle_thresholds,
     _money.apply_threshold,
     _money.check_floor,
     _undated.settle_undated,
+    _discovery.check_discovery,
+    _prices.settle_prices,
     _cells.note_blank_labels,
 )
 
 
 def read_losses(
     path_or_frame: FilePath | pd.DataFrame,
-    threshold: float,
+    threshold: Threshold,
     amount: str | None = None,
     date: str | Sequence[str] | Literal[False] | None = None,
     cell: str | Sequence[str] | Literal[False] | None = None,
@@ -62,6 +85,12 @@ def read_losses(
     skip_unreadable: bool = False,
     fallback_date: str | Sequence[str] | None = None,
     undated: str | None = None,
+    where: Mapping[str, object] | None = None,
+    event: str | None = None,
+    recovery: str | Sequence[str] | None = None,
+    censored: str | None = None,
+    index: Index | None = None,
+    discovered: str | None = None,
 ) -> LossData:
     """Read loss events from a CSV, TSV or xlsx file, or from a DataFrame.
 
@@ -72,8 +101,10 @@ def read_losses(
     ----------
     path_or_frame : path or DataFrame
         One row for each loss.
-    threshold : float
-        The collection threshold, in the unit of the amounts. A loss equal to it is kept.
+    threshold : float, mapping or str
+        The collection threshold, in the unit of the amounts. A loss equal to it is kept. One that
+        differs is a mapping from the first year in which each held, a mapping from cell to a number
+        or to such a mapping, or the name of a column. Capital is then for the latest threshold.
     amount : str, optional
         The column of amounts. Column names match whatever their case and spacing.
     date : str, list of str or False, optional
@@ -113,6 +144,22 @@ def read_losses(
     undated : {"exclude", "keep"}, optional
         With "keep", losses without a usable date count for the severity and the rate, though for
         no period. By default they are left out.
+    where : mapping, optional
+        From a column to the value, or the list of values, that a row must have.
+    event : str, optional
+        The column of IDs. An event's bookings, negative ones too, are added up before the
+        threshold applies, and it takes their earliest date.
+    recovery : str or list of str, optional
+        The column or columns of recoveries. Amounts are then net, and the threshold applies to
+        the gross.
+    censored : str, optional
+        The column that says, as yes or no, whether the loss was at least its amount.
+    index : path, Series or mapping, optional
+        A price index or an exposure by year, or a file with these two columns. Amounts and each
+        year's threshold are revalued to the last year of the window.
+    discovered : str, optional
+        The column of the dates of discovery. The delay is estimated from them, and the latest
+        periods are corrected for the losses that have not been found yet.
 
     Returns
     -------

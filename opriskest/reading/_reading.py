@@ -8,6 +8,7 @@ from opriskest.losses import Window
 from opriskest.reading._amounts import Amounts
 from opriskest.reading._columns import Columns
 from opriskest.reading._dates import Dates
+from opriskest.reading._entries import Entries
 from opriskest.reading._options import Options
 from opriskest.reading._screen import Screen
 from opriskest.reading._table import Table
@@ -31,7 +32,11 @@ class Reading:
         self.body = table.read(columns.places, columns.amount)
         self.screen = Screen(self.body.rows, options.skip_unreadable)
         self.findings: list[Finding] = [*table.findings, *columns.findings]
-        self.threshold = options.threshold
+        # One for all rows, or each row's own once a stage has settled them.
+        self.threshold: float | Floats = (
+            options.threshold if isinstance(options.threshold, float) else 0.0
+        )
+        self.ledger = Entries(np.zeros_like(self.screen.live))
         self.dates: Dates | None = None
         self.window: Window | None = None
         self.currency: str | None = None

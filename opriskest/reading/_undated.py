@@ -23,7 +23,7 @@ def fall_back(reading: Reading) -> None:
             raise DataError(f"{option('fallback_date')} needs a first choice: {option('date')}")
         return
     for place in places:
-        name, other = reading.table.names[place], _parsed(reading, place, dates)
+        name, other = reading.table.names[place], parse_beside(reading, place, dates)
         if np.isnat(dates.days).all():
             dates.months = other.months
         usable = ~np.isnat(other.days) & (other.grain <= dates.months)
@@ -35,7 +35,7 @@ def fall_back(reading: Reading) -> None:
             reading.findings.append(HOW_READ(message, rows=rows.size))
 
 
-def _parsed(reading: Reading, place: int, first: Dates) -> Dates:
+def parse_beside(reading: Reading, place: int, first: Dates) -> Dates:
     """Read another column of dates, in the first one's order of day and month."""
     column, rows, epoch = reading.body.columns[place], reading.body.rows, reading.table.epoch
     options = replace(reading.options, date_resolution=None)

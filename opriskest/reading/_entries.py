@@ -1,0 +1,36 @@
+"""What the stages for a ledger's further columns have found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opriskest._typing import Floats, Ints
+from opriskest.losses import Days, Extract, Schedule
+from opriskest.reading._fields import Mask
+
+
+@dataclass(frozen=True)
+class Prices:
+    """The factors that take money to the prices of ``year``."""
+
+    year: int
+    factors: Schedule
+    undated: float
+
+    def of(self, days: Days) -> Floats:
+        return np.where(np.isnat(days), self.undated, self.factors.levels[self.factors.steps(days)])
+
+
+@dataclass
+class Entries:
+    """Each is None without its option. Arrays run along all rows, as those of `Reading` do."""
+
+    filtered: Mask
+    # A number that the bookings of one event share.
+    events: Ints | None = None
+    recoveries: Floats | None = None
+    censored: Mask | None = None
+    discovered: Days | None = None
+    extract: Extract | None = None
+    schedules: dict[str, Schedule] | None = None
+    prices: Prices | None = None
