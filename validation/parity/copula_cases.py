@@ -11,7 +11,7 @@ from scipy import special
 import opriskest as ore
 from opriskest import copulas, distributions as laws
 from opriskest._typing import Floats
-from validation.parity import samples
+from validation.parity import exact, samples
 from validation.parity.case import (
     CURVATURE,
     ESTIMATE,
@@ -34,6 +34,12 @@ _ESTIMATORS: dict[str, Any] = {
     "t": ore.StudentTCopula,
     "t with df = 5": partial(ore.StudentTCopula, df=5),
     "Gumbel": ore.GumbelCopula,
+}
+_ARCHIMEDEAN: dict[str, Any] = {
+    "Clayton": ore.ClaytonCopula,
+    "Frank": ore.FrankCopula,
+    "survival Gumbel": partial(ore.GumbelCopula, survival=True),
+    "survival Clayton": partial(ore.ClaytonCopula, survival=True),
 }
 
 _TAU = Tolerance(2e-3, "one formula for the error of tau, up to terms of order 1 / n")
@@ -93,7 +99,7 @@ def _fixed() -> Iterator[Case]:
 
 def _fitted_values(family: str, method: str, x: Floats) -> Values:
     known = method == "known margins"
-    model = _ESTIMATORS[family](x, margins="uniform" if known else "ranks")
+    model = (_ESTIMATORS | _ARCHIMEDEAN)[family](x, margins="uniform" if known else "ranks")
     fit = model.fit(method="mle" if known else method)
     return {**fit_values(fit), "sandwich": fit.bse}
 
@@ -110,7 +116,7 @@ def _fitted(family: str, method: str, label: str, x: Floats, **tolerances: Toler
 
 
 def _statistic(family: str, x: Floats) -> Values:
-    return {"Sn": _ESTIMATORS[family](x).fit().gof(nrep=19, rng=0).statistic}
+    return {"Sn": (_ESTIMATORS | _ARCHIMEDEAN)[family](x).fit().gof(nrep=19, rng=0).statistic}
 
 
 def _fits() -> Iterator[Case]:
@@ -143,6 +149,59 @@ def _fits() -> Iterator[Case]:
             inputs={},
             data="""data(loss, package = "copula", envir = environment())
             list(x = loss[, c("loss", "alae")])""",
+        )
+
+
+def _archimedean() -> Iterator[Case]:
+    families: list[tuple[str, Any, float, str]] = [
+        ("Clayton", copulas.Clayton, 1.4, "copula::claytonCopula(theta, ncol(u))"),
+        ("Frank", copulas.Frank, 4.5, "copula::frankCopula(theta, ncol(u))"),
+        *(
+            (
+                f"survival {family.__name__}",
+                partial(family, survival=True),
+                1.7,
+                f"copula::rotCopula(copula::{family.__name__.lower()}Copula(theta, ncol(u)))",
+            )
+            for family in (copulas.Clayton, copulas.Gumbel)
+        ),
+    ]
+    danish, wide = samples.danish_months(), samples.rounded(samples.uniforms("wide", 4, 56))
+    pairs = samples.gumbel_pairs(2000, 1.7)
+    for name, family, theta, in_r in families:
+        # R forms 1 - u for a survival copula, which is exact only at multiples of 2^-53.
+        far = 1 - (1 - _CORNERS)
+        for d, value in ((2, theta), (3, theta), *[(2, -theta)] * (name == "Frank")):
+            yield Case(
+                "copula",
+                f"{name} copula, d = {d}" + ", negative" * (value < 0),
+                {"theta": value, "u": _BODY[:, :d], "far": far[:, :d]},
+                partial(_copula_values, family),
+                f"copula_values({in_r}, u, far)",
+                {"pdf": FORMULA, "cdf": FORMULA, "tail dependence": FORMULA},
+            )
+        # R cannot build a survival copula of 56 variables, so it is given 1 - u.
+        at = f"x, {in_r}".replace("x, copula::rotCopula", "1 - x, ").replace("ncol(u)", "56")
+        yield Case(
+            "copula",
+            f"{name} copula, d = 56",
+            {"theta": theta, "x": wide},
+            partial(lambda family, theta, x: {"logpdf": family(theta, 56).logpdf(x)}, family),
+            f"list(logpdf = copula::dCopula({at}, log = TRUE))",
+            {"logpdf": FORMULA},
+            exact=exact.survival_gumbel if name == "survival Gumbel" else None,
+        )
+        yield _fitted(name, "mle", "Danish monthly totals", danish, llf=MAXIMUM)
+        yield _fitted(name, "mle", "Synthetic", pairs, llf=MAXIMUM, sandwich=_SANDWICH)
+        yield _fitted(name, "known margins", "Synthetic", pairs, bse=CURVATURE, llf=MAXIMUM)
+        yield _fitted(name, "itau", "Synthetic", pairs[:500])
+        yield Case(
+            "copula",
+            f"Synthetic, {name}, goodness of fit",
+            {"x": pairs[:200]},
+            partial(_statistic, name),
+            f'copula_distance("{name}", x)',
+            {"Sn": ESTIMATE},
         )
 
 
@@ -200,5 +259,5 @@ def _skewed() -> Iterator[Case]:
 
 def cases() -> Iterator[Case]:
     """Yield every case of this file."""
-    for group in (_fixed, _fits, _skewed):
+    for group in (_fixed, _fits, _archimedean, _skewed):
         yield from group()

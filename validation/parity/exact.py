@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
+from opriskest._typing import Floats
 from validation.parity.case import Values
 
 
@@ -85,3 +86,22 @@ def gpd_sf(mp: Any, x: Any, xi: Any, sigma: Any) -> dict[str, Any]:
 def log_logistic_sf(mp: Any, x: Any, shape: Any) -> dict[str, Any]:
     """Evaluate the closed form."""
     return {"sf": 1 / (1 + x**shape)}
+
+
+def survival_gumbel(x: Floats, theta: float) -> Values:
+    """Return the log density at each row, from the Taylor series of the generator."""
+    from mpmath import mp
+
+    values = []
+    with mp.workdps(40):
+        index = 1 / mp.mpf(theta)
+        for row in x:
+            depths = [-mp.log(1 - mp.mpf(p)) for p in row]
+            total, dim = mp.fsum(e**theta for e in depths), len(row)
+            inner = [-mp.binomial(index, k) * total ** (index - k) for k in range(dim + 1)]
+            series = [mp.exp(inner[0])]
+            for n in range(1, dim + 1):
+                series.append(mp.fsum(k * inner[k] * series[n - k] for k in range(1, n + 1)) / n)
+            margins = mp.fsum(mp.log(theta * e ** (mp.mpf(theta) - 1)) + e for e in depths)
+            values.append(float(mp.log(abs(series[-1]) * mp.factorial(dim)) + margins))
+    return {"logpdf": values}

@@ -4,10 +4,16 @@ elliptical <- function(corr, df = NULL) {
     copula::tCopula(pairs, nrow(corr), "un", df)
 }
 
+# R gives the tail dependence of a survival copula in two variables only.
+pair_of <- function(model) {
+  family <- sub("Copula", "", class(model@copula))
+  copula::rotCopula(copula::archmCopula(family, model@copula@parameters))
+}
+
 copula_values <- function(model, u, far) {
   # mvtnorm's default algorithm is random.
   options <- if (is(model, "ellipCopula")) list(algorithm = mvtnorm::TVPACK(1e-12))
-  tails <- copula::lambda(model)
+  tails <- copula::lambda(if (is(model, "rotCopula")) pair_of(model) else model)
   list(pdf = copula::dCopula(rbind(u, far), model),
        cdf = do.call(copula::pCopula, c(list(u, model), options)),
        "tail dependence" = tails[c(1, length(tails) / 2 + 1)])
@@ -18,10 +24,17 @@ unfitted <- function(family, d) {
          "Gaussian" = copula::normalCopula(dim = d, dispstr = "un"),
          "t" = copula::tCopula(dim = d, dispstr = "un"),
          "t with df = 5" = copula::tCopula(dim = d, dispstr = "un", df = 5, df.fixed = TRUE),
-         "Gumbel" = copula::gumbelCopula(dim = d))
+         "Gumbel" = copula::gumbelCopula(dim = d),
+         "Clayton" = copula::claytonCopula(dim = d),
+         "Frank" = copula::frankCopula(dim = d),
+         "survival Gumbel" = copula::rotCopula(copula::gumbelCopula(dim = d)),
+         "survival Clayton" = copula::rotCopula(copula::claytonCopula(dim = d)))
 }
 
 tight <- function(family) {
+  # On the Clayton copula, the gradient methods can stop at their start.
+  if (grepl("Clayton|Frank|survival", family))
+    return(list(optim.method = "Brent", lower = if (grepl("Gumbel", family)) 1 else 0.01, upper = 20))
   if (family == "Gumbel") list(optim.method = "L-BFGS-B", optim.control = list(factr = 10)) else
     list(optim.method = "BFGS", optim.control = list(reltol = 1e-14, maxit = 1000))
 }
@@ -50,6 +63,14 @@ sandwich <- function(fit, u, h = 1e-4) {
     influence <- influence + sapply(u[, j], function(v) mean(slope * (u[, j] >= v)))
   }
   sqrt(nrow(u)) * sd(influence) * h^2 / -sum(logpdf(h, u) - 2 * logpdf(0, u) + logpdf(-h, u))
+}
+
+# Sn at the fitted copula. For a survival copula, gofCopula reports another figure.
+copula_distance <- function(family, x) {
+  u <- copula::pobs(x)
+  fit <- do.call(copula::fitCopula,
+                 c(list(unfitted(family, ncol(x)), u, estimate.variance = FALSE), tight(family)))
+  list(Sn = copula::gofTstat(u, "Sn", copula = fit@copula))
 }
 
 copula_statistic <- function(family, x) {
