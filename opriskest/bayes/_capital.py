@@ -1,19 +1,34 @@
 """Capital under a posterior."""
 
+from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from opriskest._findings import Assessed, Cause, Finding
 from opriskest._saveable import State
 from opriskest._typing import Floats
 from opriskest.base import Stored, Summarised, Summary, Table, percent
 from opriskest.bayes._mixture import Mixture
+from opriskest.bayes._posterior import HOW_TO_READ
 from opriskest.capital import ParameterUncertainty, interval_labels, two_digits
 
 # A predictive VaR whose Monte Carlo error exceeds this share of it gets a warning.
 _ROUGH = 0.1
+_UNBOUNDED = Cause(
+    "unbounded-draws",
+    "high",
+    "At some draws of a posterior a cell has no finite capital",
+    "Limit single losses with cap=, or give firmer priors.",
+)
+_HEAVY_DRAWS = Cause(
+    "heavy-draws",
+    "medium",
+    "A few heavy draws dominate the predictive capital",
+    "Raise ndraws, or give firmer priors or a cap.",
+)
 _EXPLANATION = (
     "The posterior of capital is the VaR computed at each draw of the parameters: its interval "
     "says how uncertain the true VaR is.",
@@ -32,7 +47,7 @@ def quantile_levels(wanted: Floats) -> Floats:
     return np.union1d(special.expit(grid[apart]), wanted)
 
 
-class PosteriorCapital(Stored, Summarised):
+class PosteriorCapital(Stored, Summarised, Assessed):
     r"""The posterior of capital, and the posterior predictive capital.
 
     The first is the law of :math:`\mathrm{VaR}_p(S \mid \theta)` over the draws of
@@ -50,6 +65,7 @@ class PosteriorCapital(Stored, Summarised):
     posterior : ParameterUncertainty
         The capital at each draw: ``draws()``, ``conf_int()`` and ``standalone_conf_int()``.
     seed : int
+    findings : tuple of Finding
     warnings, notes : tuple of str
 
     References
@@ -62,10 +78,13 @@ class PosteriorCapital(Stored, Summarised):
         posterior: ParameterUncertainty,
         predictive: Floats,
         seed: int,
-        warnings: tuple[str, ...],
-        notes: tuple[str, ...],
+        warnings: Iterable[str] = (),
+        notes: Iterable[str] = (),
+        *,
+        findings: Iterable[Finding] = (),
     ) -> None:
-        self.posterior, self.seed, self.warnings, self.notes = posterior, seed, warnings, notes
+        self.posterior, self.seed = posterior, seed
+        self._assess(findings, warnings, notes)
         # By cell (the total last), level, and VaR, its error, ES, its error.
         self._predictive = predictive
         total = (pd.Series(column, posterior.levels, copy=True) for column in predictive[-1].T)
@@ -82,8 +101,7 @@ class PosteriorCapital(Stored, Summarised):
         values: Floats,
         infinite: Floats,
         seed: int,
-        warnings: tuple[str, ...],
-        notes: tuple[str, ...],
+        findings: Iterable[Finding],
     ) -> Self:
         """Build it from `capital_replicate` on a grid, and each cell's chance of infinite mean."""
         mixtures = (Mixture(grid, values[:, :, i]) for i in range(len(cells) + 1))
@@ -91,9 +109,9 @@ class PosteriorCapital(Stored, Summarised):
         predictive[infinite > 0, :, 2:] = np.inf, np.nan
         at_wanted = values[..., np.searchsorted(grid, wanted)]
         posterior = ParameterUncertainty.of_draws(wanted, cells, at_wanted)
-        warnings += _doubts(predictive[-1], at_wanted[:, 0, -1])
-        notes += (*_EXPLANATION, _shortfall_note(cells, infinite))
-        return cls(posterior, predictive, seed, warnings, notes)
+        notes = map(HOW_TO_READ, (*_EXPLANATION, _shortfall_note(cells, infinite)))
+        found = [*findings, *_doubts(predictive[-1], at_wanted[:, 0, -1]), *notes]
+        return cls(posterior, predictive, seed, findings=found)
 
     def conf_int(self, alpha: float = 0.05, measure: str = "value_at_risk") -> pd.DataFrame:
         """Return credible intervals for the total's ``measure``, by level."""
@@ -118,7 +136,7 @@ class PosteriorCapital(Stored, Summarised):
         ]
         if len(self.standalone) > 1:
             tables.append(self._cell_table(alpha))
-        return Summary("Capital under the posterior", tables, self.warnings, self.notes)
+        return Summary("Capital under the posterior", tables, findings=self.findings)
 
     def _cell_table(self, alpha: float) -> Table:
         cells, level = self.standalone.index, self.standalone.columns[-1]
@@ -130,23 +148,25 @@ class PosteriorCapital(Stored, Summarised):
         return Table.of_frame(table, f"Each cell alone, at {percent(level)}")
 
     def saved_state(self) -> State:
-        state = {name: getattr(self, name) for name in ("posterior", "seed", "warnings", "notes")}
+        state = {name: getattr(self, name) for name in ("posterior", "seed", "findings")}
         return {**state, "predictive": self._predictive}
 
 
-def _doubts(total: Floats, by_draw: Floats) -> tuple[str, ...]:
+def _doubts(total: Floats, by_draw: Floats) -> list[Finding]:
     doubts = []
     if unbounded := int(np.isinf(by_draw).any(axis=1).sum()):
-        doubts.append(
+        text = (
             f"In {unbounded:,} of {len(by_draw):,} draws a cell has no finite total that can be "
             "computed, and the capital counts as infinite."
         )
+        doubts.append(_UNBOUNDED(text, draws=unbounded))
     if (total[:, 1] > _ROUGH * total[:, 0]).any():
-        doubts.append(
+        text = (
             f"A predictive VaR has a Monte Carlo error above {_ROUGH:.0%}, since a few heavy draws "
-            "dominate it. Raise ndraws, or give firmer priors or a cap."
+            "dominate it."
         )
-    return tuple(doubts)
+        doubts.append(_HEAVY_DRAWS(text))
+    return doubts
 
 
 def _shortfall_note(cells: list[str], infinite: Floats) -> str:

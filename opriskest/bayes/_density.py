@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from opriskest._errors import DataError
+from opriskest._errors import DataError, Failure
 from opriskest._typing import Floats
-from opriskest.base import Place, Results
+from opriskest.base import Place, Results, attempt_fit
 from opriskest.bayes._charts import chart_of
-from opriskest.bayes._priors import LKJ, Scenario, describe, read_priors
+from opriskest.bayes._priors import Priors, Scenario, describe, read_priors
+from opriskest.distributions import Law
 from opriskest.severity import GPDTail, Joined, SeverityModel
 
 
 class Evaluation(NamedTuple):
     """Three values, then the derivatives of each; the prior includes the volume element."""
 
-    loglike: Any
-    log_prior: Any
+    loglike: float
+    log_prior: float
     params: Floats
     score: Floats
     prior_slope: Floats
@@ -31,26 +32,27 @@ class Density:
     Attributes
     ----------
     given : dict
-        The priors that replace or add to the defaults.
+        The laws that replace the defaults.
     laws : dict
         Each parameter's prior; a pool takes its own parameters out.
     """
 
-    def __init__(self, fit: Results, priors: Any) -> None:
+    def __init__(self, fit: Results, priors: Priors) -> None:
         self.model = model = fit.model
         self.names, self.estimate = model.param_names, fit.estimate.params
         self._weight = fit.likelihood_weight
-        self.given = read_priors(priors, self.names, isinstance(model, SeverityModel))
-        self.laws = dict(zip(self.names, model.default_priors(), strict=True))
-        self._scenarios = self.given.get("scenario", [])
+        self._has_matrix = model.space.log_determinant(self._plain_start()) is not None
+        self.given, self._lkj, self._scenarios = read_priors(
+            priors, self.names, isinstance(model, SeverityModel), self._has_matrix
+        )
+        self.laws = dict(zip(self.names, model.default_priors(), strict=True)) | self.given
         self._log_tails = [_log_tail_meant(model, scenario) for scenario in self._scenarios]
-        corr = self.given.get("corr")
-        self._lkj = corr if isinstance(corr, LKJ) else LKJ()
-        supports = np.array([model.space.lower, model.space.upper])
+        self._supports = supports = np.array([model.space.lower, model.space.upper])
         for i, name in enumerate(self.names):
-            if name in self.given and self.given[name] is not self._lkj:
-                self.laws[name] = self.given[name]
+            if name in self.given:
                 supports[:, i] = _checked_support(name, self.given[name], supports[:, i])
+        # The entries of a full matrix, which constrain each other.
+        self._pairs = [i for i, name in enumerate(self.names) if name.startswith("corr[")]
         reach = max((scenario.amount for scenario in self._scenarios), default=0.0)
         with np.errstate(all="ignore"):
             self.chart = chart_of(model.space, supports, self._plain_start(), reach)
@@ -65,8 +67,8 @@ class Density:
         guesses = [self._plain_start(), self.estimate]
         medians = guesses[0].copy()
         for i, name in enumerate(self.names):
-            if self.laws.get(name) is self.given.get(name, False):
-                medians[i] = self.laws[name].ppf(0.5)
+            if name in self.given:
+                medians[i] = self.given[name].ppf(0.5)
         if (medians != guesses[0]).any():
             guesses.append(medians)
         usable = [g for g in guesses if np.isfinite(g).all() and self.model.admits(g)]
@@ -75,12 +77,49 @@ class Density:
     def descriptions(self) -> dict[str, str]:
         """Return each prior in words."""
         texts = {name: describe(law) for name, law in self.laws.items()}
-        if self.model.space.log_determinant(self._plain_start()) is not None:
+        if self._has_matrix:
             plain = [n for n in texts if n.startswith("corr") and self.laws[n] is None]
             texts.update(dict.fromkeys(plain, describe(self._lkj)))
         if self._scenarios:
             texts["scenario"] = "; ".join(map(str, self._scenarios))
         return texts
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `propose` draws from the prior itself."""
+        own = any(self.names[i] in self.given for i in self._pairs)
+        return not (self._scenarios or own) and (self._lkj.eta == 1 or bool(self._pairs))
+
+    def propose(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return rows of parameters from their own priors, and a full matrix from the LKJ law."""
+        draws = np.full((count, len(self.names)), np.nan)
+        for i, name in enumerate(self.names):
+            law, (low, high), shares = self.laws.get(name), self._supports[:, i], rng.random(count)
+            if law is None or low == high:
+                draws[:, i] = low + shares * (high - low)
+            else:
+                most, least = law.sf(self._supports[:, i])
+                draws[:, i] = law.isf(least + shares * (most - least))
+        if self._pairs:
+            draws[:, self._pairs] = self._lkj._draw(len(self._pairs), count, rng)
+        return draws
+
+    def log_weights(self, draws: Floats) -> Floats:
+        """Return the log of the prior over the density of `propose`, up to a constant."""
+        logs = np.array([self._log_weight(params) for params in draws])
+        for i in self._pairs:
+            if self.names[i] in self.given:
+                logs += self.given[self.names[i]].logpdf(draws[:, i])
+        return np.where(np.isnan(logs), -np.inf, logs)
+
+    def _log_weight(self, params: Floats) -> float:
+        if not self.model.admits(params):
+            return -math.inf
+        value = 0.0 if self._pairs else self._matrix_prior(params)[0]
+        if not self._scenarios:
+            return value
+        found = attempt_fit(lambda: self._scenario_prior(self.model.space.to_free(params))[0])
+        return -math.inf if isinstance(found, Failure) else value + found
 
     def __call__(self, point: Floats, steps: Floats) -> Evaluation:
         place = self.chart.at(point, steps)
@@ -88,26 +127,35 @@ class Density:
         loglike, score = self._weight * loglike, self._weight * score
         value, by_params = self._parameter_priors(place, steps)
         slope = place.volume_slope + by_params @ place.jacobian
-        for scenario, meant in zip(self._scenarios, self._log_tails, strict=True):
-            log_tail, by_free = _log_tail(self.model.space, place.free, scenario.amount)
-            z = (log_tail - meant) / scenario._error
-            value -= z * z / 2
-            slope -= z / scenario._error * (by_free @ place.free_slopes)
+        if self._scenarios:
+            believed, by_free = self._scenario_prior(place.free)
+            value, slope = value + believed, slope + by_free @ place.free_slopes
         prior, score = value + place.log_volume, score @ place.free_slopes
         return Evaluation(loglike, prior, place.params, score, slope, place.jacobian)
 
+    def _scenario_prior(self, free: Floats) -> tuple[float, Floats]:
+        value, slope = 0.0, np.zeros(len(free))
+        for scenario, meant in zip(self._scenarios, self._log_tails, strict=True):
+            log_tail, by_free = _log_tail(self.model.space, free, scenario.amount)
+            z = (log_tail - meant) / scenario._error
+            value, slope = value - z * z / 2, slope - z / scenario._error * by_free
+        return value, slope
+
+    def _matrix_prior(self, params: Floats) -> tuple[float, Floats]:
+        power = self._lkj.eta - 1
+        found = self.model.space.log_determinant(params) if power else None
+        return (power * found[0], power * found[1]) if found else (0.0, np.zeros(len(params)))
+
     def _parameter_priors(self, place: Place, steps: Floats) -> tuple[float, Floats]:
         """Return the log prior, and its gradient by differences, since any law may be given."""
-        value, slope = 0.0, np.zeros(len(steps))
+        value, slope = self._matrix_prior(place.params)
         moves = np.minimum(np.abs(place.jacobian) @ steps, self._longest_moves(place.params))
         stencils = place.params[:, None] + moves[:, None] * (0.0, 1.0, -1.0)
         for i, name in enumerate(self.names):
             if (law := self.laws.get(name)) is not None:
                 here, after, before = law.logpdf(stencils[i])
-                value, slope[i] = value + here, (after - before) / (2 * moves[i])
-        if self._lkj.eta != 1 and (found := self.model.space.log_determinant(place.params)):
-            value += (self._lkj.eta - 1) * found[0]
-            slope += (self._lkj.eta - 1) * found[1]
+                value += here
+                slope[i] += (after - before) / (2 * moves[i])
         return value, slope
 
     def _longest_moves(self, params: Floats) -> Floats:
@@ -115,7 +163,7 @@ class Density:
         return 1e-3 * (params - self.model.space.lower)
 
 
-def _checked_support(name: str, law: Any, allowed: Floats) -> tuple[float, float]:
+def _checked_support(name: str, law: Law, allowed: Floats) -> tuple[float, float]:
     low, high = law.support()
     ends = max(low, allowed[0]), min(high, allowed[1])
     if not ends[0] < ends[1]:

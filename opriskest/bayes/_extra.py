@@ -1,12 +1,15 @@
 """PyMC and ArviZ, imported on first use."""
 
 import importlib
+import sys
 import warnings
-from typing import Any
+from types import ModuleType
 
 
-def require(name: str) -> Any:
+def require(name: str) -> ModuleType:
     """Return a module of the ``bayes`` extra, or say how to install it."""
+    if loaded := sys.modules.get(name):
+        return loaded
     try:
         # ArviZ 0.23 announces its successor on import, and both libraries set warning filters.
         with warnings.catch_warnings():
@@ -22,13 +25,3 @@ def require(name: str) -> Any:
 def variable_name(name: str) -> str:
     """Return a parameter's name in PyMC and ArviZ, which read a slash as a path."""
     return name.replace("/", "\N{DIVISION SLASH}")
-
-
-def inference_data(groups: dict[str, Any], **layout: Any) -> Any:
-    """Return ArviZ's container of groups: InferenceData before version 1, then a DataTree."""
-    arviz = require("arviz")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*chains.*draws", UserWarning)
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(**groups, **layout)
-        return arviz.from_dict(groups, **layout)

@@ -1,22 +1,26 @@
 """The Bayesian fit of any one estimator."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from opriskest._errors import DataError
 from opriskest._findings import warn
 from opriskest._typing import Seed
-from opriskest.base import Model
+from opriskest.base import Model, Results
 from opriskest.bayes._density import Density
 from opriskest.bayes._extra import require
-from opriskest.bayes._posterior import model_notes
+from opriskest.bayes._posterior import model_findings
+from opriskest.bayes._priors import Priors
 from opriskest.bayes._results import BayesResults
 from opriskest.bayes._sampling import Settings, sample
 from opriskest.bayes._target import Target
 
+if TYPE_CHECKING:
+    import pymc
+
 
 def fit_bayes(
     model: Model,
-    priors: Any = None,
+    priors: Priors = None,
     draws: int = 500,
     tune: int = 500,
     chains: int = 4,
@@ -43,6 +47,10 @@ def fit_bayes(
     n_jobs : int, optional
         Workers; by default one, or every core for a long run. It does not change the answer.
 
+    Returns
+    -------
+    BayesResults
+
     Raises
     ------
     ImportError
@@ -61,12 +69,12 @@ def fit_bayes(
     fit = _maximum(model)
     density = Density(fit, priors)
     sampled = sample([Target([density], model.param_names)], settings)
-    results = BayesResults(fit, sampled, density.descriptions(), model_notes(fit))
-    warn(results.warnings, results.converged)
+    results = BayesResults(fit, sampled, density.descriptions(), findings=model_findings(fit))
+    warn(results.findings, results.converged)
     return results
 
 
-def pymc_model(model: Model, priors: Any = None) -> Any:
+def pymc_model(model: Model, priors: Priors = None) -> "pymc.Model":
     """Return the ``pymc.Model`` that `fit_bayes` samples, to extend or to sample in another way.
 
     Each parameter is a differentiable variable on its natural scale, such as ``model["xi"]``; a
@@ -79,6 +87,10 @@ def pymc_model(model: Model, priors: Any = None) -> Any:
     model : Model
     priors : mapping or Scenario, optional
         See `fit_bayes`.
+
+    Returns
+    -------
+    pymc.Model
     """
     require("pymc")
     from opriskest.bayes._graph import build_model
@@ -86,7 +98,7 @@ def pymc_model(model: Model, priors: Any = None) -> Any:
     return build_model(Target([Density(_maximum(model), priors)], model.param_names))
 
 
-def _maximum(model: Model) -> Any:
+def _maximum(model: Model) -> Results:
     if not isinstance(model, Model):
         hint = "; pass the fit's .model" if hasattr(model, "model") else ""
         raise DataError(f"model must be one of the estimators, got {type(model).__name__}{hint}")

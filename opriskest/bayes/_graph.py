@@ -5,7 +5,7 @@ Importing this module imports PyMC, so the others do it inside a function.
 
 import functools
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +14,11 @@ from opriskest.bayes._extra import require, variable_name
 from opriskest.bayes._target import Target
 
 pm, pytensor, pt = map(require, ("pymc", "pytensor", "pytensor.tensor"))
-_Op: Any = pytensor.graph.Op
+if TYPE_CHECKING:
+    from pymc import Model
+    from pytensor.graph import Apply, Op, Variable
+else:
+    Op = pytensor.graph.Op
 
 # ArviZ's name for each statistic kept, and that of PyMC's step.
 _STATISTICS = {
@@ -29,27 +33,29 @@ _STATISTICS = {
 _WINDOWS = (0.2, 0.6)
 
 
-class Posterior(_Op):
+class Posterior(Op):
     """From coordinates to the log-likelihood, log prior and parameters, and their derivatives."""
 
     def __init__(self, target: Target) -> None:
         self.target = target
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, Target]) -> None:
         self.target = state["target"]
         _teach_numba()  # PyMC's own workers compile the graph again.
 
-    def make_node(self, coordinates: Any) -> Any:
+    def make_node(self, coordinates: "Variable") -> "Apply":
         size = len(self.target.names)
         shapes = [(), (), (size,), (size,), (size,), (size, size)]
         outputs = [pt.tensor(dtype="float64", shape=shape) for shape in shapes]
         return pytensor.graph.Apply(self, [pt.as_tensor_variable(coordinates)], outputs)
 
-    def perform(self, node: Any, inputs: list[Floats], outputs: list[list[Any]]) -> None:
+    def perform(self, node: "Apply", inputs: list[Floats], outputs: list[list[Floats]]) -> None:
         for output, value in zip(outputs, self.target(inputs[0]), strict=True):
             output[0] = np.array(value, dtype=float)
 
-    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+    def pullback(
+        self, inputs: list["Variable"], outputs: list["Variable"], cotangents: list["Variable"]
+    ) -> list["Variable"]:
         used = [not isinstance(c.type, pytensor.gradient.DisconnectedType) for c in cotangents]
         if any(used[3:]):
             return [pytensor.gradient.grad_not_implemented(self, 0, inputs[0])]
@@ -66,13 +72,13 @@ def _teach_numba() -> None:
     dispatch = require("pytensor.link.numba.dispatch.basic")
 
     @dispatch.numba_funcify.register(Posterior)
-    def _(op: Posterior, node: Any = None, **options: Any) -> Any:
+    def _(op: Posterior, node: object = None, **options: object) -> object:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Numba will use object mode")
             return dispatch.generate_fallback_impl(op, node, **options)
 
 
-def _bare_model(target: Target) -> tuple[Any, Any]:
+def _bare_model(target: Target) -> tuple["Model", "Variable"]:
     with pm.Model() as model:
         coordinates = pm.Flat("coordinates", shape=(len(target.names),))
         loglike, log_prior, params, *_ = Posterior(target)(coordinates)
@@ -81,7 +87,7 @@ def _bare_model(target: Target) -> tuple[Any, Any]:
     return model, params
 
 
-def build_model(target: Target) -> Any:
+def build_model(target: Target) -> "Model":
     """Return the model that `run_chain` samples, with each parameter under its name."""
     _teach_numba()
     model, params = _bare_model(target)
@@ -93,7 +99,7 @@ def build_model(target: Target) -> Any:
 
 def run_chain(
     target: Target, draws: int, tune: int, target_accept: float, rng: np.random.Generator
-) -> tuple[Floats, dict[str, Any]]:
+) -> tuple[Floats, dict[str, np.ndarray]]:
     """Return one chain's parameters, a row per draw, and the sampler's statistics."""
     size = len(target.names)
     model, point = _bare_model(target)[0], {"coordinates": _scattered_start(target, rng)}

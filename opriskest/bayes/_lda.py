@@ -2,21 +2,20 @@
 
 import dataclasses
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from opriskest._errors import DataError
-from opriskest._findings import as_texts, remarks, warn
+from opriskest._findings import Finding, remarks, warn
 from opriskest._typing import Seed
 from opriskest.bayes._density import Density
 from opriskest.bayes._lda_results import BayesLDAResults, Piece, pieces
 from opriskest.bayes._pooling import Pool
-from opriskest.bayes._posterior import model_notes
-from opriskest.bayes._priors import Scenario, as_mapping
+from opriskest.bayes._posterior import HOW_TO_READ, model_findings
+from opriskest.bayes._priors import GivenPrior, Priors, Scenario, as_mapping
 from opriskest.bayes._sampling import Settings, sample
 from opriskest.bayes._target import Target
-from opriskest.lda import LDA, SETUP, LDAResults, by_text, is_thin, naming
+from opriskest.lda import LDA, SETUP, LDAResults, is_thin, naming
 from opriskest.severity import catalogue
 
 # It has a maximum or a plain limit for any sample, and one parameter sets its tail.
@@ -25,7 +24,7 @@ _POOLED_FAMILY = "shifted-gpd"
 
 def fit_lda(
     lda: LDA,
-    priors: Any = None,
+    priors: Priors = None,
     draws: int = 500,
     tune: int = 500,
     chains: int = 4,
@@ -53,6 +52,10 @@ def fit_lda(
         ``xi``, whose mean and spread are learnt from them all. Cells on ``"auto"`` then take the
         GPD over the threshold, and a pooled cell needs only two different amounts.
 
+    Returns
+    -------
+    BayesLDAResults
+
     References
     ----------
     Shevchenko (2011), Modelling Operational Risk Using Bayesian Inference.
@@ -74,8 +77,8 @@ def fit_lda(
     groups = _groups(parts) if pool else [[part] for part in parts]
     targets = [_target(group, densities, texts) for group in groups]
     sampled = sample(targets, settings).ordered([name for part in parts for name in part.names])
-    results = BayesLDAResults(fit, sampled, texts, _notes(fit, parts, groups))
-    warn(results.warnings, results.converged)
+    results = BayesLDAResults(fit, sampled, texts, findings=_findings(fit, parts, groups))
+    warn(results.findings, results.converged)
     return results
 
 
@@ -133,17 +136,17 @@ def _target(group: list[Piece], densities: dict[Piece, Density], texts: dict[str
     return Target([densities[part] for part in group], names, pools)
 
 
-def _density(part: Piece, priors: dict[str, Any]) -> Density:
+def _density(part: Piece, priors: dict[str, GivenPrior]) -> Density:
     if part.cell is None:
         return Density(part.fit, priors)
     return naming(part.cell, Density, part.fit, priors)
 
 
 def _priors_by_piece(
-    priors: dict[str, Any], parts: list[Piece], fit: LDAResults
-) -> dict[Piece, dict[str, Any]]:
+    priors: dict[str, GivenPrior], parts: list[Piece], fit: LDAResults
+) -> dict[Piece, dict[str, GivenPrior]]:
     unused = dict.fromkeys(priors)
-    given: dict[Piece, dict[str, Any]] = {part: {} for part in parts}
+    given: dict[Piece, dict[str, GivenPrior]] = {part: {} for part in parts}
     for part in parts:
         extra = {"severity": ["scenario"], "copula": ["corr"]}.get(part.role, [])
         for name in [*part.fit.model.param_names, *extra]:
@@ -166,16 +169,19 @@ def _priors_by_piece(
     return given
 
 
-def _with_rate(given: Any, rate: float) -> Any:
+def _with_rate(given: GivenPrior, rate: float) -> GivenPrior:
+    def rated(scenario: Scenario) -> Scenario:
+        lacks_rate = isinstance(scenario, Scenario) and scenario.rate is None
+        return dataclasses.replace(scenario, rate=rate) if lacks_rate else scenario
+
     if isinstance(given, list | tuple):
-        return [_with_rate(item, rate) for item in given]
-    lacks_rate = isinstance(given, Scenario) and given.rate is None
-    return dataclasses.replace(given, rate=rate) if lacks_rate else given
+        return list(map(rated, given))
+    return rated(given) if isinstance(given, Scenario) else given
 
 
-def _notes(fit: LDAResults, parts: list[Piece], groups: list[list[Piece]]) -> tuple[str, ...]:
-    by_part = {part.title: model_notes(part.fit) for part in parts}
-    notes = [*as_texts(remarks(fit.joint_findings)), *by_text(by_part)]
+def _findings(fit: LDAResults, parts: list[Piece], groups: list[list[Piece]]) -> list[Finding]:
+    own = [part.about(found) for part in parts for found in model_findings(part.fit)]
+    notes = []
     if any(len(group) > 1 for group in groups):
         notes.append(
             "Pooled cells borrow the shape of their tail from each other, the more so the fewer "
@@ -187,4 +193,4 @@ def _notes(fit: LDAResults, parts: list[Piece], groups: list[list[Piece]]) -> tu
             f"The maximum-likelihood fit has {len(fit.warnings)} warning(s), of which any "
             "about the data or the families hold here too; mle.summary() lists them."
         )
-    return tuple(notes)
+    return [*remarks(fit.joint_findings), *own, *map(HOW_TO_READ, notes)]

@@ -1,27 +1,39 @@
 """The posterior of a loss distribution model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._checks import whole
-from opriskest._findings import warn
+from opriskest._findings import Cause, Finding, doubts, warn
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import Floats, Seed
-from opriskest.base import Model, Results, Summary, Table, spans
+from opriskest.base import Results, Summary, Table, spans
+from opriskest.bayes._arviz import Observations
 from opriskest.bayes._capital import PosteriorCapital, quantile_levels
-from opriskest.bayes._posterior import Posterior, data_doubts, infinite_means
+from opriskest.bayes._posterior import HOW_TO_READ, Posterior, infinite_means
 from opriskest.bayes._predictive import estimate_at, predictive_check
 from opriskest.bayes._sampling import Chains
 from opriskest.capital import DEFAULT_LEVELS, level_index, replicate_batches, replicate_measures
 from opriskest.distributions import Law
 from opriskest.lda import Basis, LDAResults, capital_replicate, part_name
 from opriskest.numerics import fixed_seed, parallel_map, stream
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DOUBTFUL_DRAWS = Cause(
+    "doubtful-draws",
+    "medium",
+    "The capital rests on draws that may not represent the posterior",
+    "The posterior's summary says what is wrong.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +42,7 @@ class Piece:
 
     role: str
     cell: str | None
-    fit: Any
+    fit: Results
     span: slice
 
     @property
@@ -41,6 +53,10 @@ class Piece:
     def title(self) -> str:
         return "Copula" if self.cell is None else f"{self.cell} ({self.role})"
 
+    def about(self, finding: Finding) -> Finding:
+        """Return a finding on the model as one on this part of the LDA."""
+        return finding.about(self.cell, self.role.capitalize())
+
     def label(self, name: str) -> str:
         """Return the LDA's name for one of the model's parameters, or for its scenario."""
         prefix = "" if name == "scenario" else f"{self.role}."
@@ -49,14 +65,13 @@ class Piece:
 
 def pieces(fit: LDAResults) -> list[Piece]:
     """Return the parts that have parameters."""
-    parts: list[tuple[str, str | None, Any]] = [
+    own = [
         (role, name, getattr(cell, role))
         for name, cell in fit.cells.items()
         for role in ("frequency", "severity")
     ]
-    parts = [
-        part for part in [*parts, ("copula", None, fit.copula)] if isinstance(part[2], Results)
-    ]
+    every = [*own, ("copula", None, fit.copula)]
+    parts = [(role, name, part) for role, name, part in every if isinstance(part, Results)]
     places = spans([len(part[2].params) for part in parts])
     return [Piece(*part, span) for part, span in zip(parts, places, strict=True)]
 
@@ -74,17 +89,24 @@ class BayesLDAResults(Posterior):
         The maximum-likelihood fit of the same families, with no pooling.
     converged : bool
         Whether every R-hat is below 1.01 and every bulk ESS above 400, with no divergence.
+    findings : tuple of Finding
     warnings, notes : tuple of str
     """
 
     def __init__(
-        self, mle: LDAResults, chains: Chains, priors: dict[str, str], notes: tuple[str, ...]
+        self,
+        mle: LDAResults,
+        chains: Chains,
+        priors: dict[str, str],
+        notes: Iterable[str] = (),
+        *,
+        findings: Iterable[Finding] = (),
     ) -> None:
-        super().__init__(chains, priors, notes)
         self.mle, self.model, self._pieces = mle, mle.model, pieces(mle)
         self._severities = {part.cell: part for part in self._pieces if part.role == "severity"}
-        for part in self._pieces:
-            self.warnings += tuple(f"{part.title}: {text}" for text in data_doubts(part.fit.model))
+        # A file of format 1 kept its notes, but not the doubts.
+        own = (part.about(f) for part in self._pieces for f in part.fit.model.posterior_findings())
+        super().__init__(chains, priors, notes, findings or doubts(own))
 
     @property
     def prob_infinite_mean(self) -> pd.Series:
@@ -111,6 +133,10 @@ class BayesLDAResults(Posterior):
             The number of evenly spaced draws at which the law of the total is computed.
         rng, horizon, below_threshold, cap, n_jobs
             See `LDAResults.capital`.
+
+        Returns
+        -------
+        PosteriorCapital
         """
         basis, seed = Basis.of(horizon, below_threshold, cap), fixed_seed(rng)
         wanted = level_index(levels).to_numpy()
@@ -120,6 +146,9 @@ class BayesLDAResults(Posterior):
         task = partial(_replicates, self.mle, basis, grid, seed)
         values = np.concatenate(list(parallel_map(task, batches, n_jobs, "draws")))
         infinite = self._infinite.to_numpy() & (basis.cap is None)
+        findings = [HOW_TO_READ(basis.describe(self.model.losses.threshold))]
+        if not self.converged:
+            findings.append(_DOUBTFUL_DRAWS("The draws are in doubt."))
         capital = PosteriorCapital._of(
             wanted,
             grid,
@@ -127,13 +156,12 @@ class BayesLDAResults(Posterior):
             values,
             np.append(infinite.mean(axis=0), infinite.any(axis=1).mean()),
             seed,
-            () if self.converged else ("The draws are in doubt: see the posterior's summary.",),
-            (basis.describe(self.model.losses.threshold),),
+            findings,
         )
-        warn(capital.warnings)
+        warn(capital.findings)
         return capital
 
-    def plot(self, *, rng: Seed = 0) -> Any:
+    def plot(self, *, rng: Seed = 0) -> "Figure":
         """Draw each severity's posterior predictive check, and return the matplotlib figure."""
         draws, parts = self._chains.flat[self._chains.spaced(200)], self._severities.values()
         checks = {
@@ -154,12 +182,12 @@ class BayesLDAResults(Posterior):
         table["P(infinite mean)"] = self.prob_infinite_mean
         tables = [opening, Table.of_frame(table, "Cells", digits=3), *rest]
         notes = (
-            *self.notes,
             f"A frequency's rate is per {self.model.period}, and a Poisson process's per year.",
             "capital() gives the posterior of capital, which is the VaR at each draw, and the "
             "posterior predictive capital, which is the VaR of the total over all draws together.",
         )
-        return Summary("Loss distribution approach: posterior", tables, self.warnings, notes)
+        title = "Loss distribution approach: posterior"
+        return Summary(title, tables, findings=self.findings, notes=notes)
 
     @cached_property
     def _infinite(self) -> pd.DataFrame:
@@ -173,15 +201,14 @@ class BayesLDAResults(Posterior):
                 columns[name] = infinite_means(cell.severity.model, draws[:, span])
         return pd.DataFrame(columns)
 
-    def _fits(self) -> list[Any]:
+    def _fits(self) -> list[Results]:
         return [part.fit for part in self._pieces]
 
-    def _observed(self) -> list[tuple[Model, slice]]:
+    def _observed(self) -> Observations:
         return [(part.fit.model, part.span) for part in self._severities.values()]
 
     def saved_state(self) -> State:
-        state = {"chains": self._chains, "priors": self._priors, "notes": self.notes}
-        return {"mle": self.mle, **state}
+        return {"mle": self.mle, **super().saved_state()}
 
 
 def _replicates(

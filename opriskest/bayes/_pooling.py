@@ -1,12 +1,11 @@
 """A prior under which several cells' values of one parameter resemble each other."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from opriskest._typing import Floats
-from opriskest.distributions import Lognormal, Normal
+from opriskest.distributions import Lognormal, Normal, Prior
 
 # The spread between cells is lognormal, and 90% sure to lie between 0.07 and 0.54.
 _SPREAD_MEDIAN, _SPREAD_SIGMA = 0.2, 0.6
@@ -21,10 +20,11 @@ class Pool:
     integrated out exactly and the spread by quadrature, which leaves no funnel to sample.
     """
 
-    def __init__(self, positions: list[int], alone: Any) -> None:
+    def __init__(self, positions: list[int], alone: Prior) -> None:
         self.positions, self._on_logs = positions, isinstance(alone, Lognormal)
-        # Only the stable law's alpha, between 0 and 2, has a uniform prior.
-        self._mean = Normal(alone.mu, alone.sigma) if alone else Normal(1.0, 1.0)
+        # Under any other prior, such as a uniform one, a shape is still of the order of 1.
+        centred = alone if isinstance(alone, Normal | Lognormal) else Normal(1.0, 1.0)
+        self._mean = Normal(centred.mu, centred.sigma)
         count = len(positions)
         self._of_average = _VARIANCES / count + self._mean.sigma**2
         logs = _NODES**2 + (count - 1) * np.log(_VARIANCES) + np.log(self._of_average)
@@ -36,6 +36,12 @@ class Pool:
             f"(m, s), m ~ Normal({self._mean.mu:g}, {self._mean.sigma:g}), "
             f"s ~ Lognormal({math.log(_SPREAD_MEDIAN):.3g}, {_SPREAD_SIGMA:g})"
         )
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return draws of the pooled parameters, a row each."""
+        spreads = rng.lognormal(math.log(_SPREAD_MEDIAN), _SPREAD_SIGMA, (count, 1))
+        values = rng.normal(self._mean.rvs((count, 1), rng), spreads, (count, len(self.positions)))
+        return np.exp(values) if self._on_logs else values
 
     def __call__(self, params: Floats) -> tuple[float, Floats]:
         """Return the log density of the pooled parameters, up to a constant, and its gradient."""

@@ -1,31 +1,43 @@
 """What every sampled posterior offers."""
 
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from opriskest._checks import number
-from opriskest._findings import doubts, remarks
-from opriskest._typing import Floats
-from opriskest.base import Model, Stored, Summarised, Table
-from opriskest.bayes._extra import inference_data, variable_name
+from opriskest._findings import Assessed, Cause, Finding, saved_findings
+from opriskest._saveable import State
+from opriskest._typing import Bools, Floats
+from opriskest.base import Results, Stored, Summarised, Table, credible_interval, interval_labels
+from opriskest.bayes._arviz import Observations, inference_data
 from opriskest.bayes._sampling import Chains
 from opriskest.severity import Joined
 
-# The pointwise log-likelihood keeps to about this many numbers (160 MB), by thinning the draws.
-_MOST_POINTWISE = 2 * 10**7
-_FEWEST_POINTWISE_DRAWS = 100
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+HOW_TO_READ = Cause("posterior-method", "note", "What a posterior assumes, and how to read it")
+_PRIOR_DECIDES = Cause("prior-decides", "note", "The prior, and not the data, ends a posterior")
 
 
-class Posterior(Stored, Summarised):
+class Posterior(Stored, Summarised, Assessed):
     """Draws from a posterior, with their summaries and diagnostics."""
 
-    def __init__(self, chains: Chains, priors: dict[str, str], notes: tuple[str, ...]) -> None:
-        self._chains, self._priors, self.notes = chains, priors, notes
-        self.warnings = chains.doubts()
-        self.converged = not self.warnings
+    def __init__(
+        self,
+        chains: Chains,
+        priors: dict[str, str],
+        notes: Iterable[str],
+        findings: Iterable[Finding],
+    ) -> None:
+        self._chains, self._priors = chains, priors
+        self.converged = not chains.doubts()
+        self._assess([*chains.doubts(), *findings, *saved_findings(notes=notes)])
+
+    def saved_state(self) -> State:
+        return {"chains": self._chains, "priors": self._priors, "findings": self.findings}
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -60,23 +72,15 @@ class Posterior(Stored, Summarised):
         return self._chains.divergences
 
     @cached_property
-    def idata(self) -> Any:
-        """The draws for ArviZ, with ``sample_stats`` and the pointwise ``log_likelihood``.
+    def idata(self) -> "DataTree":
+        """The draws for ArviZ, built on first use: InferenceData, or from ArviZ 1 a DataTree.
 
-        It is built on first use. Beyond 20 million numbers the log-likelihood is kept for evenly
-        spaced draws only, and at least 100 of them.
+        The groups are ``posterior``, ``sample_stats``, ``prior``, and under the name ``"endog"``
+        ``observed_data``, ``log_likelihood``, ``posterior_predictive`` and ``prior_predictive``.
+        Beyond 20 million numbers, the last three are kept for evenly spaced draws only, at least
+        100 of them, which keep their numbers.
         """
-        chains = self._chains
-        variables = {
-            variable_name(name): chains.values[..., i].copy() for i, name in enumerate(chains.names)
-        }
-        statistics = {name: values.copy() for name, values in chains.statistics.items()}
-        groups = {"posterior": variables, "sample_stats": statistics}
-        if observed := self._observed():
-            endog = np.concatenate([model.endog for model, _ in observed])
-            groups["log_likelihood"] = {"endog": self._pointwise(observed)}
-            groups["observed_data"] = {"endog": endog}
-        return inference_data(groups)
+        return inference_data(self._chains, self._observed())
 
     def cov_params(self) -> pd.DataFrame:
         """Return the posterior covariance matrix."""
@@ -84,9 +88,7 @@ class Posterior(Stored, Summarised):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return equal-tailed credible intervals, the lower end in column 0 and the upper in 1."""
-        tail = number(alpha, "alpha", 0, 1) / 2
-        ends = np.quantile(self._chains.flat, [tail, 1 - tail], axis=0)
-        return pd.DataFrame(ends.T, self._chains.names)
+        return pd.DataFrame(credible_interval(self._chains.flat, alpha).T, self._chains.names)
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the posterior beside the maximum-likelihood fit.
@@ -100,25 +102,15 @@ class Posterior(Stored, Summarised):
         table["ml_se"] = np.concatenate([fit.bse for fit in fits])
         return table
 
-    def _fits(self) -> list[Any]:
+    def _fits(self) -> list[Results]:
         """Return the maximum-likelihood fits, in the order of the parameters."""
         raise NotImplementedError
 
-    def _observed(self) -> list[tuple[Model, slice]]:
+    def _observed(self) -> Observations:
         """Return the models whose observations ArviZ sees, and their parameters' positions."""
         raise NotImplementedError
 
-    def _pointwise(self, observed: list[tuple[Model, slice]]) -> Floats:
-        values, nobs = self._chains.values, sum(model.nobs for model, _ in observed)
-        room = max(_MOST_POINTWISE // nobs, _FEWEST_POINTWISE_DRAWS)
-        count = min(values.shape[1], -(-room // len(values)))
-        kept = values[:, np.arange(count) * values.shape[1] // count]
-        logs = np.empty((*kept.shape[:2], nobs))
-        for index in np.ndindex(kept.shape[:2]):
-            logs[index] = np.concatenate([m.loglikeobs(kept[index][span]) for m, span in observed])
-        return logs
-
-    def _summary_tables(self, facts: dict[str, Any], alpha: float) -> list[Table]:
+    def _summary_tables(self, facts: dict[str, object], alpha: float) -> list[Table]:
         chains, checks = self._chains, self.diagnostics
         opening = {
             "Method": "NUTS",
@@ -131,7 +123,7 @@ class Posterior(Stored, Summarised):
             "Divergences": self.divergences,
             "Converged": self.converged,
         }
-        ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        ends = interval_labels(alpha)
         table = self.table(alpha).set_axis(["mean", "sd", "median", *ends, "ML", "ML se"], axis=1)
         sampling = pd.DataFrame(
             {
@@ -160,26 +152,20 @@ def _grouped(priors: dict[str, str]) -> pd.DataFrame:
     return pd.DataFrame({"prior": rows})
 
 
-def infinite_means(model: Any, draws: Floats) -> Any:
+def infinite_means(model: Any, draws: Floats) -> Bools:
     """Return whether each draw of a severity has an infinite mean."""
     if isinstance(model.space, Joined):
         return infinite_means(model.tail_model, model.space.parts(draws.T)[1].T)
     return np.array([model.space.law(params).tail_index <= 1 for params in draws])
 
 
-def model_notes(fit: Any) -> tuple[str, ...]:
+def model_findings(fit: Results) -> list[Finding]:
     """Return what a reader of this model's posterior should know."""
-    model = fit.model
-    found = remarks((*model.data_findings, *model.posterior_findings()))
-    notes = [*model.data_notes, *map(str, found)]
+    found = [*fit.model.data_findings, *fit.model.posterior_findings()]
     if not fit.converged:
-        notes.append(
+        text = (
             "The likelihood has no interior maximum, so toward that edge it is the prior, and not "
             "the data, that ends the posterior. Try another prior to see how much rests on it."
         )
-    return tuple(notes)
-
-
-def data_doubts(model: Model) -> tuple[str, ...]:
-    """Return the doubts about the likelihood that no prior removes."""
-    return tuple(map(str, doubts(model.posterior_findings())))
+        found.append(_PRIOR_DECIDES(text))
+    return found

@@ -1,18 +1,17 @@
 """The data beside data sets replicated from the posterior (Gelman, Meng and Stern 1996)."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from opriskest._checks import number
 from opriskest._typing import Floats, Seed
-from opriskest.base import Estimate, percentile_interval
+from opriskest.base import Estimate, Model, percentile_interval
 from opriskest.dependence import CopulaModel
-from opriskest.frequency import Frequency
+from opriskest.frequency import NonHomogeneousPoisson
 from opriskest.numerics import generator
-from opriskest.severity import SeverityModel
 
 _POINTS = 100
 
@@ -22,7 +21,16 @@ def estimate_at(params: Floats) -> Estimate:
     return Estimate(params, np.nan)
 
 
-def predictive_check(model: Any, draws: Floats, alpha: float, rng: Seed) -> pd.DataFrame:
+def replicated(model: Model, params: Floats, rng: np.random.Generator) -> Floats:
+    """Return data like the model's ``endog``; for a process, the times of as many events."""
+    if not isinstance(model, NonHomogeneousPoisson):
+        return model.simulated(estimate_at(params), rng).endog
+    edges = model.stretches(400)
+    expected = np.append(0.0, np.cumsum(model.mean_count(params, edges[:-1], edges[1:])))
+    return np.interp(expected[-1] * rng.random(model.nobs), expected, edges)
+
+
+def predictive_check(model: Model, draws: Floats, alpha: float, rng: Seed) -> pd.DataFrame:
     """Return a curve of the data, and its median and band over one replicate for each draw."""
     source, (index, name, curve) = generator(rng), _curve(model)
     alpha = number(alpha, "alpha", 0, 1)
@@ -33,24 +41,24 @@ def predictive_check(model: Any, draws: Floats, alpha: float, rng: Seed) -> pd.D
     return frame.rename_axis(columns=name)
 
 
-def _curve(model: Any) -> tuple[pd.Index, str, Callable[[Any], Any]]:
+def _curve(model: Model) -> tuple[pd.Index, str, Callable[[Model], Floats]]:
     """Return a curve's points, what it measures, and the function that gives it for any data."""
-    n = model.nobs
-    if isinstance(model, SeverityModel | Frequency):
-        is_count = isinstance(model, Frequency)
+    n, kind = model.nobs, getattr(model, "kind", "severity")
+    if kind in ("severity", "frequency"):
+        is_count = kind == "frequency"
         spaced = (np.linspace if is_count else np.geomspace)(1, n, _POINTS)
         ranks = np.unique(spaced.round().astype(int))
         index = pd.Index(ranks, name="rank from the largest")
         return index, "count" if is_count else "loss", lambda m: np.sort(m.endog)[n - ranks]
-    if isinstance(model, CopulaModel):
+    if kind == "copula":
         levels = np.arange(1, 50) / 50
         index = pd.Index(levels, name="level")
         return (
             index,
             "chance that a pair is beyond it together",
-            lambda m: _together(m.uniforms, levels),
+            lambda m: _together(cast(CopulaModel, m).uniforms, levels),
         )
-    times = np.linspace(0, model.length, _POINTS + 1)[1:]
+    times = np.linspace(0, cast(NonHomogeneousPoisson, model).length, _POINTS + 1)[1:]
     index = pd.Index(times, name="time from the window's start")
     return index, "losses so far", lambda m: np.searchsorted(np.sort(m.endog), times, "right")
 

@@ -2,17 +2,19 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
+import numpy as np
 from scipy import special
 
 from opriskest._checks import number
 from opriskest._errors import DataError
 from opriskest._saveable import Saveable, State
+from opriskest._typing import Floats, FrozenLaw
 from opriskest.base import show
-from opriskest.distributions import ScipyLaw, as_law
+from opriskest.distributions import Law, ScipyLaw, as_law
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,16 @@ class LKJ(Saveable):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "eta", number(self.eta, "LKJ's eta", lower=0))
+
+    def _draw(self, pairs: int, count: int, rng: np.random.Generator) -> Floats:
+        """Return the upper triangles of matrices; they are the correlations of a Wishart matrix."""
+        dim = round((1 + math.sqrt(1 + 8 * pairs)) / 2)
+        first, second = np.triu_indices(dim, 1)
+        rows = np.tril(rng.standard_normal((count, dim, dim)), -1)
+        freedom = 2 * self.eta + dim - 1 - np.arange(dim)
+        rows[:, range(dim), range(dim)] = np.sqrt(rng.chisquare(freedom, (count, dim)))
+        rows /= np.linalg.norm(rows, axis=2, keepdims=True)
+        return (rows @ rows.transpose(0, 2, 1))[:, first, second]
 
     def saved_state(self) -> State:
         return dataclasses.asdict(self)
@@ -92,7 +104,19 @@ class Scenario(Saveable):
         return dataclasses.asdict(self)
 
 
-def as_mapping(priors: Any) -> dict[str, Any]:
+GivenPrior: TypeAlias = Law | FrozenLaw | LKJ | Scenario | Sequence[Scenario]
+Priors: TypeAlias = Mapping[str, GivenPrior] | Scenario | None
+
+
+class Given(NamedTuple):
+    """A user's priors for one model, checked."""
+
+    laws: dict[str, Law]
+    lkj: LKJ
+    scenarios: list[Scenario]
+
+
+def as_mapping(priors: Priors) -> dict[str, GivenPrior]:
     """Return the priors by name; a bare scenario needs none."""
     if priors is None:
         return {}
@@ -106,26 +130,28 @@ def as_mapping(priors: Any) -> dict[str, Any]:
     return dict(priors)
 
 
-def read_priors(priors: Any, names: list[str], is_severity: bool) -> dict[str, Any]:
-    """Return checked priors: laws by parameter, an LKJ under "corr", scenarios in a list."""
-    has_matrix = any(name.startswith("corr") for name in names)
-    checked: dict[str, Any] = {}
+def read_priors(priors: Priors, names: list[str], is_severity: bool, has_matrix: bool) -> Given:
+    """Return checked priors: laws by parameter, the LKJ under "corr", and any scenarios."""
+    laws, lkj, scenarios = {}, LKJ(), []
     for name, prior in as_mapping(priors).items():
         if name == "scenario" and is_severity:
-            checked[name] = list(prior) if isinstance(prior, list | tuple) else [prior]
-            if not all(isinstance(item, Scenario) for item in checked[name]):
-                raise DataError(f"priors['scenario'] must be a Scenario or a list, got {prior!r}")
+            for scenario in prior if isinstance(prior, list | tuple) else [prior]:
+                if not isinstance(scenario, Scenario):
+                    raise DataError(
+                        f"priors['scenario'] must be a Scenario or a list, got {prior!r}"
+                    )
+                scenarios.append(scenario)
         elif name == "corr" and has_matrix and isinstance(prior, LKJ):
-            checked[name] = prior
+            lkj = prior
         elif name in names:
-            checked[name] = as_law(prior, f"the prior of {name}")
+            laws[name] = as_law(prior, f"the prior of {name}")
         else:
             others = " and 'scenario'" * is_severity + " and 'corr' for an LKJ" * has_matrix
             raise DataError(f"priors names {name!r}, but this model takes {names}{others}")
-    return checked
+    return Given(laws, lkj, scenarios)
 
 
-def describe(prior: Any) -> str:
+def describe(prior: object) -> str:
     """Return a prior in a few words."""
     if prior is None:
         return "uniform"

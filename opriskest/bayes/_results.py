@@ -1,22 +1,30 @@
 """The posterior of one estimator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from opriskest._checks import whole
 from opriskest._errors import DataError
+from opriskest._findings import Finding, doubts
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import Seed
-from opriskest.base import Model, Results, Summary
-from opriskest.bayes._posterior import Posterior, data_doubts, infinite_means
+from opriskest.base import Distribution, Estimate, Results, Summary
+from opriskest.bayes._arviz import Observations
+from opriskest.bayes._posterior import Posterior, infinite_means
 from opriskest.bayes._predictive import estimate_at, predictive_check
 from opriskest.bayes._sampling import Chains
 from opriskest.severity import SeverityModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+D = TypeVar("D", bound=Distribution)
 
 
 class BayesResults(Posterior):
@@ -30,18 +38,25 @@ class BayesResults(Posterior):
     nobs : int
     converged : bool
         Whether every R-hat is below 1.01 and every bulk ESS above 400, with no divergence.
+    findings : tuple of Finding
     warnings, notes : tuple of str
     """
 
     def __init__(
-        self, mle: Results, chains: Chains, priors: dict[str, str], notes: tuple[str, ...]
+        self,
+        mle: Results,
+        chains: Chains,
+        priors: dict[str, str],
+        notes: Iterable[str] = (),
+        *,
+        findings: Iterable[Finding] = (),
     ) -> None:
-        super().__init__(chains, priors, notes)
+        # A file of format 1 kept its notes, but not the doubts.
+        super().__init__(chains, priors, notes, findings or doubts(mle.model.posterior_findings()))
         self.mle, self.model, self.nobs = mle, mle.model, mle.nobs
-        self.warnings += data_doubts(self.model)
 
     @cached_property
-    def dist(self) -> Any:
+    def dist(self) -> Distribution:
         """The law or copula at the posterior medians; a severity's is from zero up.
 
         Medians stay on a curved ridge, where means do not. One law ignores the uncertainty of
@@ -54,7 +69,7 @@ class BayesResults(Posterior):
         return self.observed_dist
 
     @cached_property
-    def observed_dist(self) -> Any:
+    def observed_dist(self) -> Distribution:
         """Like `dist`, but a severity's is the law of a recorded loss."""
         return self.model.fitted_law(self._middle)
 
@@ -65,11 +80,22 @@ class BayesResults(Posterior):
             raise AttributeError(f"only a severity can have an infinite mean, not {self.model!r}")
         return float(infinite_means(self.model, self._chains.flat).mean())
 
-    def apply(self, function: Callable[[Any], Any], ndraws: int = 1000) -> Any:
+    def apply(
+        self, function: Callable[[D], ArrayLike], ndraws: int = 1000
+    ) -> pd.Series | pd.DataFrame:
         """Return the posterior of a function of the law, such as ``lambda law: law.isf(1e-3)``.
 
-        It is given the `observed_dist` of ``ndraws`` evenly spaced draws. The result is a Series,
-        or a DataFrame if the function returns several numbers.
+        Parameters
+        ----------
+        function : callable
+            It is given the `observed_dist` of each draw.
+        ndraws : int
+            The number of evenly spaced draws.
+
+        Returns
+        -------
+        Series or DataFrame
+            A DataFrame if the function returns several numbers.
         """
         rows = self._chains.spaced(whole(ndraws, "ndraws"))
         laws = (self.model.fitted_law(estimate_at(params)) for params in self._chains.flat[rows])
@@ -81,6 +107,13 @@ class BayesResults(Posterior):
     ) -> pd.DataFrame:
         """Compare the data with ``nrep`` data sets, each simulated from its own draw.
 
+        Parameters
+        ----------
+        nrep : int
+        alpha : float
+            One less the share of the data sets that the band holds at each point.
+        rng : int or Generator
+
         Returns
         -------
         DataFrame
@@ -91,29 +124,28 @@ class BayesResults(Posterior):
         draws = self._chains.flat[self._chains.spaced(whole(nrep, "nrep", 2))]
         return predictive_check(self.model, draws, alpha, rng)
 
-    def plot(self, *, rng: Seed = 0) -> Any:
+    def plot(self, *, rng: Seed = 0) -> "Figure":
         """Draw `predictive_check` and the parameters' posteriors; return the matplotlib figure."""
         checks = {"Posterior predictive check": self.predictive_check(rng=rng)}
         return later("plots").plot_posterior(self.model.title, checks, self.draws, self.mle.params)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the posterior beside the ML fit, the sampler's diagnostics and the priors."""
-        facts: dict[str, Any] = {"Observations": self.nobs}
+        facts: dict[str, object] = {"Observations": self.nobs}
         if isinstance(self.model, SeverityModel):
             facts["P(infinite mean)"] = f"{self.prob_infinite_mean:.3g}"
         tables = self._summary_tables(facts, alpha)
-        return Summary(f"{self.model.title}: posterior", tables, self.warnings, self.notes)
+        return Summary(f"{self.model.title}: posterior", tables, findings=self.findings)
 
     @property
-    def _middle(self) -> Any:
+    def _middle(self) -> Estimate:
         return estimate_at(np.median(self._chains.flat, axis=0))
 
-    def _fits(self) -> list[Any]:
+    def _fits(self) -> list[Results]:
         return [self.mle]
 
-    def _observed(self) -> list[tuple[Model, slice]]:
+    def _observed(self) -> Observations:
         return [(self.model, slice(None))]
 
     def saved_state(self) -> State:
-        state = {"chains": self._chains, "priors": self._priors, "notes": self.notes}
-        return {"mle": self.mle, **state}
+        return {"mle": self.mle, **super().saved_state()}

@@ -6,17 +6,18 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from opriskest._checks import number, whole
+from opriskest._findings import Cause, Finding
 from opriskest._saveable import Saveable, State
-from opriskest._typing import Floats, Seed
-from opriskest.bayes._extra import inference_data, require
+from opriskest._typing import Floats, Ints, Seed
+from opriskest.bayes._extra import require
 from opriskest.bayes._target import Target
-from opriskest.numerics import fixed_seed, parallel_map
+from opriskest.numerics import fixed_seed, parallel_map, stream
 
 # The limits of Vehtari, Gelman, Simpson, Carpenter and Burkner (2021).
 _LARGEST_R_HAT, _SMALLEST_ESS = 1.01, 400
@@ -24,6 +25,22 @@ _LARGEST_R_HAT, _SMALLEST_ESS = 1.01, 400
 _ACCEPTANCES = (0.8, 0.95, 0.99)
 # Workers take some seconds to import PyMC, which shorter runs do not repay.
 _SECONDS_WORTH_WORKERS = 15
+_MOST_PRIOR_DRAWS = 500
+# The chains take the seed's streams by target and chain.
+_PRIOR_STREAM, PREDICTIVE_STREAM = 2**30, 2**30 + 1
+
+_DISAGREE = Cause("chains-disagree", "high", "The chains have not mixed", "Raise draws and tune.")
+_FEW_DRAWS = Cause(
+    "few-effective-draws", "medium", "The draws are worth few independent ones", "Raise draws."
+)
+_DIVERGED = Cause(
+    "divergences",
+    "medium",
+    "Trajectories of the sampler diverged",
+    "Raise target_accept, or give firmer priors.",
+)
+# One chain's parameters, a row per draw, and the sampler's statistics.
+Run = tuple[Floats, dict[str, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -55,12 +72,14 @@ class Chains(Saveable):
     names: list[str]
     values: Floats
     # By ArviZ's names, each by chain and draw.
-    statistics: dict[str, Any]
+    statistics: dict[str, np.ndarray]
     # The columns r_hat, ess_bulk and ess_tail, by parameter.
     diagnostics: pd.DataFrame
     tune: int
     seed: int
     target_accept: float
+    # Draws from the prior, a row each; a file of format 1 has none.
+    prior: Floats | None = None
 
     @property
     def flat(self) -> Floats:
@@ -72,38 +91,45 @@ class Chains(Saveable):
         """The number of draws whose trajectory diverged."""
         return int(self.statistics["diverging"].sum())
 
-    def spaced(self, count: int) -> Any:
+    def spaced(self, count: int) -> Ints:
         """Return the rows in `flat` of at most ``count`` draws, as far apart as can be."""
         total = len(self.flat)
         return np.arange(min(count, total)) * total // min(count, total)
 
     def ordered(self, names: list[str]) -> Self:
         """Return the same draws with the parameters in another order."""
-        values = self.values[..., [self.names.index(name) for name in names]]
-        diagnostics = self.diagnostics.loc[names]
-        return dataclasses.replace(self, names=names, values=values, diagnostics=diagnostics)
+        order = [self.names.index(name) for name in names]
+        return dataclasses.replace(
+            self,
+            names=names,
+            values=self.values[..., order],
+            diagnostics=self.diagnostics.loc[names],
+            prior=None if self.prior is None else self.prior[:, order],
+        )
 
-    def doubts(self) -> tuple[str, ...]:
+    def doubts(self) -> list[Finding]:
         """Return each sign that the draws do not represent the posterior."""
         r_hat = self.diagnostics["r_hat"].fillna(np.inf)
         ess, doubts = self.diagnostics["ess_bulk"].fillna(0), []
         if r_hat.max() >= _LARGEST_R_HAT:
-            doubts.append(
+            text = (
                 f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, and should "
-                f"be below {_LARGEST_R_HAT}. Raise draws and tune."
+                f"be below {_LARGEST_R_HAT}."
             )
+            doubts.append(_DISAGREE(text, parameter=r_hat.idxmax(), r_hat=r_hat.max()))
         if ess.min() <= _SMALLEST_ESS:
-            doubts.append(
+            text = (
                 f"The draws of {ess.idxmin()} are worth only {ess.min():.0f} independent ones, and "
-                f"should be worth over {_SMALLEST_ESS}. Raise draws."
+                f"should be worth over {_SMALLEST_ESS}."
             )
+            doubts.append(_FEW_DRAWS(text, parameter=ess.idxmin(), ess=ess.min()))
         if self.divergences:
-            doubts.append(
+            text = (
                 f"{self.divergences:,} of {len(self.flat):,} trajectories diverged at "
-                f"target_accept = {self.target_accept:g}, so part of the posterior may be missing. "
-                "Raise target_accept, or give firmer priors."
+                f"target_accept = {self.target_accept:g}, so part of the posterior may be missing."
             )
-        return tuple(doubts)
+            doubts.append(_DIVERGED(text, divergences=self.divergences))
+        return doubts
 
     def saved_state(self) -> State:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -111,7 +137,7 @@ class Chains(Saveable):
 
 def sample(targets: Sequence[Target], settings: Settings) -> Chains:
     """Sample independent targets, and set their draws side by side."""
-    runs: dict[int, list[Any]] = {}
+    runs: dict[int, list[Run]] = {}
     pending, n_jobs = list(range(len(targets))), _workers(targets, settings)
     for accept in settings.acceptances:
         jobs = [(targets[i], (i, chain)) for i in pending for chain in range(settings.chains)]
@@ -129,10 +155,14 @@ def sample(targets: Sequence[Target], settings: Settings) -> Chains:
     }
     joined = {key: each.max(axis=0) for key, each in statistics.items()}
     diagnostics = _diagnose(names, values)
-    return Chains(names, values, joined, diagnostics, settings.tune, settings.seed, accept)
+    count = min(settings.draws * settings.chains, _MOST_PRIOR_DRAWS)
+    rng = stream(settings.seed, _PRIOR_STREAM)
+    priors = [draws for target in targets if (draws := target.draw_prior(count, rng)) is not None]
+    prior = np.hstack(priors) if len(priors) == len(targets) else None
+    return Chains(names, values, joined, diagnostics, settings.tune, settings.seed, accept, prior)
 
 
-def _run(settings: Settings, accept: float, job: tuple[Target, tuple[int, int]]) -> Any:
+def _run(settings: Settings, accept: float, job: tuple[Target, tuple[int, int]]) -> Run:
     from opriskest.bayes._graph import run_chain
 
     rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=job[1]))
@@ -161,7 +191,7 @@ def _diagnose(names: list[str], values: Floats) -> pd.DataFrame:
         values = values[0, values.shape[1] % 2 :].reshape(2, -1, len(names))
     # These statistics depend on ranks alone, and ArviZ takes a range under 1e-15 for a constant.
     scaled = values / np.abs(values).max(axis=(0, 1))
-    data = inference_data({"posterior": {"x": scaled}})
+    data = require("xarray").Dataset({"x": (("chain", "draw", "parameter"), scaled)})
     with np.errstate(all="ignore"):
         found = {
             "r_hat": arviz.rhat(data),

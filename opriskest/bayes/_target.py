@@ -17,6 +17,8 @@ _STEP = 1e-4
 _WIDEST = 3.0
 # NUTS starts each trajectory by evaluating a point of the last one again.
 _REMEMBERED = 32
+# Draws from the prior are resampled from this many times as many proposals.
+_PROPOSALS = 10
 
 
 class SoftBox:
@@ -76,6 +78,21 @@ class Target:
             self._recent.pop(next(iter(self._recent)))
         self._recent[key] = found
         return found
+
+    def draw_prior(self, count: int, rng: np.random.Generator) -> Floats | None:
+        """Return draws from the prior, by importance resampling; None if no proposal suits it."""
+        is_plain = not self._pools and all(density.is_plain for density, _ in self._parts)
+        size = count if is_plain else _PROPOSALS * count
+        with np.errstate(all="ignore"):
+            draws = np.hstack([density.propose(size, rng) for density, _ in self._parts])
+            for pool in self._pools:
+                draws[:, pool.positions] = pool.draw(size, rng)
+            logs = np.sum([part.log_weights(draws[:, span]) for part, span in self._parts], axis=0)
+        if not np.isfinite(logs).any():
+            return None
+        # Systematic resampling repeats no proposal where the weights are equal.
+        total = np.cumsum(np.exp(logs - logs.max()))
+        return draws[total.searchsorted((np.arange(count) + 0.5) * total[-1] / count)]
 
     def _evaluate(self, z: Floats) -> Evaluation:
         point, log_stretch, stretch_slope = self._box(z)

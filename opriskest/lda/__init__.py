@@ -13,6 +13,5 @@ from opriskest.lda._part import FittedPart as FittedPart
 from opriskest.lda._results import LDAResults
 from opriskest.lda._review import GOF_NREP as GOF_NREP, SIDE_SCENARIOS as SIDE_SCENARIOS, Review
 from opriskest.lda._severity import is_thin as is_thin
-from opriskest.lda._summary import by_text as by_text
 
 __all__ = ["LDA", "CellResults", "LDAResults", "Review"]

@@ -1,7 +1,6 @@
 """The layout of a fitted model's summary."""
 
 import math
-from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -20,17 +19,6 @@ if TYPE_CHECKING:
 # Past this many, a copula's parameters are left to its own summary.
 _LISTED_PARAMETERS = 10
 _LEVEL = 0.999
-
-
-def by_text(remarks: Mapping[str, Iterable[str]]) -> list[str]:
-    """Return each distinct remark once, after the cells that it concerns."""
-    cells: dict[str, list[str]] = {}
-    for cell, texts in remarks.items():
-        for text in texts:
-            cells.setdefault(text, []).append(cell)
-    return [
-        f"{', '.join(names)}: {text}" if len(remarks) > 1 else text for text, names in cells.items()
-    ]
 
 
 def lda_summary(fit: "LDAResults", cap: float | None) -> Summary:

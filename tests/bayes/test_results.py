@@ -9,7 +9,7 @@ from scipy import stats
 
 import opriskest as ore
 from opriskest import distributions as d
-from opriskest.bayes import Scenario, _posterior
+from opriskest.bayes import LKJ, Scenario, _arviz
 from opriskest.bayes._extra import require
 from tests.bayes.support import needs_pymc, short
 from tests.dependence.cases import T
@@ -57,14 +57,51 @@ def test_loo_prefers_the_true_family(post, az):
 
 
 def test_a_large_sample_thins_the_pointwise_likelihood(post, az, monkeypatch):
-    monkeypatch.setattr(_posterior, "_MOST_POINTWISE", 400 * len(LOSSES))
+    monkeypatch.setattr(_arviz, "_MOST_POINTWISE", 400 * len(LOSSES))
     idata = type(post)(**post.saved_state()).idata
     assert idata.log_likelihood["endog"].shape == (2, 200, len(LOSSES))
     assert idata.posterior["mu"].shape == (2, 600)
+    for group in (idata.log_likelihood, idata.posterior_predictive):
+        assert group["draw"].to_numpy().tolist() == list(range(0, 600, 3))
+    kept = idata.log_likelihood["endog"].sel(chain=1, draw=9)
+    np.testing.assert_array_equal(kept, MODEL.loglikeobs(post.draws.loc[1, 9]))
     loo = az.loo(idata)
     # Leave-one-out and Akaike's criterion estimate the same thing.
     elpd = loo.elpd_loo if hasattr(loo, "elpd_loo") else loo.elpd
     assert elpd == pytest.approx(-post.mle.aic / 2, abs=1)
+
+
+def test_arviz_checks_the_predictive_groups(post, az):
+    from matplotlib import pyplot
+
+    idata = post.idata
+    assert stats.kstest(idata.prior["sigma"].to_numpy()[0], stats.gamma(2).cdf).pvalue > 0.01
+    drawn = idata.posterior_predictive["endog"].to_numpy()
+    assert drawn.shape == (2, 600, len(LOSSES))
+    laws = [d.Truncated(d.Lognormal(*params), 2) for params in post.draws.to_numpy()[:50]]
+    assert stats.kstest(np.ravel([*map(d.Law.cdf, laws, drawn[0])]), "uniform").pvalue > 0.01
+    assert idata.prior_predictive["endog"].min() >= 2
+    counts = short(ore.Frequency([4, 9, 5, 7, 3, 8]), draws=100, tune=50, chains=2).idata
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if az.__version__.startswith("0."):
+            az.plot_ppc(idata, num_pp_samples=5), az.loo_pit(idata, y="endog")
+            az.plot_ppc(counts, group="prior", num_pp_samples=5, kind="cumulative")
+            az.plot_dist_comparison(counts)
+        else:
+            az.plot_ppc_dist(idata, num_samples=5), az.loo_pit(idata)
+            az.plot_ppc_dist(counts, group="prior_predictive", num_samples=5, kind="ecdf")
+            az.plot_prior_posterior(counts)
+    assert pyplot.get_fignums()
+    pyplot.close("all")
+
+
+def test_the_prior_of_a_matrix_has_its_beta_margins():
+    idata = short(ore.GaussianCopula(T), {"corr": LKJ(3)}, draws=300, tune=10).idata
+    # In three columns a correlation is a beta variable on (-1, 1), with both shapes eta + 1/2.
+    for draws in idata.prior.data_vars.values():
+        assert stats.kstest(draws.to_numpy()[0], stats.beta(3.5, 3.5, -1, 2).cdf).pvalue > 0.003
+    assert idata.posterior_predictive["endog"].shape == (1, 300, *T.shape)
 
 
 def test_a_scenario_moves_the_return_period_toward_the_experts(post):
@@ -72,7 +109,11 @@ def test_a_scenario_moves_the_return_period_toward_the_experts(post):
         return -np.log(15 * law.sf(500))
 
     before = post.apply(log_period)
-    after = short(MODEL, Scenario(500, 20, rate=15, factor=1.2)).apply(log_period)
+    told = short(MODEL, Scenario(500, 20, rate=15, factor=1.2))
+    after, prior = told.apply(log_period), told.idata.prior
+    pairs = zip(prior["mu"].to_numpy()[0], prior["sigma"].to_numpy()[0], strict=True)
+    believed = np.median([log_period(d.Truncated(d.Lognormal(*pair), 2)) for pair in pairs])
+    assert np.exp(believed) == pytest.approx(20, rel=0.2)
     assert before.median() > np.log(100)
     assert np.exp(after.median()) == pytest.approx(20, rel=0.2)  # Within the expert's own range.
 
