@@ -43,6 +43,7 @@ from opriskest.distributions._stable_table import (
     SMALLEST_ALPHA as SMALLEST_ALPHA,
     stable_table as stable_table,
 )
+from opriskest.distributions._stretched import Stretched as Stretched
 from opriskest.distributions._student_t import (
     StudentT as StudentT,
     df_of as df_of,

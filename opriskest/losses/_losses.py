@@ -134,6 +134,15 @@ class LossData(Accounted, OnRecord, Saveable):
         """Return the sum of the losses, laid out as in `counts`."""
         return self._tabulate(period, self._events.amounts)
 
+    def steady_totals(self, period: str) -> pd.DataFrame:
+        """Return the `totals` of the losses that would have passed every threshold of their cell.
+
+        :meta private:
+        """
+        highest = np.array([self.recording(cell).highest for cell in self.cells])
+        events = self._events
+        return self._tabulate(period, events.amounts * (events.sizes >= highest[events.codes]))
+
     def describe(self) -> pd.DataFrame:
         """Return descriptive statistics by cell, on the money and log scales.
 

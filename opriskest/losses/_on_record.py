@@ -150,7 +150,8 @@ class OnRecord:
                 else:
                     delay = self.recording(None).delay
             level, schedule = self.latest_threshold(cell), self._schedule(cell)
-            self._recordings[cell] = Recording(events, window, level, schedule, delay)
+            dated = 0.0 if events.days is None else float(np.mean(~np.isnat(events.days)))
+            self._recordings[cell] = Recording(events, window, level, schedule, delay, dated)
         return self._recordings[cell]
 
     def retention(self, cell: str) -> Retention | None:

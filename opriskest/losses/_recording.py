@@ -1,7 +1,8 @@
 """The share of a cell's losses that is on record, period by period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -33,16 +34,33 @@ class Recording:
     threshold: float
     schedule: Schedule
     delay: Delay | None
+    dated_share: float
 
     @property
     def needs_law(self) -> bool:
         """Whether the shares depend on the severity."""
-        return not self.schedule.is_constant or bool(self.delay and self.delay.power)
+        return bool((self.schedule.levels != self.threshold).any()) or bool(
+            self.delay and self.delay.power
+        )
 
     @property
     def is_whole(self) -> bool:
         """Whether every loss from the threshold up is on record, with its date."""
-        return self.schedule.is_constant and self.delay is None and bool(self._dated.all())
+        return not self.needs_law and self.delay is None and self.dated_share == 1
+
+    @property
+    def highest(self) -> float:
+        """The threshold from which losses were recorded throughout."""
+        own = () if self.events.thresholds is None else self.events.thresholds
+        return float(np.nanmax(np.concatenate([self.schedule.levels, own])))
+
+    def steady(self) -> Self:
+        """Return the recording if the `highest` threshold had held throughout."""
+        return replace(self, schedule=Schedule.constant(self.highest))
+
+    def with_losses(self, other: "Recording") -> Self:
+        """Return the recording with another sample's losses and delay."""
+        return replace(self, events=other.events, delay=other.delay)
 
     def by_period(self, shares: Floats, period: str) -> pd.Series:
         """Return each period's share of the window, times the mean of its days' ``shares``."""
@@ -51,7 +69,7 @@ class Recording:
 
     def shares(self, law: Law | None) -> Floats:
         """Return the share on record for each day, if the recorded losses follow ``law``."""
-        if not self._dated.any():
+        if not self.dated_share:
             raise DataError(f"no loss of the cell {quote(self.events.cells[0])} has a date")
         if not self.needs_law:
             by_day = self._found[:, 0]
@@ -59,7 +77,7 @@ class Recording:
             raise DataError("the share recorded depends on the severity: give its law as law=")
         else:
             by_day = self._shares_under(law)
-        return np.maximum(by_day * self._dated.mean(), _LEAST_SHARE)
+        return np.maximum(by_day * self.dated_share, _LEAST_SHARE)
 
     def completeness(self) -> Floats:
         """Return the share of each day's losses found so far, for amounts like those recorded."""
@@ -116,11 +134,6 @@ class Recording:
     @cached_property
     def _days(self) -> Days:
         return np.arange(self.window.start, self.window.end + ONE_DAY)
-
-    @cached_property
-    def _dated(self) -> np.ndarray:
-        assert self.events.days is not None
-        return ~np.isnat(self.events.days)
 
     @cached_property
     def _day_steps(self) -> np.ndarray:

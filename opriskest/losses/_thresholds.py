@@ -71,10 +71,6 @@ class Schedule:
         shared = np.where((levels == levels[0]).all(axis=0), levels[0], math.nan)
         return cls(changes, shared, min(part.latest for part in parts))
 
-    @property
-    def is_constant(self) -> bool:
-        return bool((self.levels == self.latest).all())
-
     def steps(self, days: Days) -> NDArray[np.intp]:
         """Return the step of each day."""
         return np.searchsorted(self.changes, days, side="right")
