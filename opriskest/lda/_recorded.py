@@ -61,7 +61,7 @@ class Record:
         return cls(None, np.ones(1), retention)
 
     def redrawn(self, resample: LossData, cell: str) -> Self:
-        """Return the record with the delay, the mix of thresholds and the recoveries of a resample."""
+        """Return the record with a resample's delay, mix of thresholds and recoveries."""
         recording = self.recording and self.recording.with_losses(resample.recording(cell))
         retention = self.retention and resample.retention(cell)
         return dataclasses.replace(self, recording=recording, retention=retention)
