@@ -8,7 +8,9 @@ import time
 import pytest
 
 import opriskest as ore
+from opriskest._words import short
 from opriskest.cli import main
+from opriskest.distributions import GPD
 from tests.lda import synthetic
 
 QUICK = ["--threshold", "1000", "--severity", "lognormal", "--nsim", "20000", "--jobs", "1"]
@@ -30,7 +32,17 @@ def strict_json(path):
 
 @pytest.mark.filterwarnings("ignore::opriskest.FitWarning")
 def test_capital_matches_the_library(file, capsys):
-    options = ["--cell", "line", "--severity", "legal=gpd", "--level", "0.99", "--seed", "3"]
+    options = [
+        "--cell",
+        "line",
+        "--severity",
+        "legal=gpd",
+        "--level",
+        "0.99",
+        "--seed",
+        "3",
+        "--full",
+    ]
     assert main(["capital", file, *QUICK, *options, "--json", "out.json", "--save", "m.json"]) == 0
     losses = ore.read_losses(file, 1000, cell="line")
     fit = ore.LDA(losses, {"fraud": "lognormal", "legal": "gpd", "systems": "lognormal"}).fit()
@@ -51,6 +63,79 @@ def test_bootstrap_and_infinity_reach_the_json(file):
     document = strict_json("out.json")
     assert document["expected_shortfall"]["0.999"] == "inf"
     assert document["interval"]["0.999"][0] < document["interval"]["0.999"][1]
+
+
+def test_seven_cells_with_long_names_and_many_doubts_fit_on_one_screen(tmp_path, capsys):
+    cells = {
+        f"{'Execution, delivery and process ' * 2}{i}\x1b": (3, GPD(1.2, 3e3)) for i in range(7)
+    }
+    synthetic.events(cells).to_csv(path := tmp_path / "a.csv", index=False)
+    options = ["--severity", "gpd", "--copula", "gaussian", "--json", f"{path}.json"]
+    assert main(["capital", str(path), *QUICK, *options]) == 0
+    out, document = capsys.readouterr().out, strict_json(f"{path}.json")
+    assert len(out.splitlines()) <= 40
+    assert max(map(len, out.splitlines())) <= 100
+    assert out.isascii()
+    assert "\x1b" not in out
+    assert short(document["value_at_risk"]["0.999"]) in out.splitlines()[3]
+    first = document["findings"][0]
+    assert all(text in " ".join(out.split()) for text in (first["message"], first["advice"]))
+    assert "--bootstrap" in out
+
+
+@pytest.mark.parametrize("full", [[], ["--full"]])
+def test_with_a_cap_nothing_printed_is_uncapped(tmp_path, capsys, full):
+    synthetic.events({"wild": (30, GPD(1.5, 3e3))}).to_csv(path := tmp_path / "a.csv", index=False)
+    options = ["--threshold", "1000", "--cap", "1e6", "--json", f"{path}.json", *full]
+    assert main(["capital", str(path), *options]) == 0
+    out, document = capsys.readouterr().out, strict_json(f"{path}.json")
+    assert "infinite" not in out + json.dumps(document)
+    var = document["value_at_risk"]["0.999"]
+    if full:  # The table of the runner-up, and the total.
+        assert out.count(f"{var:,.0f}") == 2
+
+
+def test_a_run_writes_a_config_that_repeats_it_from_another_folder(file, tmp_path, monkeypatch):
+    (tmp_path / "runs").mkdir()
+    options = ["--cell", "line", "--severity", "legal=gpd", "--seed", "5", "--bootstrap", "4"]
+    options += ["--window", "2010", "2015-06", "--monthfirst", "--level", "0.99"]
+    outputs = ["--json", "first.json", "--write-config", "runs/run.toml"]
+    assert main(["capital", file, *QUICK, *options, *outputs]) == 0
+    monkeypatch.chdir(tmp_path / "runs")
+    assert main(["capital", "--config", "run.toml", "--jobs", "1", "--json", "again.json"]) == 0
+    assert strict_json("again.json") == strict_json("../first.json")
+
+
+def test_a_config_sets_cells_and_the_command_line_overrides_it(file, tmp_path):
+    (tmp_path / "run.toml").write_text(
+        'file = "losses.csv"\nthreshold = 1e3\ncell = "line"\nseverity = "lognormal"\nnsim = 2e4\n'
+        'seed = 3\njson = "out.json"\n[cells.legal]\nseverity = "gpd"\nfrequency = 7\n'
+    )
+    assert main(["capital", "--config", "run.toml", "--seed", "4"]) == 0
+    document = strict_json("out.json")
+    families = [cell["severity"]["family"] for cell in document["cells"].values()]
+    assert families == ["lognormal", "gpd", "lognormal"]
+    assert (document["seed"], document["cells"]["legal"]["losses_per_year"]) == (4, 7)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("treshold = 5", "unknown key 'treshold'; did you mean 'threshold'?"),
+        (
+            "[cells.legal]\nseverty = 'gpd'",
+            "cell 'legal': unknown key 'severty'; did you mean 'sev",
+        ),
+        ("[cells.legl]\nseverity = 'gpd'", "'legl'"),
+        ("copula = ['t', 'gumbel']", "takes one value"),
+        ("one_cell = 'yes'", "true or false"),
+        ("seed = ", "not valid TOML"),
+    ],
+)
+def test_a_slip_in_a_config_is_named(file, tmp_path, capsys, text, cause):
+    (tmp_path / "run.toml").write_text(text)
+    assert main(["capital", file, "--threshold", "1000", "--config", "run.toml"]) == 2
+    assert cause in capsys.readouterr().err
 
 
 def test_compare_needs_no_dates(tmp_path, capsys):
@@ -99,7 +184,7 @@ def test_demo_writes_a_report(tmp_path, monkeypatch, capsys):
         (["--level", "99.9"], "0.999"),
         (["--threshold", "many"], "many"),
         (["--threshold", "1e30"], "threshold"),
-        (["--copula", "clayton", "--cell", "line"], "clayton"),
+        (["--copula", "joe", "--cell", "line"], "joe"),
         (["--json", "nowhere/out.json"], "no folder"),
         (["--report", "losses.csv"], "already the input"),
         (["--tables", "out.doc"], ".xlsx"),

@@ -7,6 +7,7 @@ from typing import TypeVar
 import click
 
 import opriskest as ore
+from opriskest.cli._config import config_options
 from opriskest.cli._ledger import THRESHOLD_HELP
 from opriskest.cli._options import OUTPUT, Options, as_number, prepare, running_options
 from opriskest.cli._reading import read_input, reading_options
@@ -73,13 +74,14 @@ T = TypeVar("T")
 @click.option("--report", type=OUTPUT, help="Write an HTML report.")
 @click.option("--save", type=OUTPUT, help="Save the fitted model, for opriskest.load.")
 @running_options
+@config_options
 @reading_options
 def capital(file: Path, threshold: Sequence[str], **given: object) -> None:
     """Fit the losses in FILE (CSV, TSV or xlsx) and print the capital."""
     from opriskest._checks import confidence_levels
 
     options: Options = given
-    prepare(file, options)
+    prepare(options, file)
     levels, basis = confidence_levels(options["level"] or (0.995, 0.999)), _basis(options)
     losses = read_input(file, threshold, options)
     model = ore.LDA(

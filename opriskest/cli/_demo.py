@@ -26,6 +26,6 @@ from opriskest.cli._terminal import show
 def demo(**given: object) -> None:
     """Run the whole job on the bundled Danish fire losses, and write a report."""
     options: Options = given
-    prepare(None, options)
+    prepare(options)
     show("Danish fire losses of 1980 to 1990, in millions of kroner, by largest component.")
     run(ore.LDA(ore.datasets.load_danish_cells()), options)

@@ -24,7 +24,12 @@ ledger_options = together(
     click.option(
         "--censored", metavar="COLUMN", help="Column that marks a loss of at least its amount."
     ),
-    click.option("--index", metavar="FILE", help="File of years and a price index, to revalue by."),
+    click.option(
+        "--index",
+        type=click.Path(),
+        metavar="FILE",
+        help="File of years and a price index, to revalue by.",
+    ),
     click.option(
         "--discovered", metavar="COLUMN", help="Column of discovery dates, to correct for delay."
     ),

@@ -14,6 +14,7 @@ Options: TypeAlias = dict[str, Any]  # type: ignore[explicit-any]
 Command: TypeAlias = Callable[..., None]  # type: ignore[explicit-any]
 
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
+_OUTPUTS = ("save", "write_model", "write_config", "json_path", "tables", "report")
 
 
 def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -38,6 +39,7 @@ running_options = together(
     click.option(
         "--jobs", type=int, default=-1, help="Workers for bootstraps; by default every core."
     ),
+    click.option("--full", is_flag=True, help="Print everything, not one screen."),
     click.option("--json", "json_path", type=OUTPUT, help="Write the figures as JSON."),
     click.option("--tables", type=OUTPUT, help="Write the tables as .xlsx or .tex."),
 )
@@ -51,12 +53,12 @@ def as_number(text: str, role: str) -> float:
 
 
 def _outputs(options: Options) -> list[Path]:
-    return [options[key] for key in ("save", "json_path", "tables", "report") if options.get(key)]
+    return [options[key] for key in _OUTPUTS if options.get(key)]
 
 
-def prepare(file: Path | None, options: Options) -> None:
+def prepare(options: Options, *inputs: Path) -> None:
     """Refuse before any work a path that cannot be written, or that would destroy another."""
-    taken = [] if file is None else [file.resolve()]
+    taken = [file.resolve() for file in (*inputs, options.get("config")) if file]
     for path in _outputs(options):
         if not path.expanduser().absolute().parent.is_dir():
             raise click.UsageError(f"cannot write {path}: there is no folder {path.parent}")

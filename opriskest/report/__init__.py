@@ -6,6 +6,11 @@ from opriskest.report._json import (
     input_content as input_content,
     write_json as write_json,
 )
+from opriskest.report._screen import (
+    capital_screen as capital_screen,
+    comparison_screen as comparison_screen,
+    data_screen as data_screen,
+)
 from opriskest.report._write import (
     write_comparison_report,
     write_comparison_tables,

@@ -21,7 +21,7 @@ from opriskest.report._document import (
     Text,
 )
 from opriskest.report._format import exact_money, money, money_range
-from opriskest.report._words import horizon_words
+from opriskest.report._words import horizon_words, terms_words
 
 _MAIN_FINDINGS = 5
 # The section with the evidence for a finding, where its origin does not tell.
@@ -96,8 +96,7 @@ def _meaning(review: Review, unit: str) -> str:
     losses = f"losses of {exact_money(threshold, unit)} or more" if threshold else "losses"
     if basis.get("below_threshold") == "include":
         losses = "losses, with those below the collection threshold extrapolated"
-    if basis.get("cap") is not None:
-        losses += f", each capped at {exact_money(basis['cap'], unit)}"
+    losses += terms_words(basis, partial(exact_money, unit=unit))
     odds = f"{1 / (1 - review.level):,.6g}"
     return (
         f"Under the fitted model, the total over {horizon_words(basis.get('horizon', 1.0))} "

@@ -2,11 +2,11 @@
 
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from opriskest import copulas, distributions
 from opriskest._saveable import Saveable
-from opriskest._words import listing
+from opriskest._words import listing, short
 from opriskest.base import Results
 from opriskest.distributions import Parametrised
 from opriskest.lda import FittedPart, part_name
@@ -64,6 +64,12 @@ def horizon_words(years: float) -> str:
     """Return a horizon such as "one year" or "2.5 years"."""
     names = {1 / count: f"one {period}" for period, count in PERIODS_PER_YEAR.items()}
     return names.get(years, f"{years:g} years")
+
+
+def terms_words(basis: Mapping[str, object], money: Callable[[float], str] = short) -> str:
+    """Return the end of a sentence on the losses covered, such as ", each capped at 1.00bn"."""
+    cap = basis.get("cap")
+    return f", each capped at {money(cap)}" if isinstance(cap, float) else ""
 
 
 def quoted(name: str) -> str:
