@@ -20,7 +20,8 @@ def load_danish() -> pd.DataFrame:
     Notes
     -----
     Collected at Copenhagen Re and made available by Mette Rytgaard and Alexander McNeil. The
-    figures are those of ``danishmulti`` in the R package fitdistrplus.
+    figures are those of ``danishmulti`` in the R package fitdistrplus, and come under its licence,
+    the GPL (version 2 or later).
     """
     with files(__package__).joinpath("danish.csv").open("rb") as handle:
         # Through text, because the default float parser of pandas 2 can miss the last digit.
