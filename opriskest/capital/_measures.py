@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opriskest._typing import Floats
+from opriskest.capital._by_period import simulated_parts
 from opriskest.capital._scenarios import Scenarios
 from opriskest.capital._tally import Tally
 from opriskest.copulas import Comonotonic, Copula
@@ -41,7 +42,7 @@ class Simulation:
         self, margins: Sequence[Law], copula: Copula, tails: Floats, n_jobs: int | None
     ) -> Tally:
         """Return an empty tally."""
-        scenarios = Scenarios(margins, copula, tails, self.sampling, self.steps)
+        scenarios = Scenarios(*simulated_parts(margins, copula), tails, self.sampling, self.steps)
         return Tally(scenarios, self.seed, n_jobs)
 
 

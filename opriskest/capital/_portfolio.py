@@ -14,6 +14,7 @@ from opriskest._saveable import Saveable, State
 from opriskest._typing import Seed
 from opriskest.capital._additivity import Additivity, model_additivity
 from opriskest.capital._bounds import rearrangement_bounds
+from opriskest.capital._by_period import simulated_parts
 from opriskest.capital._inputs import DEFAULT_LEVELS, Name, copula_order, level_index
 from opriskest.capital._measures import MOST_SCENARIOS, Simulation
 from opriskest.capital._results import CapitalResults
@@ -76,7 +77,7 @@ class Portfolio(Saveable):
         return MappingProxyType(self._margins)
 
     def __repr__(self) -> str:
-        return f"<Portfolio of {len(self._margins)} cells, {type(self.copula).__name__} copula>"
+        return f"<Portfolio of {len(self._margins)} cells, {self.copula.type_name} copula>"
 
     def capital(
         self,
@@ -114,12 +115,13 @@ class Portfolio(Saveable):
 
     def rvs(self, size: int, rng: Seed = None) -> pd.DataFrame:
         """Draw ``size`` equally likely scenarios, with a column for each cell."""
-        latent = self.copula.draw_latent(whole(size, "size"), generator(rng))
-        losses = {
-            name: self._margins[name].quantile_at(self.copula.latent_law(j).log_survival(latent[j]))
-            for j, name in enumerate(self.ordered_names)
-        }
-        return pd.DataFrame(losses)[list(self._margins)]
+        laws, copula = simulated_parts(self.ordered_laws, self.copula)
+        latent = copula.draw_latent(whole(size, "size"), generator(rng))
+        losses = np.zeros((len(laws), latent.shape[1]))
+        for column, row in enumerate(latent):
+            cell = column % len(laws)
+            losses[cell] += laws[cell].quantile_at(copula.latent_law(column).log_survival(row))
+        return pd.DataFrame(dict(zip(self.ordered_names, losses, strict=True)))[list(self._margins)]
 
     def compare(
         self,
@@ -135,7 +137,7 @@ class Portfolio(Saveable):
         ``copulas`` maps a label to a copula, and defaults to the portfolio's own. The other
         arguments are those of `capital`, and the columns those of `CapitalResults.table`.
         """
-        others = {type(self.copula).__name__: self.copula} if copulas is None else copulas
+        others = {self.copula.type_name: self.copula} if copulas is None else copulas
         seed = fixed_seed(rng)
         return copula_table(
             lambda copula: self._with(copula).capital(levels, nsim, seed, n_jobs=n_jobs),

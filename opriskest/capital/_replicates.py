@@ -9,6 +9,7 @@ import numpy as np
 
 from opriskest._errors import Failure, attempt
 from opriskest._typing import Floats
+from opriskest.capital._by_period import ByPeriod, one_period, simulated_parts
 from opriskest.capital._inputs import copula_order
 from opriskest.capital._measures import adds_up
 from opriskest.capital._quick import Measured, quick_measures
@@ -56,12 +57,18 @@ def replicate_measures(
         [[(cell.value_at_risk, cell.expected_shortfall) for cell in row] for row in by_cell]
     ).transpose(1, 2, 0, 3)
     total = own.sum(axis=2)
+    if isinstance(copula := replicates[0].copula, ByPeriod):
+        by_cell = [
+            quick_measures(_split(replicates, name, copula.periods), levels, True) for name in names
+        ]
     totals: dict[int, _Total] = {}
     for row, each in enumerate(replicates):
         if not adds_up(each.copula) and np.isfinite(total[row, 0]).all():
             order = copula_order(names, each.copula.labels) or names
             cells = [by_cell[names.index(name)][row] for name in order]
-            found = attempt(partial(_Total, cells, each.copula, 1 - levels, rng))
+            found = attempt(
+                partial(_Total, cells, simulated_parts([], each.copula)[1], 1 - levels, rng)
+            )
             if isinstance(found, Failure):
                 total[row] = np.inf
             else:
@@ -71,6 +78,11 @@ def replicate_measures(
         for row, simulated in totals.items():
             total[row] = simulated.finish(more, rng)
     return np.concatenate([own, total[:, :, None]], axis=2)
+
+
+def _split(replicates: Sequence[Replicate], name: Hashable, periods: int) -> list[Law | Failure]:
+    laws = (each.margins[name] for each in replicates)
+    return [law if isinstance(law, Failure) else one_period(law, periods) for law in laws]
 
 
 class _Total:

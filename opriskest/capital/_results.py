@@ -156,7 +156,7 @@ class CapitalResults(Stored, Summarised, Assessed):
         return copula_table(
             lambda other: self if other is copula else known[other],
             copula.dim,
-            {type(copula).__name__: copula},
+            {copula.type_name: copula},
         )
 
     def allocation(self) -> pd.DataFrame:

@@ -44,6 +44,9 @@ class Scenarios:
     and what lies beyond the caps is known from the margins, so the simulated part of the
     expected shortfall is bounded even when the losses have infinite variance.
 
+    A copula of several times as many variables as there are margins joins that many periods, one
+    after another, and a cell's loss is their sum.
+
     Attributes
     ----------
     beyond : ndarray
@@ -62,7 +65,8 @@ class Scenarios:
         tilted_share: float = 0.5,
     ) -> None:
         self._copula, self._steps, self._tilted_share = copula, steps, tilted_share
-        dim, rarest = len(margins), float(tails.min())
+        dim, rarest, self._periods = copula.dim, float(tails.min()), copula.dim // len(margins)
+        margins = list(margins) * self._periods
         self._width = max(_BLOCK // dim, 1024)
         starts, widths, logsf = _latent_grids(copula, max(1e-6 * rarest, 1e-16), steps)
         self._starts, self._widths = starts[:, None], widths[:, None]
@@ -77,9 +81,8 @@ class Scenarios:
         )
         caps = bound - (lowest.sum() - lowest)
         values = np.array(list(map(_capped_quantiles, margins, logsf, caps)))
-        self.beyond = np.array(
-            [law.stop_loss(c) for law, c in zip(margins, values[:, -1], strict=True)]
-        )
+        beyond = [law.stop_loss(cap) for law, cap in zip(margins, values[:, -1], strict=True)]
+        self.beyond = self._by_cell(np.array(beyond))
 
         medians, quartiles = (_at_tail(values, logsf, tail) for tail in (0.5, 0.25))
         self.lowest, self.highest = float(values[:, 0].sum()), float(values[:, -1].sum())
@@ -159,10 +162,14 @@ class Scenarios:
         places *= self._slopes.take(index, mode="clip")
         places += self._intercepts.take(index, mode="clip")
         if not self._ratios.size:
-            return places, np.ones(places.shape[1])
-        return places, 1 / (
-            1 - self._tilted_share + self._ratios.take(index, mode="clip").sum(axis=0)
-        )
+            return self._by_cell(places), np.ones(places.shape[1])
+        ratios = self._ratios.take(index, mode="clip").sum(axis=0)
+        return self._by_cell(places), 1 / (1 - self._tilted_share + ratios)
+
+    def _by_cell(self, values: Floats) -> Floats:
+        if self._periods == 1:
+            return values
+        return values.reshape(self._periods, -1, *values.shape[1:]).sum(axis=0)
 
 
 def _latent_grids(copula: Copula, deepest: float, steps: int) -> tuple[Floats, Floats, Floats]:

@@ -15,7 +15,7 @@ def capital_summary(capital: "CapitalResults", alpha: float) -> Summary:
     """Return the total, then each cell alone, then the other dependence cases."""
     facts = {
         "Cells": len(capital.standalone),
-        "Copula": type(capital.portfolio.copula).__name__,
+        "Copula": capital.portfolio.copula.type_name,
         "Expected loss": capital.expected_loss,
         "Scenarios": capital.nsim or "none needed",
     }

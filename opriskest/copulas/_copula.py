@@ -52,6 +52,14 @@ class Copula(Parametrised, ABC):
         return self._words or type(self).__name__
 
     @property
+    def type_name(self) -> str:
+        """The copula's name in a table.
+
+        :meta private:
+        """
+        return type(self).__name__
+
+    @property
     def exact_cdf(self) -> bool:
         """Whether `cdf` is a formula, and so quick.
 

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from opriskest._errors import DataError
 from opriskest._typing import Floats, Seed
 from opriskest.capital import Compound, Portfolio, level_index
-from opriskest.distributions import CountLaw, Poisson
-from opriskest.frequency import NonHomogeneousPoissonResults
+from opriskest.distributions import CountLaw
 from opriskest.lda._cell import CellResults
 from opriskest.losses import PERIODS_PER_YEAR
 from opriskest.numerics import fixed_seed
@@ -31,7 +30,7 @@ def backtest(fit: "LDAResults", levels: ArrayLike, rng: Seed) -> pd.DataFrame:
     if not whole.any():
         raise DataError(f"the window holds no whole {period} to test")
     totals = losses.totals(period)[whole]
-    ends = np.cumsum(exposure)[whole] / PERIODS_PER_YEAR[period]
+    ends = np.cumsum(exposure)[whole] / PERIODS_PER_YEAR[period] - losses.years
     counts = {name: _past_counts(cell, ends) for name, cell in fit.cells.items()}
 
     @cache
@@ -64,14 +63,14 @@ def backtest(fit: "LDAResults", levels: ArrayLike, rng: Seed) -> pd.DataFrame:
 
 
 def _past_counts(cell: CellResults, ends: Floats) -> list[CountLaw]:
-    """Return the law of the count in each period, given where it ends in years."""
-    years, fit = 1 / PERIODS_PER_YEAR[cell.period], cell.frequency
-    if not isinstance(fit, NonHomogeneousPoissonResults):
-        return [cell.count_law(years)] * len(ends)
-    means = fit.model.mean_count(fit.estimate.params, np.maximum(ends - years, 0), ends)
+    """Return the law of the count in each period, given its end in years after the window."""
+    years = 1 / PERIODS_PER_YEAR[cell.period]
+    laws = [cell.count_law_between(end - years, end) for end in ends]
+    rates = np.maximum([law.rate for law in laws], 1e-12)
     # Periods share a law if their means differ by far less than a count's own scatter.
-    step = min(0.05, 0.3 / math.sqrt(means.max()))
-    return list(map(Poisson, np.exp(step * np.round(np.log(np.maximum(means, 1e-12)) / step))))
+    step = min(0.05, 0.3 / math.sqrt(rates.max()))
+    groups = np.round(np.log(rates / rates[0]) / step)
+    return [laws[np.flatnonzero(groups == group)[np.sum(groups == group) // 2]] for group in groups]
 
 
 def _exceedances(totals: pd.Series, levels: Floats, by_period: list[Floats]) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self, TypedDict
+from typing import NotRequired, Self, TypedDict
 
 from opriskest._checks import choice, number
 from opriskest._findings import Finding
@@ -16,18 +16,22 @@ class BasisOptions(TypedDict):
     horizon: float
     below_threshold: str
     cap: float | None
+    join: NotRequired[str]
 
 
 @dataclass(frozen=True)
 class Basis:
-    """The horizon in years, whether unrecorded losses count, and the cap on a single loss."""
+    """The horizon, whether unrecorded losses count, the cap on a loss, and the join."""
 
     years: float = 1.0
     unrecorded: bool = False
     cap: float | None = None
+    join: str = "year"
 
     @classmethod
-    def of(cls, horizon: float | str, below_threshold: str, cap: float | None) -> Self:
+    def of(
+        cls, horizon: float | str, below_threshold: str, cap: float | None, join: str = "year"
+    ) -> Self:
         """Check a user's options."""
         if isinstance(horizon, str):
             horizon = 1 / PERIODS_PER_YEAR[choice(horizon, "horizon", PERIODS_PER_YEAR)]
@@ -35,13 +39,15 @@ class Basis:
             number(horizon, "horizon", lower=0),
             choice(below_threshold, "below_threshold", ("exclude", "include")) == "include",
             None if cap is None else number(cap, "cap", lower=0),
+            choice(join, "join", ("year", "period")),
         )
 
     @property
     def options(self) -> BasisOptions:
         """The options that give this basis."""
         below_threshold = "include" if self.unrecorded else "exclude"
-        return {"horizon": self.years, "below_threshold": below_threshold, "cap": self.cap}
+        options = BasisOptions(horizon=self.years, below_threshold=below_threshold, cap=self.cap)
+        return options if self.join == "year" else {**options, "join": self.join}
 
     def bearing(self, findings: Iterable[Finding]) -> list[Finding]:
         """Return the findings on a model that still hold on this basis."""
@@ -57,4 +63,5 @@ class Basis:
             else f"recorded losses, those of {show(threshold)} or more"
         )
         capped = "" if self.cap is None else f", each capped at {show(self.cap)}"
-        return f"The capital covers {horizon} of {losses}{capped}."
+        joined = " The cells are joined period by period." * (self.join == "period")
+        return f"The capital covers {horizon} of {losses}{capped}.{joined}"

@@ -16,6 +16,7 @@ from opriskest.copulas import Copula
 from opriskest.lda._basis import Basis
 from opriskest.lda._draw_counts import draw_copula, draw_frequencies
 from opriskest.lda._draw_severities import draw_severities
+from opriskest.lda._joining import joining
 from opriskest.numerics import parallel_map, stream
 
 if TYPE_CHECKING:
@@ -52,9 +53,11 @@ def capital_replicate(
         cell.name: attempt(partial(cell._compound, basis, frequency, severity))
         for cell, frequency, severity in pairs
     }
-    if of_copula is None or not isinstance(fit.copula, Results):
-        return Replicate(margins, fit._joining)
-    return Replicate(margins, cast(Copula, fit.copula.model.fitted_law(of_copula)))
+    copula = fit._joining
+    if of_copula is not None and isinstance(fit.copula, Results):
+        copula = cast(Copula, fit.copula.model.fitted_law(of_copula))
+    frequencies = dict(zip(fit.cells, of_cells[::2], strict=True))
+    return Replicate(margins, joining(fit, basis, copula, frequencies))
 
 
 def _batch(

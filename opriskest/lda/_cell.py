@@ -11,10 +11,20 @@ from opriskest._errors import DataError
 from opriskest._findings import Assessed, Finding, saved_findings
 from opriskest._saveable import Saveable, State
 from opriskest.base import Estimate, Results
-from opriskest.capital import Compound
-from opriskest.distributions import Capped, CountLaw, Law, Pareto, Poisson, Truncated
-from opriskest.frequency import NonHomogeneousPoissonResults
+from opriskest.capital import Compound, one_period
+from opriskest.distributions import (
+    Capped,
+    CountLaw,
+    Law,
+    MixedPoisson,
+    NegativeBinomial,
+    Pareto,
+    Poisson,
+    Truncated,
+)
+from opriskest.frequency import Frequency, MixedFrequencyResults, NonHomogeneousPoisson
 from opriskest.lda._basis import Basis
+from opriskest.lda._given_factor import GivenFactor
 from opriskest.lda._part import FittedPart, FrequencyPart, SeverityPart
 from opriskest.losses import PERIODS_PER_YEAR
 from opriskest.severity import SeverityResults
@@ -36,8 +46,8 @@ class CellResults(Saveable, Assessed):
     period : str
         The period by which losses were counted.
     frequency : Results or CountLaw
-        The fit to the counts, whose rate is per period; a Poisson process, whose rate is per
-        year; or the law that was given for a year's count.
+        The fit to the counts, whose rate is per period, or per year if an intensity was named;
+        or the law that was given for a year's count.
     severity : Results or Law
         The fit to the amounts, or the law that was given.
     annual : Compound
@@ -101,14 +111,59 @@ class CellResults(Saveable, Assessed):
 
         :meta private:
         """
+        if isinstance(self.frequency, CountLaw):
+            return self.frequency.over(years)
+        estimate = estimate or self.frequency.estimate
+        law = self.count_law_between(0.0, years, estimate)
+        # A bootstrap replicate has a year factor of its own.
+        variance = estimate.extras.get("year_variance")
+        if variance is not None and self.year_variance:
+            return dataclasses.replace(law, year_variance=variance)
+        if variance:
+            mixed = MixedPoisson(law.rate, law.overdispersion, variance, years)
+            return NegativeBinomial(law.rate, mixed.overdispersion)
+        return law
+
+    def count_law_between(
+        self, start: float, end: float, estimate: Estimate | None = None
+    ) -> CountLaw:
+        """Return the law of the count between times, in years from the end of the window.
+
+        :meta private:
+        """
         fit = self.frequency
         if isinstance(fit, CountLaw):
-            return fit.over(years)
-        estimate = estimate or fit.estimate
-        if isinstance(fit, NonHomogeneousPoissonResults):
-            end = fit.model.length
-            return Poisson(float(fit.model.mean_count(estimate.params, end, end + years)))
-        return fit.model.fitted_law(estimate).over(years * PERIODS_PER_YEAR[self.period])
+            return fit.over(end - start)
+        params, model = (estimate or fit.estimate).params, fit.model
+        if isinstance(model, Frequency):
+            law = NegativeBinomial(*params) if params[1:].any() else Poisson(params[0])
+            return law.over((end - start) * PERIODS_PER_YEAR[self.period])
+        start, end = max(model.length + start, 0.0), model.length + end
+        if isinstance(model, NonHomogeneousPoisson):
+            return Poisson(float(model.mean_count(params, start, end)))
+        return model.law_between(params, start, end) if params[0] else Poisson(0)
+
+    @cached_property
+    def year_variance(self) -> float:
+        """The variance of the factor on a whole year's rate that was fitted, or 0."""
+        fitted = isinstance(self.frequency, MixedFrequencyResults)
+        return getattr(self.frequency.dist, "year_variance", 0.0) if fitted else 0.0
+
+    def given_factor(self, basis: Basis, periods: int) -> GivenFactor | None:
+        """Return the total of one of some ``periods`` given the year factor, if there is one.
+
+        :meta private:
+        """
+        counts = self.count_law(basis.years)
+        if not (isinstance(counts, MixedPoisson) and counts.year_variance):
+            return None
+        if (basis, periods) not in self._given:
+            self._given[basis, periods] = GivenFactor(one_period(self._compound(basis), periods))
+        return self._given[basis, periods]
+
+    @cached_property
+    def _given(self) -> dict[tuple[Basis, int], GivenFactor]:
+        return {}
 
     def _recorded(self, estimate: Estimate | None = None) -> Law:
         fit = self.severity

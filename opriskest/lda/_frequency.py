@@ -1,16 +1,37 @@
-"""Choosing and fitting a cell's frequency."""
+"""Choosing and fitting the cells' frequencies, with their year factors."""
 
+import dataclasses
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
 import pandas as pd
 
 from opriskest._checks import choice
-from opriskest._errors import DataError
+from opriskest._errors import DataError, Failure, attempt
 from opriskest._findings import Cause, Finding, doubts
 from opriskest.base import show
 from opriskest.capital import as_count_law
 from opriskest.diagnostics import dispersion_test
-from opriskest.frequency import FAMILIES, SHAPES, Frequency, NonHomogeneousPoisson, family_name
-from opriskest.lda._part import FrequencyLike, FrequencyPart, FrequencySpec, Part
-from opriskest.losses import LossData
+from opriskest.distributions import FACTORS
+from opriskest.frequency import (
+    FAMILIES,
+    SHAPES,
+    CountModel,
+    Frequency,
+    MixedFrequency,
+    NonHomogeneousPoisson,
+    family_name,
+    period_edges,
+)
+from opriskest.lda._part import FrequencyLike, FrequencyPart, FrequencySpec, Part, naming
+from opriskest.lda._year_choice import YearChoice, choose_years, joint_scatter, shown_p
+from opriskest.lda._year_effects import YearEffects
+from opriskest.losses import PERIODS_PER_YEAR, LossData
+
+if TYPE_CHECKING:
+    from opriskest.lda._model import LDA
 
 FREQUENCIES = ("auto", *FAMILIES, *SHAPES)
 # With many cells, a laxer level would find a trend in some of them by chance.
@@ -35,52 +56,152 @@ def check_frequency(spec: FrequencyLike) -> FrequencySpec:
         return choice(spec.lower().replace("_", "-"), "frequency", FREQUENCIES)
 
 
-def fit_frequency(
-    losses: LossData,
-    cell: str,
-    spec: FrequencySpec,
-    counts: pd.Series | None,
-    exposure: pd.Series | None,
-) -> Part[FrequencyPart]:
-    """Fit the frequency that ``spec`` names to a cell's ``counts`` by period."""
-    if not isinstance(spec, str):
-        return Part(spec)
-    if spec in SHAPES:
-        process = _process(losses, cell, spec).fit_quietly()
-        return Part(process, doubts(process.findings))
-    model, notes = Frequency(counts, "poisson" if spec == "auto" else spec, exposure), []
-    if spec == "auto" and model.nobs > 1:
-        pvalue = dispersion_test(model).pvalue
-        if pvalue < 0.05:
-            model = Frequency(counts, "negative-binomial", exposure)
+def fit_frequencies(
+    model: "LDA", exposures: Mapping[str, pd.Series]
+) -> tuple[dict[str, Part[FrequencyPart]], Part[YearEffects | None]]:
+    """Fit each frequency that is named to its cell's counts, given their ``exposures``."""
+    specs, losses = model.frequency, model.losses
+    parts = {cell: Part(spec) for cell, spec in specs.items() if not isinstance(spec, str)}
+    named = {cell: spec for cell, spec in specs.items() if isinstance(spec, str)}
+    if not named:
+        return parts, Part(None)
+    counts, shares = losses.counts(model.period)[list(named)], losses.window_shares(model.period)
+    cells = [
+        _Cell(losses, name, spec, counts[name].to_numpy(), exposures[name].to_numpy(), shares)
+        for name, spec in named.items()
+    ]
+    if len(counts) < 3 and model.year_effects in ("auto", "none"):
+        return parts | {c.name: naming(c.name, c.fitted, c.steady()) for c in cells}, Part(None)
+    cells = _with_plain_models(cells, losses, shares)
+    scatter = joint_scatter([cell.plain for cell in cells])
+    chosen = choose_years(model, scatter, named)
+    variances = np.zeros(len(cells))
+    for place, (cell, found) in enumerate(zip(cells, _with_factors(cells, chosen), strict=True)):
+        part = naming(cell.name, cell.fitted, found or naming(cell.name, cell.steady))
+        variances[place] = getattr(part.fit.dist, "year_variance", 0.0)
+        more = (*chosen.findings_on(place, part.fit.dist), *cell.trend_doubts())
+        parts[cell.name] = dataclasses.replace(part, findings=(*part.findings, *more))
+    labels = list(map(str, counts.index[np.unique(scatter.years, return_index=True)[1]]))
+    table = scatter.counts, scatter.means, scatter.years, scatter.spent
+    correlation = chosen.correlation(variances)
+    effects = YearEffects(list(named), labels, *table, variances, chosen.allowed, correlation)
+    return parts, Part(effects, tuple(chosen.joint_findings(effects)))
+
+
+# A model to fit, and the notes on its choice.
+_Chosen = tuple[CountModel | NonHomogeneousPoisson, tuple[Finding, ...]]
+
+
+@dataclass
+class _Cell:
+    """A cell's counts; ``shares`` is the part of each period that lies in the window."""
+
+    losses: LossData
+    name: str
+    spec: str
+    counts: np.ndarray
+    exposure: np.ndarray
+    shares: pd.Series
+    # Poisson counts around the named intensity, where the periods can show it.
+    plain: MixedFrequency | None = None
+
+    def steady(self) -> _Chosen:
+        """Return the model without a year factor."""
+        if self.spec not in SHAPES:
+            return self.with_family(Frequency(self.counts, exposure=self.exposure))
+        model, notes = self.with_family(self.plain) if self.plain else (None, ())
+        whole_record = np.allclose(self.exposure, self.shares, rtol=1e-9)
+        if model is not None and not (whole_record and model.family == "poisson"):
+            return model, notes
+        losses, days = self.losses, self.losses.dates(self.name)
+        resolution = losses.date_resolution
+        return NonHomogeneousPoisson(days, losses.window, self.spec, resolution=resolution), notes
+
+    def with_family(self, poisson: CountModel) -> tuple[CountModel, tuple[Finding, ...]]:
+        """Return a model with the family that was named, or that the dispersion test chooses."""
+        if self.spec in FAMILIES:
+            return poisson.replaced(family=self.spec), ()
+        if poisson.nobs <= len(poisson.param_names):
+            return poisson, ()
+        pvalue = dispersion_test(poisson).pvalue
         verdict = "vary more than" if pvalue < 0.05 else "are consistent with"
-        text = f"The counts {verdict} Poisson counts (dispersion test, {_p(pvalue)})."
-        notes.append(_CHOICE(text, pvalue=pvalue))
-    fit = model.fit_quietly()
-    return Part(fit, (*doubts(fit.findings), *_trend_doubts(losses, cell), *notes))
+        within = "Within a year, the" if getattr(poisson, "year_variance", 0) != 0 else "The"
+        text = f"{within} counts {verdict} Poisson counts (dispersion test, {shown_p(pvalue)})."
+        model = poisson.replaced(family="negative-binomial") if pvalue < 0.05 else poisson
+        return model, (_CHOICE(text, pvalue=pvalue),)
+
+    def with_factor(self, variance: float | None) -> tuple[CountModel, tuple[Finding, ...]]:
+        """Return the model with a year factor, whose variance is given or to be estimated."""
+        poisson = self.plain.replaced(year_variance=variance)
+        return (poisson, ()) if self.shares.index.name == "year" else self.with_family(poisson)
+
+    def fitted(self, chosen: _Chosen) -> Part[FrequencyPart]:
+        """Fit the chosen model."""
+        fit = chosen[0].fit_quietly()
+        # A factor that vanishes beside the dispersion, or the reverse, is no cause for doubt.
+        idle = "no-dispersion" if isinstance(chosen[0], MixedFrequency) else None
+        return Part(fit, (*(f for f in doubts(fit.findings) if f.code != idle), *chosen[1]))
+
+    def trend_doubts(self) -> Iterator[Finding]:
+        """Yield a doubt if the rate is taken as constant, and is not."""
+        if self.spec in SHAPES:
+            return
+        model = attempt(lambda: self.plain.replaced(intensity="log-linear", per="year"))
+        if isinstance(model, Failure):  # The losses fall in too few periods to show a trend.
+            return
+        pvalue = model.scatter.rate_test(2 * max(model.rate_gain(), 0.0), 1)[0]
+        if pvalue < _TREND_LEVEL:
+            coming = model.law_between(model.poisson_params, model.length, model.length + 1).rate
+            mean = (
+                self.counts.sum() / self.exposure.sum() * PERIODS_PER_YEAR[self.shares.index.name]
+            )
+            unsure = " or a run of bad years" * (not model.scatter.tells_trend_from_years)
+            text = (
+                f"The rate of losses has a trend{unsure} ({shown_p(pvalue)}), which points to "
+                f"{show(coming, 3)} next year, not the mean of {show(mean, 3)} that is used."
+            )
+            yield _TREND(text, pvalue=pvalue, next_year=coming, mean_rate=mean)
 
 
-def _p(pvalue: float) -> str:
-    return f"p = {pvalue:.2g}" if pvalue >= 1e-4 else "p < 0.0001"
+def _with_plain_models(cells: list[_Cell], losses: LossData, shares: pd.Series) -> list[_Cell]:
+    """Give each cell its Poisson model, in the years that part the good from the bad best.
+
+    They are calendar years, or those of a window of whole years that opens in another month.
+    """
+    edges = period_edges(shares.index)
+    edges[[0, -1]] += (edges[1] - edges[0]) * (1 - shares.to_numpy()[[0, -1]]) * [1, -1]
+    months = [1]
+    if abs(losses.years - round(losses.years)) < 1e-9 and losses.window[0].month > 1:
+        months.append(losses.window[0].month)
+
+    def plain(cell: _Cell, month: int) -> MixedFrequency:
+        shaped = cell.spec in SHAPES
+        model = MixedFrequency(
+            cell.counts,
+            "poisson",
+            cell.exposure,
+            year_variance=0,
+            first_month=month,
+            per="year" if shaped else "period",
+            edges=edges,
+        )
+        # A year's count shows no season.
+        wider = attempt(lambda: model.replaced(intensity=cell.spec)) if shaped else model
+        return model if isinstance(wider, Failure) else wider
+
+    choices = [[plain(cell, month) for cell in cells] for month in months]
+    best = max(choices, key=lambda models: joint_scatter(models).ratios.sum())
+    return [dataclasses.replace(c, plain=model) for c, model in zip(cells, best, strict=True)]
 
 
-def _process(losses: LossData, cell: str, intensity: str) -> NonHomogeneousPoisson:
-    return NonHomogeneousPoisson(
-        losses.dates(cell), losses.window, intensity, resolution=losses.date_resolution
+def _with_factors(cells: list[_Cell], chosen: YearChoice) -> list[_Chosen | None]:
+    """Return the model of each cell that has a factor, under the law that suits them all best."""
+    models = [
+        naming(cell.name, cell.with_factor, None if own else chosen.shared) if own or lent else None
+        for cell, own, lent in zip(cells, chosen.own, chosen.lent, strict=True)
+    ]
+    estimated = [found[0] for found, own in zip(models, chosen.own, strict=True) if found and own]
+    factor = max(
+        FACTORS, key=lambda law: sum(m.replaced(factor=law).estimate("reml").llf for m in estimated)
     )
-
-
-def _trend_doubts(losses: LossData, cell: str) -> list[Finding]:
-    try:
-        # The sandwich keeps clustered losses from passing for a trend.
-        fit = _process(losses, cell, "log-linear").fit_quietly(cov_type="sandwich")
-    except DataError:  # The losses fall on too few dates to show one.
-        return []
-    if not fit.pvalues["trend"] < _TREND_LEVEL:
-        return []
-    pvalue, coming, mean = fit.pvalues["trend"], fit.dist.rate, fit.params["rate"]
-    text = (
-        f"The rate of losses has a trend ({_p(pvalue)}), which points to {show(coming, 3)} next "
-        f"year, not the mean of {show(mean, 3)} that is used."
-    )
-    return [_TREND(text, pvalue=pvalue, next_year=coming, mean_rate=mean)]
+    return [found and (found[0].replaced(factor=factor), found[1]) for found in models]

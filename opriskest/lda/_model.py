@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from opriskest._checks import choice
 from opriskest._errors import DataError
@@ -13,7 +13,7 @@ from opriskest._typing import Floats, Seed
 from opriskest.dependence import STRUCTURES
 from opriskest.lda._cell import CellResults
 from opriskest.lda._dependence import check_copula, fit_copula
-from opriskest.lda._frequency import check_frequency, fit_frequency
+from opriskest.lda._frequency import check_frequency, fit_frequencies
 from opriskest.lda._part import (
     ByCell,
     CopulaPart,
@@ -23,16 +23,19 @@ from opriskest.lda._part import (
     SeverityLike,
     SeverityPart,
     SeveritySpec,
+    naming as naming,
 )
+from opriskest.lda._residuals import residual_totals
 from opriskest.lda._results import LDAResults
 from opriskest.lda._severity import FEWEST_LOSSES, check_severity, fit_severity, is_thin
+from opriskest.lda._year_choice import YEAR_EFFECTS
+from opriskest.lda._year_effects import YearEffects
 from opriskest.losses import PERIODS_PER_YEAR, LossData
 from opriskest.numerics import parallel_map
 
 if TYPE_CHECKING:
     from opriskest.bayes import BayesLDAResults
 
-P = ParamSpec("P")
 T = TypeVar("T")
 U = TypeVar("U")
 
@@ -69,6 +72,10 @@ class LDA(Saveable):
         each parameter.
     thin : {"raise", "merge"}
         What to do with cells of fewer than ten losses: stop and name them, or model them as one.
+    year_effects : {"auto", "common", "separate", "none"}
+        Whether a factor multiplies a whole year's rate: one that the cells share, or one for each.
+        ``"auto"`` takes the factors that the counts show, with the correlation that they show,
+        but leaves a ``"poisson"`` frequency and a copula that was given as they are.
 
     References
     ----------
@@ -86,11 +93,13 @@ class LDA(Saveable):
         *,
         structure: str = "auto",
         thin: str = "raise",
+        year_effects: str = "auto",
     ) -> None:
         if not isinstance(losses, LossData):
             raise DataError(f"losses must come from read_losses, got {type(losses).__name__}")
         self.losses, self.period = losses, choice(period, "period", PERIODS_PER_YEAR)
         self.structure = choice(structure, "structure", ("auto", *STRUCTURES))
+        self.year_effects = choice(year_effects, "year_effects", YEAR_EFFECTS)
         self.setup: list[Finding] = []
         unit = losses.date_resolution
         if unit in ("quarter", "year") and PERIODS_PER_YEAR[unit] < PERIODS_PER_YEAR[self.period]:
@@ -104,9 +113,10 @@ class LDA(Saveable):
         self.severity = _by_cell(severity, "severity", self.losses.cells, check)
         self.frequency = _by_cell(frequency, "frequency", self.losses.cells, check_frequency)
         self.copula = check_copula(copula, self.losses.cells)
-        if losses.window is None and any(
-            isinstance(s, str) for s in (*self.frequency.values(), self.copula)
-        ):
+        named = any(isinstance(spec, str) for spec in self.frequency.values())
+        if year_effects in ("common", "separate") and not named:
+            raise DataError(f"year_effects={year_effects!r} needs a frequency that is to be fitted")
+        if losses.window is None and (named or isinstance(self.copula, str)):
             raise DataError(
                 "the losses have no dates, so nothing tells how often they occur; name the column "
                 "with date= (command line: --date), or give the losses a year as "
@@ -157,16 +167,15 @@ class LDA(Saveable):
         :meta private:
         """
         self._refuse_thin_cells()
-        losses, dated = self.losses, self.losses.window is not None
-        counts = losses.counts(self.period) if dated else {}
-        exposure = losses.exposure(self.period) if dated else None
+        losses = self.losses
         jobs = [(cell, losses.amounts(cell), self.severity[cell]) for cell in losses.cells]
         severities = parallel_map(partial(_fit_severity, losses.threshold), jobs, n_jobs, "cells")
+        named = [cell for cell, spec in self.frequency.items() if isinstance(spec, str)]
+        exposures = dict.fromkeys(named, losses.exposure(self.period)) if named else {}
+        frequencies, years = fit_frequencies(self, exposures)
         cells = {}
         for (cell, amounts, _), severity in zip(jobs, severities, strict=True):
-            frequency = naming(
-                cell, fit_frequency, losses, cell, self.frequency[cell], counts.get(cell), exposure
-            )
+            frequency = frequencies[cell]
             cells[cell] = CellResults(
                 cell,
                 len(amounts),
@@ -178,13 +187,25 @@ class LDA(Saveable):
                 severity.candidates,
                 findings=(*severity.findings, *frequency.findings),
             )
-        copula = self._fit_copula()
-        return LDAResults(self, cells, copula.fit, findings=(*self.setup, *copula.findings))
+        copula = self._fit_copula(cells, years.fit)
+        found = (*self.setup, *years.findings, *copula.findings)
+        return LDAResults(self, cells, copula.fit, findings=found, year_effects=years.fit)
 
-    def _fit_copula(self) -> Part[CopulaPart]:
+    @property
+    def fits_copula_within_years(self) -> bool:
+        """Whether the copula is fitted to periods shorter than a year, given the year factors.
+
+        :meta private:
+        """
+        return isinstance(self.copula, str) and self.period != "year"
+
+    def _fit_copula(
+        self, cells: Mapping[str, CellResults], years: YearEffects | None
+    ) -> Part[CopulaPart]:
         if not isinstance(self.copula, str):
             return Part(self.copula)
-        totals, exposure = self.losses.totals(self.period), self.losses.exposure(self.period)
+        totals, exposure = self.losses.totals(self.period), self.losses.window_shares(self.period)
+        totals, _ = residual_totals(totals, exposure, cells, years)
         return fit_copula(totals, exposure, self.copula, self.structure)
 
     def _thin_cells(self, severity: ByCell[SeverityLike]) -> list[str]:
@@ -238,7 +259,7 @@ class LDA(Saveable):
         return self.from_saved_state({**self.saved_state(), **changes})
 
     def saved_state(self) -> State:
-        names = ("losses", "severity", "frequency", "copula", "period", "structure")
+        names = ("losses", "severity", "frequency", "copula", "period", "structure", "year_effects")
         return {name: getattr(self, name) for name in names}
 
 
@@ -268,11 +289,3 @@ def _by_cell(
 def _fit_severity(threshold: float, job: tuple[str, Floats, SeveritySpec]) -> Part[SeverityPart]:
     cell, amounts, spec = job
     return naming(cell, fit_severity, amounts, threshold, spec)
-
-
-def naming(cell: str, function: Callable[P, T], *arguments: P.args, **named: P.kwargs) -> T:
-    """Call a function, adding the cell's name to any error in its input."""
-    try:
-        return function(*arguments, **named)
-    except DataError as error:
-        raise DataError(f"cell {cell!r}: {error}") from None

@@ -20,11 +20,13 @@ from opriskest.lda._backtest import backtest
 from opriskest.lda._basis import Basis
 from opriskest.lda._bootstrap import bootstrap_capital
 from opriskest.lda._cell import CellResults
+from opriskest.lda._joining import joining
 from opriskest.lda._judgement import capital_findings, inherited
 from opriskest.lda._part import CopulaPart
 from opriskest.lda._review import GOF_NREP, Review
 from opriskest.lda._sensitivity import Wanted, sensitivity
 from opriskest.lda._summary import lda_summary
+from opriskest.lda._year_effects import YearEffects
 from opriskest.numerics import fixed_seed
 
 if TYPE_CHECKING:
@@ -49,6 +51,8 @@ class LDAResults(Stored, Summarised, Assessed):
         From each cell's name to its `CellResults`: ``frequency``, ``severity`` and ``annual``.
     copula : Results or Copula
         The fit to the totals by period, or the copula itself when none was fitted.
+    year_effects : YearEffects or None
+        The factors on whole years' rates; None if no frequency was fitted to three periods or more.
     findings : tuple of Finding
         Those of the data, of each cell and of the copula, the most serious first.
     warnings, notes : tuple of str
@@ -64,8 +68,10 @@ class LDAResults(Stored, Summarised, Assessed):
         notes: Iterable[str] = (),
         *,
         findings: Iterable[Finding] = (),
+        year_effects: YearEffects | None = None,
     ) -> None:
         self.model, self.copula, self._cells = model, copula, cells
+        self.year_effects = year_effects
         # What belongs to no cell and not to the data.
         self.joint_findings = tuple(findings) or saved_findings(copula_warnings, notes)
         of_cells = (found for cell in cells.values() for found in cell.findings)
@@ -83,9 +89,10 @@ class LDAResults(Stored, Summarised, Assessed):
         horizon: float | str = 1.0,
         below_threshold: str = "exclude",
         cap: float | None = None,
+        join: str = "year",
     ) -> Portfolio:
         """Return the cells' totals joined by the copula; the arguments are those of `capital`."""
-        return self._portfolio(Basis.of(horizon, below_threshold, cap))
+        return self._portfolio(Basis.of(horizon, below_threshold, cap, join))
 
     def capital(
         self,
@@ -101,6 +108,7 @@ class LDAResults(Stored, Summarised, Assessed):
         rtol: float | None = None,
         sampling: str = "importance",
         n_jobs: int | None = None,
+        join: str = "year",
     ) -> CapitalResults:
         """Return the VaR and expected shortfall of the total loss, with their errors.
 
@@ -120,8 +128,11 @@ class LDAResults(Stored, Summarised, Assessed):
             Their number is often barely identified.
         cap : float, optional
             The most that a single loss can cost. It makes an infinite shortfall finite.
+        join : {"year", "period"}
+            Whether the copula joins the totals of the whole horizon, or those of each period that
+            it was fitted to, which are then added up.
         """
-        basis, seed = Basis.of(horizon, below_threshold, cap), fixed_seed(rng)
+        basis, seed = Basis.of(horizon, below_threshold, cap, join), fixed_seed(rng)
         if uncertainty is not None:
             choice(uncertainty, "uncertainty, unless None,", ("bootstrap",))
             nrep = whole(nrep, "nrep", lower=2)
@@ -193,6 +204,7 @@ class LDAResults(Stored, Summarised, Assessed):
         nsim: int = 2**17,
         rng: Seed = None,
         n_jobs: int | None = None,
+        join: str = "year",
     ) -> pd.DataFrame:
         """Show how the VaR moves when one assumption changes at a time.
 
@@ -214,7 +226,7 @@ class LDAResults(Stored, Summarised, Assessed):
             Degrees of freedom to put on the copula's correlations; by default 3, 5 and 10.
         without_largest : sequence of int
             How many of the largest losses to leave out.
-        horizon, below_threshold, cap, nsim, rng, n_jobs
+        horizon, below_threshold, cap, nsim, rng, n_jobs, join
             See `capital`.
 
         Returns
@@ -223,7 +235,7 @@ class LDAResults(Stored, Summarised, Assessed):
             By assumption and case: ``value_at_risk``, ``mc_error``, its relative ``change``,
             ``expected_shortfall``, and a ``note``, which gives the reason for a missing figure.
         """
-        basis = Basis.of(horizon, below_threshold, cap)
+        basis = Basis.of(horizon, below_threshold, cap, join)
         cases = Wanted(thresholds, severities, copulas, dfs, without_largest)
         return sensitivity(self, level, cases, basis, nsim, fixed_seed(rng), n_jobs)
 
@@ -260,9 +272,15 @@ class LDAResults(Stored, Summarised, Assessed):
         return self.copula if isinstance(self.copula, Copula) else self.copula.dist
 
     def _portfolio(self, basis: Basis) -> Portfolio:
-        return Portfolio(
-            {name: cell._total(basis) for name, cell in self._cells.items()}, self._joining
-        )
+        margins = {name: cell._total(basis) for name, cell in self._cells.items()}
+        return Portfolio(margins, joining(self, basis, self._joining))
+
+    def replaced(self, **changes: object) -> "LDAResults":
+        """Return the fit with some of its parts changed.
+
+        :meta private:
+        """
+        return self.from_saved_state({**self.saved_state(), **changes})
 
     def saved_state(self) -> State:
         return {
@@ -270,4 +288,5 @@ class LDAResults(Stored, Summarised, Assessed):
             "cells": self._cells,
             "copula": self.copula,
             "findings": self.joint_findings,
+            "year_effects": self.year_effects,
         }

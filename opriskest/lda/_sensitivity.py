@@ -14,24 +14,23 @@ from opriskest._errors import DataError
 from opriskest._words import listing
 from opriskest.base import Results, show
 from opriskest.capital import REPLICATE_RTOL, Portfolio
-from opriskest.copulas import Copula, StudentT
 from opriskest.distributions import Law
 from opriskest.lda._basis import Basis
-from opriskest.lda._cell import CellResults, part_name
+from opriskest.lda._cell import part_name
 from opriskest.lda._dependence import check_copula
+from opriskest.lda._joining import joining
 from opriskest.lda._part import CopulaSpec, SeveritySpec
 from opriskest.lda._rivals import STANDARD_FAMILIES
 from opriskest.lda._severity import check_severity, fit_severity, is_thin
-from opriskest.losses import LossData
+from opriskest.losses import PERIODS_PER_YEAR, LossData
 from opriskest.numerics import parallel_map
 from opriskest.severity import SeverityResults
 
 if TYPE_CHECKING:
     from opriskest.lda._results import LDAResults
 
-# A case gives the cells and the copula to use instead of the fitted ones.
-Variant = tuple[list[CellResults], Copula]
-Case = Callable[["LDAResults"], Variant]
+# A case gives the model to use instead of the fitted one.
+Case = Callable[["LDAResults"], "LDAResults"]
 
 _SEVERITIES = ("runner-up", *STANDARD_FAMILIES)
 _COPULAS = ("independence", "gaussian", "t", "gumbel", "comonotonic")
@@ -58,8 +57,11 @@ def sensitivity(
 ) -> pd.DataFrame:
     """Return the table that `LDAResults.sensitivity` describes."""
     level, nsim = number(confidence_levels(level), "level"), whole(nsim, "nsim", 100)
-    cases = dict(_cases(fit, wanted))
-    task = partial(_row, fit, basis, level, nsim, seed)
+    cases = {label: (case, basis) for label, case in _cases(fit, wanted)}
+    if len(fit.cells) > 1 and basis.years * PERIODS_PER_YEAR[fit.model.period] >= 1.5:
+        other = "period" if basis.join == "year" else "year"
+        cases["join", other] = _as_fitted, dataclasses.replace(basis, join=other)
+    task = partial(_row, fit, level, nsim, seed)
     rows = list(parallel_map(task, list(cases.values()), n_jobs, "sensitivity"))
     index = pd.MultiIndex.from_tuples(cases, names=["assumption", "case"])
     table = pd.DataFrame(rows, index, ["value_at_risk", "mc_error", "expected_shortfall", "note"])
@@ -86,6 +88,8 @@ def _cases(fit: "LDAResults", wanted: Wanted) -> Iterator[tuple[tuple[str, str],
             yield ("copula", name), partial(_with_copula, check_copula(name, losses.cells))
         for df in ((3, 5, 10) if hasattr(fit._joining, "corr") else ()) if dfs is None else dfs:
             yield ("copula df", f"{df:g}"), partial(_with_df, number(df, "df", lower=0))
+    if any(cell.year_variance for cell in fit.cells.values()):
+        yield ("year effects", "none"), _without_years
     for count in largest:
         yield (
             ("largest losses left out", str(count)),
@@ -94,10 +98,12 @@ def _cases(fit: "LDAResults", wanted: Wanted) -> Iterator[tuple[tuple[str, str],
 
 
 def _row(
-    fit: "LDAResults", basis: Basis, level: float, nsim: int, seed: int, case: Case
+    fit: "LDAResults", level: float, nsim: int, seed: int, job: tuple[Case, Basis]
 ) -> tuple[float, float, float, str]:
+    case, basis = job
     try:
-        cells, copula = case(fit)
+        variant = case(fit)
+        cells, copula = list(variant.cells.values()), joining(variant, basis, variant._joining)
         margins: dict[str, Law] = {
             cell.name: cell._total(basis)
             if cell is fit.cells.get(cell.name)
@@ -123,28 +129,28 @@ def _row(
     return value, error_of_value, shortfall, note
 
 
-def _as_fitted(fit: "LDAResults") -> Variant:
-    return list(fit.cells.values()), fit._joining
+def _as_fitted(fit: "LDAResults") -> "LDAResults":
+    return fit
 
 
-def _above(threshold: float, fit: "LDAResults") -> Variant:
+def _above(threshold: float, fit: "LDAResults") -> "LDAResults":
     if any(not isinstance(spec, str) for spec in fit.model.frequency.values()):
         raise DataError("a frequency that was given does not hold at another threshold")
     return _refitted(fit, fit.model.losses.above(threshold))
 
 
-def _without(count: int, fit: "LDAResults") -> Variant:
+def _without(count: int, fit: "LDAResults") -> "LDAResults":
     return _refitted(fit, fit.model.losses.without_largest(count))
 
 
-def _refitted(fit: "LDAResults", losses: LossData) -> Variant:
+def _refitted(fit: "LDAResults", losses: LossData) -> "LDAResults":
     if emptied := sorted(set(fit.cells) - set(losses.cells)):
         raise DataError(f"no loss is left in {emptied[0]!r}")
     severity = {name: _again(fit, name, losses) for name in fit.cells}
     fitted = [name for name, spec in severity.items() if isinstance(spec, str)]
     if thin := [name for name in fitted if is_thin(losses.amounts(name))]:
         raise DataError(f"too few losses are left in {thin[0]!r}")
-    return _as_fitted(fit.model.replaced(losses=losses, severity=severity).fit_quietly(n_jobs=1))
+    return fit.model.replaced(losses=losses, severity=severity).fit_quietly(n_jobs=1)
 
 
 def _again(fit: "LDAResults", name: str, losses: LossData) -> SeveritySpec:
@@ -164,7 +170,7 @@ def _again(fit: "LDAResults", name: str, losses: LossData) -> SeveritySpec:
     return spec
 
 
-def _with_severity(name: SeveritySpec, fit: "LDAResults") -> Variant:
+def _with_severity(name: SeveritySpec, fit: "LDAResults") -> "LDAResults":
     losses, cells = fit.model.losses, []
     for cell in fit.cells.values():
         amounts, severity = losses.amounts(cell.name), cell.runner_up or cell.severity
@@ -172,18 +178,18 @@ def _with_severity(name: SeveritySpec, fit: "LDAResults") -> Variant:
             thin = is_thin(amounts)  # Such a cell can only have been given its law, and keeps it.
             severity = cell.severity if thin else fit_severity(amounts, losses.threshold, name).fit
         cells.append(dataclasses.replace(cell, severity=severity))
-    return cells, fit._joining
+    return fit.replaced(cells={cell.name: cell for cell in cells})
 
 
-def _with_copula(spec: CopulaSpec, fit: "LDAResults") -> Variant:
-    copula = fit.model.replaced(copula=spec)._fit_copula().fit
-    return list(fit.cells.values()), copula if isinstance(copula, Copula) else copula.dist
+def _with_copula(spec: CopulaSpec, fit: "LDAResults") -> "LDAResults":
+    model = fit.model.replaced(copula=spec)
+    return fit.replaced(model=model, copula=model._fit_copula(fit.cells, fit.year_effects).fit)
 
 
-def _with_df(df: float, fit: "LDAResults") -> Variant:
-    copula = fit._joining
-    if not hasattr(copula, "corr"):
-        raise DataError(f"the {type(copula).__name__} copula has no correlations to put a df on")
-    arguments = {**copula.saved_state(), "df": df}
-    kind = type(copula) if hasattr(copula, "df") else StudentT
-    return list(fit.cells.values()), kind(**arguments)
+def _with_df(df: float, fit: "LDAResults") -> "LDAResults":
+    return fit.replaced(copula=fit._joining.with_df(df))
+
+
+def _without_years(fit: "LDAResults") -> "LDAResults":
+    severity = {name: cell.severity for name, cell in fit.cells.items()}
+    return fit.model.replaced(severity=severity, year_effects="none").fit_quietly(n_jobs=1)

@@ -65,7 +65,7 @@ def _by_dependence(review: Review) -> Block:
     frame = attempt(review.capital.table)
     if isinstance(frame, Failure):
         return unavailable("Capital by dependence", frame)
-    used = type(review.capital.portfolio.copula).__name__
+    used = review.capital.portfolio.copula.type_name
     columns = [
         LEVEL,
         Column("expected_loss", "Expected loss", "money", infinite=_NO_MEAN),

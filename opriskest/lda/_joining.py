@@ -1,0 +1,46 @@
+"""What joins the cells' totals: the copula, the year factors and the periods."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from opriskest.base import Estimate
+from opriskest.capital import ByPeriod, copula_order
+from opriskest.copulas import Copula, Independence, Repeated
+from opriskest.distributions import MixedPoisson
+from opriskest.lda._basis import Basis
+from opriskest.lda._year_factors import YearFactors
+from opriskest.losses import PERIODS_PER_YEAR
+
+if TYPE_CHECKING:
+    from opriskest.lda._results import LDAResults
+
+
+def joining(
+    fit: "LDAResults",
+    basis: Basis,
+    copula: Copula,
+    frequencies: Mapping[str, Estimate | None] | None = None,
+) -> Copula:
+    """Return the copula of the totals on a basis, from that of one period given the factors.
+
+    ``frequencies`` holds other estimates than the fit's own, by cell.
+    """
+    model, estimates = fit.model, frequencies or {}
+    periods = max(round(basis.years * PERIODS_PER_YEAR[model.period]), 1)
+    if basis.join == "year" or copula.dim == 1:
+        periods = 1
+    given_years = model.fits_copula_within_years or model.year_effects == "common"
+    if periods == 1 and (copula.adds_up or not given_years):
+        return copula
+    names = copula_order(list(fit.cells), copula.labels) or list(fit.cells)
+    totals = [fit.cells[name].given_factor(basis, periods) for name in names]
+    joint = copula if periods == 1 else Repeated(copula, periods)
+    if any(totals):
+        loading = 0.0 if fit.year_effects is None else fit.year_effects.correlation**0.5
+        drawn = [estimates.get(name) for name in names]
+        loadings = [(each.extras if each else {}).get("loading", loading) for each in drawn]
+        laws = [fit.cells[n].count_law(basis.years, e) for n, e in zip(names, drawn, strict=True)]
+        variances = [law.factor_variance if isinstance(law, MixedPoisson) else 0.0 for law in laws]
+        if periods > 1 or any(loadings) or not isinstance(copula, Independence):
+            joint = YearFactors(joint, tuple(totals), tuple(variances), tuple(loadings))
+    return joint if periods == 1 else ByPeriod(joint, periods)

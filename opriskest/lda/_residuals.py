@@ -1,0 +1,49 @@
+"""The totals by period once the fitted movement of the rates is taken out."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from opriskest.distributions import NegativeBinomial
+from opriskest.lda._cell import CellResults
+from opriskest.lda._given_factor import log_totals
+from opriskest.lda._year_effects import YearEffects
+from opriskest.losses import PERIODS_PER_YEAR
+
+
+def residual_totals(
+    totals: pd.DataFrame,
+    exposure: pd.Series,
+    cells: Mapping[str, CellResults],
+    effects: YearEffects | None,
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Return the totals that the copula is fitted to, and each period's chance of being empty.
+
+    Where a cell's rate has a year factor, a trend or a season, a total becomes its probability
+    under the law of its own period, so that the copula does not count that movement again. An
+    empty period stays at zero.
+    """
+    period, whole = totals.index.name, exposure.to_numpy() > 1 - 1e-9
+    # The copula of yearly totals is the one wanted, with whatever moves them.
+    if effects is None or period == "year" or not whole.any():
+        return totals, None
+    means = effects.scatter.means * effects.factors.to_numpy()[effects.scatter.years]
+    moving = np.ptp(np.log(means[whole]), axis=0) > 1e-6
+    if not moving.any():
+        return totals, None
+    totals, empty = totals.copy(), 0 * totals + (totals[whole] == 0).mean()
+    for name, rates in zip(np.array(effects.cells)[moving], means.T[moving], strict=True):
+        cell = cells[name]
+        law = cell.count_law(1 / PERIODS_PER_YEAR[period])
+        counts = NegativeBinomial(1.0, getattr(law, "dispersion", 0.0))
+        rows = zip(
+            totals[name], *log_totals(counts, cell.annual.severity, np.log(rates)), strict=True
+        )
+        totals[name] = [
+            special.ndtr(np.interp(np.log(total), logs, scores)) if total > 0 else 0.0
+            for total, scores, logs in rows
+        ]
+        empty[name] = np.exp(counts.log_pgf(rates))
+    return totals, empty
