@@ -16,7 +16,6 @@ from opriskest.lda import GOF_NREP, LDAResults, Review
 from opriskest.losses import LossData
 from opriskest.report._capital import allocation_section, capital_section
 from opriskest.report._cells import cell_sections
-from opriskest.report._challenge import assumptions_section, backtest_section, sensitivity_section
 from opriskest.report._comparison import comparison_document
 from opriskest.report._data import data_line, data_section, unit_of
 from opriskest.report._dependence import dependence_section
@@ -24,6 +23,7 @@ from opriskest.report._document import Document
 from opriskest.report._latex import as_latex
 from opriskest.report._opening import opening
 from opriskest.report._rerun import rerun_section
+from opriskest.report._sensitivity import assumptions_section, backtest_section, sensitivity_section
 
 Comparisons = Comparison | Mapping[str, Comparison | str]
 _TABLES = ".xlsx", ".tex"

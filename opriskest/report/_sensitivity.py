@@ -1,4 +1,4 @@
-"""The sections that challenge the model: sensitivity, the backtest and the assumptions."""
+"""The sections on the sensitivity, the backtest and the assumptions."""
 
 from functools import partial
 
