@@ -34,6 +34,7 @@ _LOST = {
     "missing-amount": "Each loss among them is missing from the rate; give their amounts.",
     "unreadable-amount": _CORRECT,
     "extra-fields": _CORRECT,
+    "uncalculated": "Open and save the workbook, so that its formulas have results.",
     "contradictory": _CORRECT,
     "negative-amount": "If they are losses booked with the other sign, correct them in the file.",
 }

@@ -237,7 +237,8 @@ class LossData(Accounted, OnRecord, Saveable):
                 _notes=(*self._notes, note),
                 _terms=self._terms.divided_by(size),
             )
-        sizes, unit = exposure_by_loss(exposure, events, self._source["file"] is None)
+        from_frame = self._source["file"] is None and "stream" not in self._source
+        sizes, unit = exposure_by_loss(exposure, events, from_frame)
         note = SCALED(f"Amounts and threshold were then divided by each {unit}'s exposure.")
         return AdjustedLosses(
             events.divided_by(sizes),

@@ -68,6 +68,8 @@ class Amounts:
     values: Floats
     missing: Mask
     signs: np.ndarray
+    # Where the sign comes from a number format.
+    formatted: Mask
     decimal: str | None
     findings: list[Finding]
 
@@ -103,10 +105,12 @@ def rough_amount(text: str) -> float:
 def parse_amounts(column: np.ndarray, rows: np.ndarray, decimal: str | None) -> Amounts:
     """Read a column of amounts, with one decimal mark throughout."""
     values, typed = typed_numbers(column)
-    parsed = Amounts(values, pd.isna(column), np.full(column.size, "", object), decimal, [])
+    signs, formatted = np.full(column.size, "", object), np.zeros(column.size, dtype=bool)
+    parsed = Amounts(values, pd.isna(column), signs, formatted, decimal, [])
     if not typed.all():
         column = column.astype(object, copy=False)
-        for place in np.flatnonzero(of_type(column, Priced)):
+        parsed.formatted = of_type(column, Priced)
+        for place in np.flatnonzero(parsed.formatted):
             values[place], parsed.signs[place] = column[place]
         text = of_type(column, str)
         if text.any():

@@ -83,4 +83,5 @@ def _source(reading: Reading) -> dict[str, object]:
         "options": {name: value for name, value in settled.items() if value is not None},
         "rows_read": reading.body.rows.size,
         "currency": reading.currency,
+        **({"stream": True} if table.is_stream else {}),
     }

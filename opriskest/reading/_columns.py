@@ -12,9 +12,9 @@ from opriskest.reading import _headers as vocabulary
 from opriskest.reading._amounts import is_scaled
 from opriskest.reading._currency import CODES
 from opriskest.reading._date_shapes import MONTHS, date_shape
-from opriskest.reading._fields import as_text, is_missing, shape_of
+from opriskest.reading._fields import Uncalculated, as_text, is_missing, shape_of
 from opriskest.reading._header_rows import JOINER
-from opriskest.reading._headers import key, kind_of, words
+from opriskest.reading._headers import is_counter, key, kind_of, words
 from opriskest.reading._labels import tidy
 from opriskest.reading._options import Options
 from opriskest.reading._remarks import HOW_READ
@@ -121,6 +121,7 @@ class _Detector:
 
     def amount(self) -> list[int]:
         possible = [n for n in self.free if self._is_money(n) and not self._is_label(n)]
+        possible = [n for n in possible if not self._is_index(n)] or possible
         named = [n for n in possible if self.words[n] & vocabulary.AMOUNT]
         rivals = [n for n in possible if n in named or self.words[n] & vocabulary.MONEY]
         exact = [n for n in self.free if self.keys[n] == "amount"]
@@ -196,6 +197,13 @@ class _Detector:
         kinds = [date_shape(shape_of(text)).kind in MONTHS for text in self._texts(n)]
         return sum(kinds) > _MOSTLY * len(kinds)
 
+    def _is_index(self, n: int) -> bool:
+        """Say whether a column numbers the rows, as the first one of R or pandas does."""
+        texts = self._texts(n)
+        if self.table.names[n] == "column 1" and self.table.settled.get("header_row"):
+            return len(set(texts)) == len(texts) and all(map(str.isdigit, texts))
+        return not self.words[n] & vocabulary.AMOUNT and len(texts) > 4 and is_counter(texts)
+
     def _is_rating(self, n: int) -> bool:
         return all(re.fullmatch(r"\d|10", text) for text in self._texts(n))
 
@@ -212,6 +220,8 @@ class _Detector:
         if self.kinds[n] != "text":
             return self.kinds[n] == "number" or (not self.kinds[n] and "amount" in self.words[n])
         texts = self._texts(n)
+        if any(isinstance(field, Uncalculated) for field in self.table.sample[n]):
+            return bool(self.words[n] & (vocabulary.AMOUNT | vocabulary.MONEY))
         if self.words[n] & vocabulary.AMOUNT and 2 * sum(map(is_scaled, texts)) >= len(texts):
             return True
         called = "amount" in self.words[n] or self.keys[n] in vocabulary.AMOUNT

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from opriskest._errors import DataError
-from opriskest._findings import Finding
+from opriskest._findings import Cause, Finding
 from opriskest._typing import Floats
-from opriskest._words import listing, option
+from opriskest._words import count, listing, option
 from opriskest.reading._fields import Mask, distinct_texts, is_missing
 from opriskest.reading._remarks import HOW_READ
 
@@ -34,21 +34,43 @@ _SHARED = ("$", "¥", "￥", "KR", "FR", "RS", "")
 MARK = "(?:{})\\.?".format(
     "|".join(map(re.escape, sorted([*CODES, *_SIGNS], key=lambda mark: (-len(mark), mark))))
 )
+_IN_TEXT = re.compile(rf"(?<![^\W\d_])(?:[kmt] ?)?({MARK})(?![^\W\d_])", re.IGNORECASE)
+_LOCAL = {
+    "$": {"AR", "AU", "CA", "CL", "CO", "HK", "MX", "NZ", "SG", "TW"},
+    "¥": {"CN"},
+    "￥": {"CN"},
+    "KR": {"DK", "IS", "NO", "SE"},
+}
+_CONFLICT = Cause(
+    "currency-conflict",
+    "medium",
+    "The sign beside an amount and the column of currencies disagree",
+    "Check which of the two the amounts are in, and remove the other from the file.",
+)
+
+
+def mark_in(text: str) -> str:
+    """Return the currency mark in a text such as "1,200 kr.", or nothing."""
+    found = _IN_TEXT.search(text)
+    return found[1] if found else ""
+
+
+def local_code(sign: str, region: str) -> str:
+    """Return the code for a sign that means another currency in a region, and else the sign."""
+    if region.upper() in _LOCAL.get(sign.rstrip(".").upper(), ()):
+        # A code begins with the letters of its region.
+        return next(code for code in CODES if code.startswith(region.upper()))
+    return sign
 
 
 def settle(
-    signs: np.ndarray,
-    column: np.ndarray | None,
+    codes: np.ndarray,
     live: Mask,
     rows: np.ndarray,
     choice: str | Mapping[str, float] | None,
-) -> tuple[Floats, np.ndarray, list[Finding]]:
-    """Return each row's exchange rate (NaN to leave it out), its currency, and remarks.
-
-    ``signs`` are the marks beside the amounts, and only ``live`` rows count as evidence.
-    """
-    rates = np.ones(signs.size)
-    codes = _codes(signs, column)
+) -> tuple[Floats, list[Finding]]:
+    """Return each row's rate (NaN to leave it out) and remarks; only ``live`` rows count."""
+    rates = np.ones(codes.size)
     found = sorted(set(codes[live]) - {""})
     if isinstance(choice, Mapping):
         given = {_code(mark): rate for mark, rate in choice.items()}
@@ -59,10 +81,10 @@ def settle(
             raise DataError(f"currency= gives no rate for {what} (row {rows[lacking[0]]})")
         used = ", ".join(f"{code} at {given[code]:g}" for code in found)
         note = f"Amounts were converted before the threshold applied: {used}."
-        return rates, codes, [HOW_READ(note)]
+        return rates, [HOW_READ(note)]
     if choice is not None and choice.casefold() == "any":
         note = f"Amounts marked {listing(found, quoted=False)} were taken as one currency."
-        return rates, codes, [HOW_READ(note)] if len(found) > 1 else []
+        return rates, [HOW_READ(note)] if len(found) > 1 else []
     if choice is not None and found:
         if _code(choice) not in found:
             raise DataError(f"no amount is in {choice}; they are in {listing(found, quoted=False)}")
@@ -74,9 +96,9 @@ def settle(
             f"the amounts are in {len(found)} currencies: {', '.join(firsts)}; pass "
             f"{option('currency', repr(found[0]), f'currency {found[0]}')} to keep one, "
             f"{option('currency', repr('any'), 'currency any')} if they are already converted, "
-            "or in Python a mapping from each currency to its rate"
+            "or a mapping from each currency to its rate (command line: --currency CODE=RATE)"
         )
-    return rates, codes, []
+    return rates, []
 
 
 def _code(mark: str) -> str:
@@ -84,13 +106,31 @@ def _code(mark: str) -> str:
     return _SIGNS.get(mark, mark)
 
 
-def _codes(signs: np.ndarray, column: np.ndarray | None) -> np.ndarray:
+def currencies(
+    signs: np.ndarray, formatted: Mask, column: np.ndarray | None, live: Mask, rows: np.ndarray
+) -> tuple[np.ndarray, list[Finding]]:
+    """Return each row's currency, from the sign beside its amount and the column of currencies.
+
+    The column overrules a sign that several currencies share, and one that is only ``formatted``,
+    since people format whole columns.
+    """
     places, marks = pd.factorize(signs)
     codes = np.array([_code(mark) for mark in marks], dtype=object)[places]
     if column is None:
-        return codes
+        return codes, []
     shared = np.array([mark.rstrip(".").upper() in _SHARED for mark in marks])[places]
     places, texts = distinct_texts(column)
     names = ["" if is_missing(text) else _code(text) for text in texts]
     stated = np.array(names, dtype=object)[places]
-    return np.where(shared & (stated != ""), stated, codes)
+    is_stated = np.array([bool(name) for name in names])[places]
+    settled = np.where((shared | formatted) & is_stated, stated, codes)
+    is_code = np.array([name in CODES for name in names])[places]
+    at = np.flatnonzero(live & ~shared & is_code)
+    if not (at := at[stated[at] != codes[at]]).size:
+        return settled, []
+    message = (
+        f"In {count(at.size, 'row')} the amount is shown in another currency than its row states. "
+        f"Row {rows[at[0]]} shows {codes[at[0]]}, states {stated[at[0]]}, and was taken as "
+        f"{settled[at[0]]}."
+    )
+    return settled, [_CONFLICT(message, rows=at.size)]

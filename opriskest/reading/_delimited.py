@@ -15,7 +15,9 @@ from opriskest.reading._encoding import decode
 from opriskest.reading._headers import Record, kind_of
 from opriskest.reading._options import SEPARATORS, Options, check_rows
 from opriskest.reading._remarks import HOW_READ
+from opriskest.reading._row_names import row_name_separator
 from opriskest.reading._table import RecordTable, Table, locate_header
+from opriskest.reading._units import is_unit
 
 # The comma comes last and loses a tie, because it also stands inside numbers.
 _CANDIDATES = "\t;|,"
@@ -32,6 +34,8 @@ def delimited_table(data: bytes, named: Sequence[str], options: Options) -> Tabl
     separator = options.separator
     if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?[,;\t]*\n', lines[0], re.IGNORECASE)):
         lines[0], separator = "\n", separator or hint[1]
+    if found := row_name_separator(lines, options):
+        lines[0], separator = f'""{found}{lines[0]}', found
     separator = separator or _detect_separator(lines, named, options.header_row)
     late_notes: list[Finding] = []
     table = RecordTable(
@@ -90,11 +94,16 @@ def _detect_separator(lines: list[str], named: Sequence[str], header_row: int | 
     heads = {mark: _head(lines, mark) for mark in _CANDIDATES}
     scores = {mark: _fit(head, named, header_row) for mark, head in heads.items()}
     best = max(scores, key=scores.__getitem__)
-    if scores[best][0]:
+    whole = [str(fields[0]) for _, fields in heads["\t"] if len(fields) == 1]
+    kinds = list(map(kind_of, whole))
+    is_one_column = kinds[:1] == ["text"] and kinds.count("number") >= len(kinds) / 2
+    # "Loss, EUR" is one name, unless the rows too have a space after the comma.
+    if scores[best][0] and not (is_one_column and is_unit(whole[0].partition(", ")[2])):
         return best
+    if re.fullmatch(r'"[^"]*"( "[^"]*")+\s*', lines[0] if lines else ""):
+        return " "
     # Under a one-word header, the commas of 12,5 and 1,250 belong to the numbers.
-    kinds = [kind_of(fields[0]) for _, fields in heads["\t"] if len(fields) == 1]
-    if kinds[:1] == ["text"] and kinds.count("number") >= len(kinds) / 2:
+    if is_one_column:
         return "\t"
     return best if scores[best][1] else ","
 

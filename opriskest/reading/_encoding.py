@@ -16,10 +16,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook or one with a password",
-    b"\x1f\x8b": "a gzip archive",
     b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!\x1a": "a RAR archive",
+    b"ARROW1": "an Arrow file",
+    b"SQLite format": "an SQLite database",
+    b"RDX3\n": "an R workspace",
+    b"X\n\0\0\0": "an R object",
 }
 _CODE_PAGES = (
     *("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp866", "koi8_r"),
@@ -36,7 +40,9 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None, list[Fin
     """Return the text, the encoding that gives it (None for a mixture) and remarks."""
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
-            raise DataError(f"the file is {kind}; save it as CSV or as an unprotected .xlsx")
+            raise DataError(f"the file is {kind}; save its table as CSV or .xlsx")
+    if data[257:263] in (b"ustar\0", b"ustar "):
+        raise DataError("the file is a tar archive; unpack it")
     declared = encoding or _marked(data)
     try:
         return _clean(data.decode(declared or "utf-8")), declared or "utf-8", []

@@ -15,6 +15,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
+from opriskest._numbers import as_floats
+
 Mask: TypeAlias = NDArray[np.bool_]
 
 _MISSING = {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null", "none"}
@@ -31,6 +33,10 @@ class Priced(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.currency} {self.value}"
+
+
+class Uncalculated(str):
+    """The text of a formula for which the workbook holds no result."""
 
 
 def as_objects(values: Sequence[object]) -> np.ndarray:
@@ -78,7 +84,10 @@ def typed_numbers(column: np.ndarray) -> tuple[np.ndarray, Mask]:
         return column.astype(float), np.ones(column.size, dtype=bool)
     column = column.astype(object, copy=False)
     values, typed = np.full(column.size, np.nan), of_type(column, numbers.Real | Decimal)
-    values[typed] = column[typed].astype(float)
+    numeric = column[typed]
+    # The general conversion is slow, and only NumPy's narrow types need it.
+    is_plain = set(map(type, numeric)) <= {float, int}
+    values[typed] = numeric.astype(float) if is_plain else as_floats(numeric)
     return values, typed
 
 

@@ -85,6 +85,23 @@ def holds_values(fields: Sequence[object]) -> bool:
     return any(kind_of(field) in ("number", "date") for field in fields)
 
 
+def is_counter(fields: Sequence[object]) -> bool:
+    """Say whether a column numbers its rows from 0 or 1."""
+    texts = list(map(as_text, fields))
+    start = int(texts[:1] == ["1"])
+    return len(texts) > 2 and texts == list(map(str, range(start, start + len(texts))))
+
+
+def _heads_an_index(head: Sequence[Record]) -> bool:
+    """Say whether the first row names every column but an index, as R and pandas write it."""
+    first, *names = map(as_text, head[0][1])
+    if first or not names or not all(names) or len(head) < 2:
+        return False
+    # pandas numbers the columns that have no name.
+    are_names = not holds_values(names) or names == list(map(str, range(len(names))))
+    return are_names and holds_values(head[1][1]) and bool(as_text(head[1][1][0]))
+
+
 def find_header(head: Sequence[Record], named: Sequence[str]) -> int | None:
     """Return the place of the header among the first filled rows, or None if there is none.
 
@@ -95,6 +112,8 @@ def find_header(head: Sequence[Record], named: Sequence[str]) -> int | None:
     wanted = {key(name) for name in named}
     filled = [sum(map(bool, map(kind_of, fields))) for _, fields in head]
     valued = [holds_values(fields) for _, fields in head]
+    if _heads_an_index(head):
+        filled[0], valued[0] = len(head[0][1]), False
     widths = [n for n, on in zip(filled, valued, strict=True) if on]
     usual = median_low(widths[len(widths) // 2 :] or [1])
     scores = {}

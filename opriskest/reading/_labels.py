@@ -13,6 +13,7 @@ from opriskest._findings import Cause, Finding
 from opriskest._words import label_key, listing, option, quote
 from opriskest.losses import SINGLE_CELL
 from opriskest.reading import _options
+from opriskest.reading._alike import alike
 from opriskest.reading._fields import as_text, distinct_texts
 from opriskest.reading._remarks import HOW_READ
 
@@ -67,7 +68,7 @@ def _one_column(column: np.ndarray) -> tuple[np.ndarray, list[str], list[Finding
         for name, group in zip(names, groups.values(), strict=True)
         if len(group) > 1
     ]
-    notes = _lookalikes(dict(zip(groups, names, strict=True)))
+    notes = _lookalikes(names)
     if merged:
         how = listing(merged, quoted=False)
         notes.append(HOW_READ(f"Labels that differ only by case or spaces were merged: {how}."))
@@ -80,16 +81,12 @@ def _usual(uses: Counter[str]) -> str:
     return min(uses, key=lambda s: (-uses[s], s.isupper() or s.islower(), not s.isascii(), s))
 
 
-def _lookalikes(names: dict[str, str]) -> list[Finding]:
-    alike = defaultdict(list)
-    for key, name in names.items():
-        plain = unicodedata.normalize("NFKD", key)
-        alike[re.sub(r"[\u0300-\u036f]|(?<!\d)[-_.,]|\.$", "", plain)].append(name)
-    sets = [" and ".join(map(quote, sorted(group))) for group in alike.values() if len(group) > 1]
-    if not sets:
+def _lookalikes(names: list[str]) -> list[Finding]:
+    if len(names) > _options.MAX_CELLS or not (pairs := alike(names)):
         return []
-    message = f"Some labels look alike but were kept apart: {listing(sets, 5, quoted=False)}."
-    return [_ALIKE(message, groups=len(sets))]
+    shown = listing([" and ".join(map(quote, pair)) for pair in pairs], 5, quoted=False)
+    message = f"Some labels look alike but were kept apart: {shown}."
+    return [_ALIKE(message, pairs=len(pairs), first=pairs[0][0], second=pairs[0][1])]
 
 
 def _check_count(found: int, most: int) -> None:

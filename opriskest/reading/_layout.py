@@ -3,12 +3,19 @@
 import numpy as np
 
 from opriskest._findings import Cause
-from opriskest._words import option, row_numbers
-from opriskest.reading._fields import Mask, as_objects, as_text, distinct_texts
+from opriskest._words import option, quote, row_numbers
+from opriskest.reading._fields import (
+    Mask,
+    Uncalculated,
+    as_objects,
+    as_text,
+    distinct_texts,
+    of_type,
+)
 from opriskest.reading._footer import find_footer
+from opriskest.reading._frames import FrameTable
 from opriskest.reading._headers import key, kind_of
 from opriskest.reading._reading import Reading
-from opriskest.reading._table import FrameTable
 from opriskest.reading._totals import find_totals, unlabelled_subtotals
 from opriskest.reading._units import is_unit
 
@@ -74,6 +81,20 @@ def drop_totals(reading: Reading) -> None:
             f"({row_numbers(screen.rows[doubtful])})."
         )
         reading.findings.append(_DOUBTFUL_TOTAL(message, rows=doubtful.sum()))
+
+
+def refuse_formulas(reading: Reading) -> None:
+    """Stop at formulas that have no result, in any column that is used."""
+    for place in reading.columns.places if reading.table.has_formulas else []:
+        column, name = reading.body.columns[place], quote(reading.table.names[place])
+        what = "not a number but a formula" if place == reading.columns.amount else "a formula"
+        reading.screen.refuse(
+            of_type(column, Uncalculated),
+            f"{what} with no saved value in the column {name}",
+            column,
+            "uncalculated",
+            "open and save the workbook so that its formulas have results, ",
+        )
 
 
 def _blank(columns: list[np.ndarray]) -> Mask:

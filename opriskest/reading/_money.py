@@ -33,8 +33,6 @@ def drop_without_amount(reading: Reading) -> None:
         f"check {option('decimal')}, " if amounts.decimal == "," or reading.options.decimal else ""
     )
     unread = np.isnan(amounts.values) & screen.live
-    if unread.any() and as_text(column[unread.argmax()]).startswith("="):
-        fix = "save it from a spreadsheet program so that its formulas have results, "
     screen.refuse(
         unread,
         f"not a number in the column {quote(reading.name('amount'))}",
@@ -48,15 +46,15 @@ def settle_currency(reading: Reading) -> None:
     """Convert the amounts to one currency, or keep the rows of one."""
     screen, choice = reading.screen, reading.options.currency
     stated = next(iter(reading.fields("currency")), None)
-    rates, codes, findings = _currency.settle(
-        reading.amounts.signs, stated, screen.live, screen.rows, choice
-    )
+    signs, formatted = reading.amounts.signs, reading.amounts.formatted
+    codes, doubts = _currency.currencies(signs, formatted, stated, screen.live, screen.rows)
+    rates, findings = _currency.settle(codes, screen.live, screen.rows, choice)
     screen.drop(np.isnan(rates), f"not marked as {choice}", codes, "other-currency")
     seen = set(pd.unique(codes[screen.live])) - {""}
     if len(seen) == 1 and (rates[screen.live] == 1).all():
         reading.currency = seen.pop()
     reading.rates, reading.values = rates, reading.amounts.values * rates
-    reading.findings += findings
+    reading.findings += [*findings, *([] if choice == "any" else doubts)]
 
 
 def settle_sign(reading: Reading) -> None:

@@ -115,6 +115,15 @@ def names_in(given: object) -> list[str]:
     return list(map(str, given)) if isinstance(given, list | tuple) else [str(given)]
 
 
+def check_unpacked(size: int) -> None:
+    """Refuse a compressed file whose content is past the limit."""
+    if size > MAX_UNPACKED_BYTES:
+        raise DataError(
+            f"the file unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes; "
+            "save the columns that are needed as CSV"
+        )
+
+
 def check_rows(rows: int) -> None:
     """Refuse a table past the limit."""
     if rows > MAX_ROWS:

@@ -3,11 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
-import pandas as pd
-
 from opriskest._errors import DataError
 from opriskest._findings import warn
-from opriskest._typing import FilePath
 from opriskest.losses import LossData
 from opriskest.reading import (
     _bookings,
@@ -24,7 +21,7 @@ from opriskest.reading import (
 )
 from opriskest.reading._assemble import assemble
 from opriskest.reading._columns import choose_columns
-from opriskest.reading._open import open_table
+from opriskest.reading._open import Source, open_table
 from opriskest.reading._options import Index, Options, Threshold
 from opriskest.reading._reading import Reading
 
@@ -38,6 +35,7 @@ _STAGES: tuple[Callable[[Reading], None], ...] = (
     _dating.read_dates,
     _layout.drop_headings,
     _layout.drop_totals,
+    _layout.refuse_formulas,
     _where.filter_rows,
     _dating.find_periods,
     _discovery.read_discovery,
@@ -65,7 +63,7 @@ _STAGES: tuple[Callable[[Reading], None], ...] = (
 
 
 def read_losses(
-    path_or_frame: FilePath | pd.DataFrame,
+    path_or_frame: Source,
     threshold: Threshold,
     amount: str | None = None,
     date: str | Sequence[str] | Literal[False] | None = None,
@@ -92,15 +90,17 @@ def read_losses(
     index: Index | None = None,
     discovered: str | None = None,
 ) -> LossData:
-    """Read loss events from a CSV, TSV or xlsx file, or from a DataFrame.
+    """Read loss events from a file, a stream or a data frame.
 
     Whatever is left as None is detected. Where the input allows two readings, the error names
     the option that settles it. Every row is either kept or listed in ``excluded``.
 
     Parameters
     ----------
-    path_or_frame : path or DataFrame
-        One row for each loss.
+    path_or_frame : path, file object, bytes or DataFrame
+        One row for each loss. A file may be text such as CSV, a workbook (xlsx, xlsb, xls or ods)
+        or Parquet, and may be compressed (gz, bz2, xz or zip); "-" is standard input. Polars and
+        Arrow tables are read like a DataFrame.
     threshold : float, mapping or str
         The collection threshold, in the unit of the amounts. A loss equal to it is kept. One that
         differs is a mapping from the first year in which each held, a mapping from cell to a number
@@ -116,7 +116,7 @@ def read_losses(
         The first and last day of collection, as dates or as "2020-12-31", "2020-12" or 2020.
         By default, the whole months (or years) that span every dated row.
     sheet : str, optional
-        The name of the workbook's sheet.
+        The name of the workbook's sheet, or of one text file among several in a zip archive.
     header_row : int, optional
         The row that holds the column names, counted from 1; 0 if there is none.
     encoding : str, optional
@@ -184,7 +184,7 @@ def read_losses(
     return losses
 
 
-def read(source: object, options: Options) -> Reading:
+def read(source: Source, options: Options) -> Reading:
     """Open the input, choose its columns and take it through every stage."""
     table = open_table(source, options)
     if not any(table.sample):

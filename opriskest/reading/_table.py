@@ -1,13 +1,11 @@
 """The input as named columns, of which only those in use are held in memory."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from operator import itemgetter
 
 import numpy as np
-import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._findings import Finding
@@ -16,8 +14,6 @@ from opriskest.reading._dates import EXCEL_EPOCH
 from opriskest.reading._fields import Mask, as_objects, as_text
 from opriskest.reading._header_rows import header_names
 from opriskest.reading._headers import Record, find_header
-from opriskest.reading._labels import tidy
-from opriskest.reading._options import check_rows
 from opriskest.reading._remarks import HOW_READ
 from opriskest.reading._totals import is_bare_total
 
@@ -48,7 +44,10 @@ class Table:
     # The options that read the same input in the same way.
     settled: dict[str, object] = field(default_factory=dict)
     file: str | None = None
+    is_stream: bool = False
     sha256: str = ""
+    # Whether a field may be a formula without a result.
+    has_formulas: bool = False
     epoch: np.datetime64 = EXCEL_EPOCH
 
     def note(self, message: str) -> None:
@@ -62,52 +61,6 @@ class Table:
     def read(self, places: Sequence[int], amount: int) -> Body:
         """Return the columns at ``places``, among which is the ``amount``."""
         raise NotImplementedError
-
-
-class FrameTable(Table):
-    """A DataFrame; an index of dates, or one with a name, counts as a column too."""
-
-    def __init__(self, frame: pd.DataFrame) -> None:
-        check_rows(len(frame))
-        self._index = index = frame.index
-        self._columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
-        names = [tidy(name) for name in frame.columns]
-        for level in map(index.get_level_values, range(index.nlevels)):
-            dated = isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
-            name = tidy(level.name) or ("index" if dated else "")
-            if name and name not in names:
-                names.append(name)
-                self._columns.append(pd.Series(level))
-        step = max(1, len(frame) // SAMPLE_ROWS)
-        super().__init__(names, [list(_array(column.iloc[::step])) for column in self._columns])
-
-    def read(self, places: Sequence[int], amount: int) -> Body:
-        index = self._index
-        whole = index.dtype.kind in "iu" and not index.hasnans
-        rows = index.to_numpy(np.int64, copy=True) if whole else _index_labels(index)
-        columns = {place: _array(self._columns[place]) for place in places}
-        digest = hashlib.sha256("\n".join(self.names[place] for place in places).encode())
-        for array in (rows, *columns.values()):
-            text = array.dtype == object
-            digest.update(repr(array.tolist()).encode() if text else array.tobytes())
-        self.sha256 = digest.hexdigest()
-        first = _array(self._columns[0]) if whole else rows
-        return Body(rows, columns, first, np.zeros(rows.size, dtype=bool))
-
-
-def _index_labels(index: pd.Index) -> np.ndarray:
-    labels = index.astype(str) if isinstance(index, pd.DatetimeIndex) else index
-    return as_objects(list(map(str, labels.tolist())))
-
-
-def _array(column: pd.Series) -> np.ndarray:
-    if isinstance(column.dtype, pd.DatetimeTZDtype):
-        column = column.dt.tz_localize(None)
-    elif isinstance(column.dtype, pd.PeriodDtype):
-        column = column.astype(str).where(column.notna())
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufM":
-        return column.to_numpy()
-    return column.to_numpy(dtype=object, na_value=None)
 
 
 class RecordTable(Table):

@@ -1,133 +1,105 @@
-"""Sheets of an xlsx workbook."""
+"""The sheet of a workbook that holds the losses."""
 
-import io
-import warnings
-import zipfile
+import datetime
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
+from typing import Protocol
+from zipfile import ZipFile
 
 import numpy as np
-from openpyxl.reader.excel import ExcelReader
-from openpyxl.styles.stylesheet import apply_stylesheet
-from openpyxl.xml.constants import SHARED_STRINGS
 
 from opriskest._errors import DataError
 from opriskest._words import listing, option, quote
 from opriskest.reading import _options
 from opriskest.reading._headers import Record, holds_values, key
+from opriskest.reading._other_books import OdsBook, XlsbBook, XlsBook
 from opriskest.reading._remarks import HOW_READ
 from opriskest.reading._table import RecordTable, Table
-from opriskest.reading._xlsx_cells import CellParser
-from opriskest.reading._xlsx_scan import NOT_REGULAR, scan_rows, scan_strings
+from opriskest.reading._xlsx import Package, XlsxBook
 
 _TRIAL_ROWS = 200
+_PROTECTED = "EncryptedPackage".encode("utf-16-le")
 
 
-def workbook_table(data: bytes, named: Sequence[str], options: _options.Options) -> Table:
+class Book(Protocol):
+    """A workbook in any format."""
+
+    # Whether each sheet is shown, by its name.
+    visible: dict[str, bool]
+    # The day from which serial dates count.
+    epoch: datetime.datetime
+
+    def rows(self, title: str) -> Iterator[Record]:
+        """Yield the rows that a sheet holds."""
+
+
+def workbook_table(
+    data: bytes, archive: ZipFile | None, named: Sequence[str], options: _options.Options
+) -> Table:
     with _reading():
-        _check_archive(data)
-        book = Book(data)
-        title = _choose_sheet(book, options.sheet)
-    table = RecordTable(book.records(title), named, options.header_row, None)
-    others = [other for other in book.paths if other != title]
+        book = _book(data, archive)
+    title = _choose_sheet(book, options.sheet)
+    table = RecordTable(records(book, title), named, options.header_row, None)
+    others = [other for other in book.visible if other != title]
     unread = f", not {listing(others)}" if others else ""
     table.findings.insert(0, HOW_READ(f"Read the sheet {quote(title)}{unread}."))
     table.settled["sheet"] = title
-    table.epoch = np.datetime64(book.wb.epoch, "D")
+    table.epoch, table.has_formulas = np.datetime64(book.epoch, "D"), True
     return table
+
+
+def _book(data: bytes, archive: ZipFile | None) -> Book:
+    if archive is None:
+        if _PROTECTED in data:
+            raise DataError("the workbook has a password; save it without one")
+        return XlsBook(data)
+    package = Package(archive)
+    if "content.xml" in package.names:
+        return OdsBook(data, archive)
+    return XlsbBook(data, package) if "xl/workbook.bin" in package.names else XlsxBook(package)
 
 
 @contextmanager
 def _reading() -> Iterator[None]:
-    """Turn the many ways in which openpyxl fails on a damaged file into one error."""
+    """Turn the many ways in which a parser fails on a damaged file into one error."""
     try:
         yield
     except (DataError, MemoryError):
         raise
+    except ImportError as error:
+        package = str(error.name).replace("_", "-")
+        raise DataError(f"reading this workbook needs {package}: pip install {package}") from error
     except Exception as error:
         raise DataError(
-            f"the file is not a readable .xlsx workbook ({error}); save it again as .xlsx or CSV"
+            f"the file is not a readable workbook ({error}); save it again as .xlsx or CSV"
         ) from error
 
 
-def _check_archive(data: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(entry.file_size for entry in archive.infolist())
-    if size > _options.MAX_UNPACKED_BYTES:
-        raise DataError(
-            f"the workbook unpacks to {size:,} bytes and the limit is "
-            f"{_options.MAX_UNPACKED_BYTES:,}; save the sheet as CSV"
-        )
-
-
-class Book(ExcelReader):  # type: ignore[misc]
-    """A workbook's sheets, strings and styles.
-
-    `openpyxl.load_workbook` is not used: it parses a whole sheet that does not state its size.
-    """
-
-    def __init__(self, data: bytes) -> None:
-        super().__init__(io.BytesIO(data), read_only=True, keep_links=False)
-        with warnings.catch_warnings():
-            # They concern styles and extensions, which do not affect the values.
-            warnings.simplefilter("ignore", UserWarning)
-            self.read_manifest()
-            self.read_strings()
-            self.read_workbook()
-            apply_stylesheet(self.archive, self.wb)
-            sheets = [
-                (sheet, link.target)
-                for sheet, link in self.parser.find_sheets()
-                if link.target in self.valid_files and "chartsheet" not in link.Type
-            ]
-        self.paths = {sheet.name: path for sheet, path in sheets}
-        self.visible = [sheet.name for sheet, _ in sheets if sheet.state == "visible"]
-
-    def read_strings(self) -> None:
-        if (part := self.package.find(SHARED_STRINGS)) is not None:
-            try:
-                with self.archive.open(part.PartName[1:]) as source:
-                    self.shared_strings = scan_strings(source)
-            except NOT_REGULAR:
-                super().read_strings()
-
-    def records(self, title: str) -> Iterator[Record]:
-        """Yield every row from the first, with those that the sheet omits as empty."""
-        last = 0
-        with _reading():
-            for record in self._stored(self.paths[title]):
-                number = record[0]
-                if number != last + 1:
-                    if number <= last:
-                        raise ValueError(f"row {number} is stored after row {last}")
-                    _options.check_rows(number)
-                    yield from ((gap, []) for gap in range(last + 1, number))
-                last = number
-                yield record
-
-    def _stored(self, path: str) -> Iterator[Record]:
-        """Scan the rows for as long as they are regular, and leave the rest to openpyxl."""
-        done = 0
-        with self.archive.open(path) as source:
-            try:
-                for block in scan_rows(source, CellParser(source, self.wb, self.shared_strings)):
-                    yield from block
-                    done += len(block)
-            except NOT_REGULAR:
-                source.seek(0)
-                rows = CellParser(source, self.wb, self.shared_strings).records()
-                yield from islice(rows, done, None)
+def records(book: Book, title: str) -> Iterator[Record]:
+    """Yield every row from the first, with those that the sheet omits as empty."""
+    last = 0
+    with _reading():
+        for record in book.rows(title):
+            number = record[0]
+            if number != last + 1:
+                if number <= last:
+                    raise ValueError(f"row {number} is stored after row {last}")
+                _options.check_rows(number)
+                yield from ((gap, []) for gap in range(last + 1, number))
+            last = number
+            yield record
 
 
 def _choose_sheet(book: Book, wanted: str | None) -> str:
-    titles = list(book.paths)
+    if not (titles := list(book.visible)):
+        raise DataError("the file is a document without sheets; save the table as .xlsx or CSV")
     if wanted is not None:
         found = [wanted] if wanted in titles else [t for t in titles if key(t) == key(wanted)]
         if len(found) != 1:
             raise DataError(f"there is no sheet {quote(wanted)}; the sheets are {listing(titles)}")
         return found[0]
-    visible = book.visible or titles
+    visible = [title for title in titles if book.visible[title]] or titles
     if len(visible) > 1:
         visible = [title for title in visible if _has_values(book, title)] or visible
     if len(visible) > 1:
@@ -139,4 +111,4 @@ def _choose_sheet(book: Book, wanted: str | None) -> str:
 
 
 def _has_values(book: Book, title: str) -> bool:
-    return any(holds_values(fields) for _, fields in islice(book.records(title), _TRIAL_ROWS))
+    return any(holds_values(fields) for _, fields in islice(records(book, title), _TRIAL_ROWS))

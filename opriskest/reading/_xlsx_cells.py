@@ -1,78 +1,110 @@
-"""What the cells of an xlsx workbook mean, as openpyxl reads them."""
+"""What the cells of an xlsx workbook mean."""
 
+import datetime
 import re
-from collections.abc import Iterator
-from functools import lru_cache
-from typing import IO, TypedDict
-from xml.etree.ElementTree import Element
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import IO
+from xml.etree.ElementTree import Element, iterparse
 
-from openpyxl import Workbook
-from openpyxl.styles.numbers import BUILTIN_FORMATS, BUILTIN_FORMATS_MAX_SIZE
-from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+from openpyxl.utils import column_index_from_string
+from openpyxl.utils.datetime import from_excel, from_ISO8601
 
-from opriskest.reading._currency import MARK
-from opriskest.reading._fields import Priced
+from opriskest.reading._fields import Priced, Uncalculated
 from opriskest.reading._headers import Record
+from opriskest.reading._number_formats import Shown
+
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 
 
-class _Cell(TypedDict):
-    column: int
-    value: object
-    data_type: str
-    style_id: int
+@dataclass
+class Cells:
+    """What a workbook's cells refer to."""
 
+    strings: list[str]
+    styles: list[Shown]
+    epoch: datetime.datetime
+    # Whether the program that wrote the file left its formulas for another to calculate.
+    stale: bool
 
-class CellParser(WorkSheetParser):  # type: ignore[misc]
-    """openpyxl's parser of a sheet, giving formulas' results and the currencies of numbers."""
-
-    def __init__(self, source: IO[bytes], book: Workbook, strings: list[str]) -> None:
-        super().__init__(
-            source, strings, True, book.epoch, book._date_formats, book._timedelta_formats
-        )
-        self._book = book
-
-    def records(self) -> Iterator[Record]:
-        """Yield the rows that the sheet holds."""
-        for number, cells in self.parse():
-            fields: list[object] = [""] * max((cell["column"] for cell in cells), default=0)
-            for cell in cells:
-                fields[cell["column"] - 1] = self.field(cell)
+    def records(self, source: IO[bytes]) -> Iterator[Record]:
+        """Yield the rows that a sheet holds."""
+        number = 0
+        for row, space in elements(source, "row"):
+            number, place = int(float(row.get("r", number + 1))), 0
+            fields: list[object] = []
+            for cell in row.iterfind(f"{space}c"):
+                letters = cell.get("r", "").rstrip("0123456789")
+                place = column_index_from_string(letters) if letters else place + 1
+                fields += [""] * (place - len(fields))
+                fields[place - 1] = self.field(cell, space)
             yield number, fields
 
-    def parse_cell(self, element: Element) -> _Cell:
-        cell: _Cell = super().parse_cell(element)
-        if element.find(FORMULA_TAG) is not None:
-            # Parsed even if it has a result, since later cells may share it.
-            formula = self.parse_formula(element)
-            # One that was never calculated is kept, to be reported and not taken as empty.
-            if cell["value"] is None and cell["data_type"] == "n":
-                text = formula if isinstance(formula, str) else getattr(formula, "text", "=TABLE()")
-                cell["value"], cell["data_type"] = text, "f"
-        return cell
+    def field(self, cell: Element, space: str = "") -> object:
+        """Return a cell's value; ``space`` is the XML namespace, in braces."""
+        kind, value = cell.get("t", "n"), cell.findtext(f"{space}v")
+        if kind == "inlineStr":
+            inline = cell.find(f"{space}is")
+            return "" if inline is None else rich_text(inline, space)
+        formula = cell.findtext(f"{space}f")
+        # Libraries write no result, or a zero. Only a text can truly be empty.
+        lacks_result = value is None or (kind == "n" and value in ("", self.stale and "0"))
+        if formula is not None and lacks_result:
+            return Uncalculated(f"={formula}")
+        return self.reader(cell)(value) if value else ""
 
-    def field(self, cell: _Cell) -> object:
-        value = cell["value"]
-        if value is None:
-            return ""
-        if (
-            isinstance(value, int | float)
-            and cell["data_type"] == "n"
-            and (currency := self.currency(cell["style_id"]))
-        ):
-            return Priced(value, currency)
-        return value
+    def reader(self, cell: Element) -> Callable[[str], object]:
+        """Return the function from a value's text to the field, for a cell's type and style."""
+        if (kind := cell.get("t", "n")) != "n":
+            readers: dict[str, Callable[[str], object]] = {
+                "s": lambda text: self.strings[int(text)],
+                "b": lambda text: text.strip() in ("1", "true"),
+                "d": from_ISO8601,
+            }
+            return readers.get(kind, unescaped)
+        shown = self.shown(cell)
+        if shown.kind != "number":
+            return lambda text: as_shown(_number(text), shown, self.epoch)
+        return (lambda text: Priced(_number(text), shown.currency)) if shown.currency else _number
 
-    def currency(self, style: int) -> str:
-        code = self._book._cell_styles[style].numFmtId
-        if code < BUILTIN_FORMATS_MAX_SIZE:
-            return _shown_currency(BUILTIN_FORMATS.get(code, "General"))
-        return _shown_currency(self._book._number_formats[code - BUILTIN_FORMATS_MAX_SIZE])
+    def shown(self, cell: Element) -> Shown:
+        style = int(cell.get("s", 0))
+        return self.styles[style] if style < len(self.styles) else Shown()
 
 
-@lru_cache(maxsize=256)
-def _shown_currency(number_format: str) -> str:
-    """Return the currency in a format such as ``[$€-407] #,##0`` or ``"$"#,##0``."""
-    bracketed = re.search(r"\[\$([^\]-]+)", number_format)
-    literals = re.findall(r'"([^"]*)"|([$€£¥])', re.sub(r"\[.*?\]", "", number_format))
-    shown = [bracketed[1]] if bracketed else [(text or sign).strip() for text, sign in literals]
-    return next((text for text in shown if re.fullmatch(MARK, text, re.IGNORECASE)), "")
+def _number(text: str) -> float:
+    return float(text) if "." in text or "E" in text or "e" in text else int(text)
+
+
+def as_shown(number: float, shown: Shown, epoch: datetime.datetime) -> object:
+    """Return a number as the date, duration or price that its format makes of it."""
+    if shown.kind == "number":
+        return Priced(number, shown.currency) if shown.currency else number
+    try:
+        return from_excel(number, epoch, shown.kind == "duration")
+    except (OverflowError, ValueError):
+        return "#VALUE!"
+
+
+def rich_text(item: Element, space: str = "") -> str:
+    """Return the text of a string, without its phonetic guide."""
+    parts = (*item.iterfind(f"{space}t"), *item.iterfind(f"{space}r/{space}t"))
+    return "".join(unescaped(part.text or "") for part in parts)
+
+
+def unescaped(text: str) -> str:
+    """Decode characters written as ``_x000D_``; ``_x005F_`` is the underscore itself."""
+    if "_x" not in text:
+        return text
+    units = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def elements(source: IO[bytes], name: str) -> Iterator[tuple[Element, str]]:
+    """Yield the elements with a name in the root's namespace, and that namespace in braces."""
+    events = iterparse(source, ("start", "end"))
+    space = "".join(next(events)[1].tag.rpartition("}")[:2])
+    for event, element in events:
+        if event == "end" and element.tag == space + name:
+            yield element, space
+            element.clear()

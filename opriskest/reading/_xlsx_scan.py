@@ -1,7 +1,7 @@
 """A quick reader for the regular XML that spreadsheet programs write.
 
 Each pattern ends in an alternative that matches anything, so no character goes unexamined. What
-lands there, or is in any other way unusual, raises one of `NOT_REGULAR`, and openpyxl takes over.
+lands there, or is in any other way unusual, raises one of `NOT_REGULAR`, and a parser takes over.
 """
 
 import re
@@ -10,14 +10,10 @@ from functools import cache, lru_cache
 from typing import IO, cast
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser, fromstring
 
-from openpyxl.cell.text import Text
 from openpyxl.utils import column_index_from_string
-from openpyxl.utils.datetime import from_excel
-from openpyxl.xml.constants import SHEET_MAIN_NS
 
-from opriskest.reading._fields import Priced
 from opriskest.reading._headers import Record
-from opriskest.reading._xlsx_cells import CellParser
+from opriskest.reading._xlsx_cells import Cells, rich_text, unescaped
 
 NOT_REGULAR = (ValueError, LookupError, OverflowError, ParseError)
 
@@ -27,7 +23,6 @@ _LONGEST_ROW = 1 << 22
 _LONGEST_HEAD = 1 << 18
 _REMEMBERED = 1 << 15
 
-_MAIN = f"{{{SHEET_MAIN_NS}}}"
 _SPACE = r"[ \t\r\n]*+"
 _ATTRIBUTES = r'(?:\ (?!xmlns)[\w:]++="[^"<]*+")*+'
 _PLAIN_TEXT = r'<t(?:\ xml:space="preserve")?>([^<]*+)</t>'
@@ -57,17 +52,18 @@ def scan_strings(source: IO[bytes]) -> list[str]:
         for plain, rich, stray in _STRINGS.findall(block):
             if stray:
                 raise ValueError("not a string")
-            text = Text.from_tree(_element("si", rich)).content if rich else _text(plain)
-            strings.append(text.replace("x005F_", ""))
+            strings.append(rich_text(_element("si", rich)) if rich else _text(plain))
     return strings
 
 
-def scan_rows(source: IO[bytes], parser: CellParser) -> Iterator[list[Record]]:
-    """Yield, a block at a time, the rows that `CellParser.records` would."""
+def scan_rows(source: IO[bytes], cells: Cells) -> Iterator[list[Record]]:
+    """Yield, a block at a time, the rows that `Cells.records` would."""
     column_place = cache(lambda letters: column_index_from_string(letters) - 1)
-    reader = cache(lambda attributes: _value_reader(attributes, parser))
-    other = lru_cache(_REMEMBERED)(lambda *parts: _parsed_cell(*parts, parser=parser))
+    reader = cache(lambda attributes: _value_reader(attributes, cells))
+    other = lru_cache(_REMEMBERED)(lambda *parts: cells.field(_element("c", *parts)))
     for block in _blocks(source, "sheetData", "row"):
+        if cells.stale and "</f><v>0</v>" in block:
+            raise ValueError("a zero that may stand for no result")
         records: list[Record] = []
         fields: list[object] = []
         for column, attributes, value, text, content, row, stray in _SHEET.findall(block):
@@ -85,48 +81,36 @@ def scan_rows(source: IO[bytes], parser: CellParser) -> Iterator[list[Record]]:
             if value:
                 fields.append(read(value))
             else:
-                fields.append(_text(text) if text else other(attributes, content))
+                fields.append(_text(text) if text else other(content, attributes))
         yield records
 
 
-def _value_reader(attributes: str, parser: CellParser) -> Callable[[str], object]:
-    """Return the function from the text of ``<v>`` to the field, for one type and style."""
-    if "xmlns" in attributes:
-        raise ValueError("another namespace")
+def _value_reader(attributes: str, cells: Cells) -> Callable[[str], object]:
+    """Return the function from the XML in ``<v>`` to the field, for one type and style."""
     cell = _element("c", "", attributes)
-    kind, style = cell.get("t", "n"), int(cell.get("s", 0))
-    remember = lru_cache(_REMEMBERED)
-    if kind == "s":
-        return remember(lambda text: parser.shared_strings[int(text)])
-    if kind == "str":
+    # An entity in a number fails its conversion, and so is left to the parser.
+    if cell.get("t", "n") == "n":
+        read = cells.reader(cell)
+        return lru_cache(_REMEMBERED)(read) if cells.shown(cell).kind != "number" else read
+    if cell.get("t") == "s":
+        return lru_cache(_REMEMBERED)(cells.reader(cell))
+    if cell.get("t") == "str":
         return _text
-    if kind != "n":
-        return remember(lambda text: _parsed_cell(attributes, f"<v>{text}</v>", parser=parser))
-    if style in parser.date_formats:
-        duration = style in parser.timedelta_formats
-        return remember(lambda text: from_excel(_number(text), parser.epoch, duration))
-    currency = parser.currency(style)
-    return (lambda text: Priced(_number(text), currency)) if currency else _number
-
-
-def _number(text: str) -> float:
-    return float(text) if "." in text or "E" in text or "e" in text else int(text)
+    return lru_cache(_REMEMBERED)(
+        lambda text: cells.field(_element("c", f"<v>{text}</v>", attributes))
+    )
 
 
 def _text(raw: str) -> str:
-    """Resolve entities and line ends."""
-    return raw if "&" not in raw and raw.isprintable() else _element("t", raw).text or ""
-
-
-def _parsed_cell(attributes: str, content: str, *, parser: CellParser) -> object:
-    cell = _element("c", content, attributes)
-    if cell.get("t", "n") == "n" and cell.find("{*}f[@t='shared']") is not None:
-        raise ValueError("a formula without a result, whose text stands in another cell")
-    return parser.field(parser.parse_cell(cell))
+    """Resolve entities, line ends and escapes."""
+    text = raw if "&" not in raw and raw.isprintable() else _element("t", raw).text or ""
+    return unescaped(text) if "_x" in text else text
 
 
 def _element(tag: str, content: str, attributes: str = "") -> Element:
-    element = fromstring(f'<{tag} xmlns="{SHEET_MAIN_NS}"{attributes}>{content}</{tag}>')
+    if "xmlns" in attributes or " xmlns" in content:
+        raise ValueError("another namespace")
+    element = fromstring(f"<{tag}{attributes}>{content}</{tag}>")
     if "row" in content and element.find(".//{*}row") is not None:
         raise ValueError("a row inside a cell")
     return element
@@ -148,7 +132,7 @@ def _blocks(source: IO[bytes], parent: str, child: str) -> Iterator[str]:
         pending += more
     last, _, tail = pending.partition(closing)
     yield last.decode().lstrip(" \t\r\n")
-    if fromstring(head + closing + tail + source.read()).find(f".//{_MAIN}{child}") is not None:
+    if fromstring(head + closing + tail + source.read()).find(f".//{{*}}{child}") is not None:
         raise ValueError(f"a {child} outside {parent}")
 
 
@@ -162,6 +146,7 @@ def _head(start: bytes, parent: str, child: str) -> bytes:
     parser.feed(head)
     events = cast("Iterator[tuple[str, Element]]", parser.read_events())
     tags = [element.tag for _, element in events]
-    if tags[-1] != _MAIN + parent or _MAIN + child in tags:
+    space = "".join(tags[0].rpartition("}")[:2])
+    if tags[-1] != space + parent or space + child in tags:
         raise ValueError(f"another namespace, or a {child} outside {parent}")
     return head

@@ -30,8 +30,12 @@ def provenance(losses: LossData | None) -> dict[str, str]:
     if losses is None:
         return found
     source = losses.source
-    what = "SHA-256 of the file" if source["file"] else "SHA-256 of the columns read"
-    return {**found, "Input": source["file"] or "a table in memory", what: source["sha256"]}
+    name, hashed = source["file"], "the file"
+    if not name:
+        name, hashed = "a table in memory", "the columns read"
+    if "stream" in source:
+        name, hashed = "an open file or standard input", "the content"
+    return {**found, "Input": name, f"SHA-256 of {hashed}": source["sha256"]}
 
 
 def rerun_section(review: Review) -> Section:
@@ -80,6 +84,9 @@ def reading_code(losses: LossData, merged_thin: bool = False) -> list[str]:
         raise DataError("the losses were simulated")
     if source["file"]:
         lines = [_call("losses", "ore.read_losses", source["file"], **options)]
+    elif "stream" in source:
+        call = _call("losses", "ore.read_losses", _Name("stream"), **options)
+        lines = ["# stream is the input that was read, opened afresh.", call]
     elif is_danish(losses):
         lines = ["losses = ore.datasets.load_danish_cells()"]
     else:

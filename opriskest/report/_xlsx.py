@@ -36,6 +36,8 @@ from opriskest.report._format import (
 # Excel's limits are 1,048,576 rows and 32,767 characters in a cell.
 _MOST_ROWS, _MOST_CHARACTERS = 1_000_000, 32_767
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# A spreadsheet would show _x0041_ as A, unless the underscore is itself escaped.
+_LIKE_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 _FORMATS = {
     "count": "#,##0", "ratio": "0.00", "score": "#,##0.0", "p": "0.000", "level": "0.0###%",
     "share": "0.0%", "change": "+0.0%;-0.0%;0.0%",
@@ -81,7 +83,7 @@ def _stacked(
 
 
 def _text(sheet: Sheet, text: str, **style: object) -> object:
-    text = _NOT_XML.sub("\ufffd", text)[:_MOST_CHARACTERS]
+    text = _LIKE_ESCAPE.sub("_x005F_", _NOT_XML.sub("\ufffd", text))[:_MOST_CHARACTERS]
     active = text.startswith(("=", "+", "-", "@", "#"))
     if not (active or style):
         return text

@@ -174,7 +174,7 @@ def test_options_overrule_detection(write):
         (HEADER, {}, "no rows under the header"),
         (CLEAN.replace("Retail", '"Retail'), {}, "row 2 opens a quotation mark"),
         (CLEAN.replace("Zürich", '"Zürich'), {}, "row 5 opens a quotation mark"),
-        (b"\xd0\xcf\x11\xe0" + bytes(50), {}, r"\.xls"),
+        (b"\xd0\xcf\x11\xe0" + bytes(50), {}, "not a readable workbook"),
         (b"PK\x03\x04" + bytes(50), {}, "not a readable .xlsx"),
         (bytes(range(256)) * 8, {}, "not text"),
         ("<html><table><tr><td>5", {}, "HTML"),

@@ -1,4 +1,4 @@
-"""The quick reader of sheets against openpyxl's public one."""
+"""The readers of xlsx sheets against openpyxl's."""
 
 import io
 import warnings
@@ -13,7 +13,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from opriskest import DataError
-from opriskest.reading import _workbook, _xlsx_cells, _xlsx_scan
+from opriskest.reading import _workbook, _xlsx, _xlsx_cells, _xlsx_scan
 from opriskest.reading._fields import Priced
 
 # Styles 1 to 6, and the currency that each shows.
@@ -30,6 +30,7 @@ LATER = '<row r="2"><c r="B2"><v>2</v></c></row>'
 
 def template(mac):
     book = Workbook()
+    book.calculation.fullCalcOnLoad = False
     if mac:
         book.epoch = CALENDAR_MAC_1904
     for column, shown in enumerate(FORMATS, 1):
@@ -56,6 +57,11 @@ def packed(sheet, strings="", mac=False):
     return saved.getvalue()
 
 
+def records(data):
+    book = _xlsx.XlsxBook(_xlsx.Package(zipfile.ZipFile(io.BytesIO(data))))
+    return list(_workbook.records(book, "Sheet"))
+
+
 def by_openpyxl(data):
     def rows(cached):
         sheet = load_workbook(io.BytesIO(data), read_only=True, data_only=cached).active
@@ -78,15 +84,15 @@ def assert_same(data):
         # openpyxl warns of a date past the year 9999.
         warnings.simplefilter("ignore", UserWarning)
         # The texts differ where only the types do: 1, 1.0 and True.
-        assert repr(list(_workbook.Book(data).records("Sheet"))) == repr(by_openpyxl(data))
+        assert repr(records(data)) == repr(by_openpyxl(data))
 
 
 def forbid_fallback(patch):
-    patch.setattr(_xlsx_cells.CellParser, "records", None)
-    patch.setattr(_workbook.ExcelReader, "read_strings", None)
+    patch.setattr(_xlsx_cells.Cells, "records", None)
+    patch.setattr(_xlsx, "elements", None)
 
 
-PIECES = [*"a 1<>&\"'é€😀\n\r\t\u00a0", "_x005F_", "_x000D_", "</c>", "<row ", "</sheetData>"]
+PIECES = [*"a 1<>&\"'é€😀\n\r\t\u00a0", "_x", "</c>", "<row ", "</sheetData>"]
 TEXT = st.lists(st.sampled_from(PIECES), max_size=4).map("".join).map(escape) | st.just("&#65;")
 STRING = st.one_of(
     TEXT.map("<t>{}</t>".format),
@@ -116,13 +122,14 @@ REGULAR = st.one_of(
     st.tuples(st.sampled_from([' t="inlineStr"', ""]), STRING.map("<is>{}</is>".format)),
     st.tuples(
         st.sampled_from(["", ' t="s"', ' t="str"', ' t="inlineStr"']),
-        st.sampled_from([None, "", "<v/>", "<v></v>", "<f>A1</f>", "<f>A1</f><v />"]),
+        st.sampled_from([None, "", "<v/>", "<v></v>", "<f>A1</f><v />"]),
     ),
+    st.just(("", "<f>A1</f>")),
 )
 UNUSUAL = st.sampled_from(
     [
         ("", '<f t="shared" ref="A1:Z99" si="0">Z99+1</f><v>3</v>'),
-        ("", '<f t="shared" si="0"/>'),
+        ("", '<f t="shared" si="0"/><v>4</v>'),
         ("", "<v>1e9</v>"),
         ("", "<v>1&#50;</v>"),
         ("", "<v><![CDATA[5]]></v>"),
@@ -166,12 +173,12 @@ def test_regular_sheets_are_scanned_to_the_same_fields(data, block):
         patch.setattr(_xlsx_scan, "_BLOCK_BYTES", block)
         expected = repr(by_openpyxl(data))
         forbid_fallback(patch)
-        assert repr(list(_workbook.Book(data).records("Sheet"))) == expected
+        assert repr(records(data)) == expected
 
 
 @settings(derandomize=True, deadline=None, max_examples=100)
 @given(workbooks(REGULAR | UNUSUAL, st.sampled_from([True] * 15 + [False])), BLOCK)
-def test_openpyxl_takes_over_at_any_point(data, block):
+def test_the_parser_takes_over_at_any_point(data, block):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_xlsx_scan, "_BLOCK_BYTES", block)
         assert_same(data)
@@ -210,7 +217,7 @@ def test_unusual_shared_strings(strings):
 
 def test_cells_out_of_order_keep_their_places():
     row = '<row r="1"><c r="C1"><v>3</v></c><c r="A1"><v>1</v></c></row>'
-    assert list(_workbook.Book(packed(HEAD + row + TAIL)).records("Sheet")) == [(1, [1, "", 3])]
+    assert records(packed(HEAD + row + TAIL)) == [(1, [1, "", 3])]
 
 
 @pytest.mark.parametrize(
@@ -228,4 +235,4 @@ def test_cells_out_of_order_keep_their_places():
 )
 def test_damage_is_refused(sheet, cause):
     with pytest.raises(DataError, match=cause):
-        list(_workbook.Book(packed(sheet)).records("Sheet"))
+        records(packed(sheet))
