@@ -35,6 +35,7 @@ from opriskest.distributions._scipy import ScipyLaw as ScipyLaw, as_law as as_la
 from opriskest.distributions._skew_t import (
     SkewT,
     mean_size as mean_size,
+    skew_t_logpdf as skew_t_logpdf,
     skew_t_terms as skew_t_terms,
 )
 from opriskest.distributions._skew_t_base import Margin as Margin, TabulatedLaw as TabulatedLaw

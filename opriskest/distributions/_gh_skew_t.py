@@ -12,7 +12,7 @@ from opriskest.numerics import tilted_gamma
 
 
 def gh_tilt(
-    along: Floats, across: Values, size: float, df: float, dim: int, moments: bool = False
+    along: Floats, across: Values, size: float | Floats, df: float, dim: int, moments: bool = False
 ) -> tuple[Floats, ...]:
     """Return the log of the density over the symmetric one, and any `tilted_gamma` moments.
 

@@ -15,6 +15,13 @@ def mean_size(df: float) -> float:
     return 2 * math.exp(t.log_constant(1 / df)[0]) / (1 - 1 / df)
 
 
+def skew_t_logpdf(square: Floats, lean: Floats, eta: float, dim: int) -> Floats:
+    """Return the first of `skew_t_terms`, at a third of the cost."""
+    slant = lean * np.sqrt((1 + dim * eta) / (1 + eta * square))
+    tilt = math.log(2) + t.t_logcdf(slant, t.df_of(eta) + dim)
+    return t.log_constant(eta, dim)[0] + t.log_kernel(square, eta, dim) + tilt
+
+
 def skew_t_terms(square: Floats, lean: Floats, eta: float, dim: int) -> tuple[Floats, ...]:
     """Return the log density less half the log determinant, at x' R^-1 x and alpha' x.
 
