@@ -16,7 +16,7 @@ reading_options = together(
         "--date",
         multiple=True,
         metavar="COLUMN",
-        help="Column of dates or years; repeat for year, month, day.",
+        help="Column of dates or years; repeat for year and quarter, or year, month and day.",
     ),
     click.option("--no-date", is_flag=True, help="Read the amounts without dates."),
     click.option(
@@ -43,7 +43,7 @@ reading_options = together(
     ),
     ledger_options,
     click.option("--unit", help="What the amounts are in, for reports, such as 'thousand EUR'."),
-    click.option("--sheet", metavar="NAME", help="Sheet of a workbook."),
+    click.option("--sheet", metavar="NAME", help="Sheet of a workbook, or file in a zip archive."),
     click.option("--header-row", type=int, help="Row of the column names; 0 if there is none."),
     click.option("--encoding", help="Text encoding, such as cp1250."),
     click.option("--separator", help="A character, or comma, semicolon, tab, pipe or space."),
@@ -68,6 +68,11 @@ reading_options = together(
 
 
 def read_input(file: Path, threshold: Sequence[str], options: Options) -> "ore.LossData":
+    return ore.read_losses(file, **reading_arguments(threshold, options))
+
+
+def reading_arguments(threshold: Sequence[str], options: Options) -> Options:
+    """Return the arguments of `read_losses` that the flags stand for."""
     passed = (
         "amount",
         "window",
@@ -87,9 +92,8 @@ def read_input(file: Path, threshold: Sequence[str], options: Options) -> "ore.L
         raise click.UsageError("--one-cell and --cell contradict each other")
     if options["no_date"] and options["date"]:
         raise click.UsageError("--no-date and --date contradict each other")
-    return ore.read_losses(
-        file,
-        threshold_of(threshold),
+    return dict(
+        threshold=threshold_of(threshold),
         date=False if options["no_date"] else _columns(options["date"]),
         fallback_date=list(options["fallback_date"]) or None,
         cell=False if options["one_cell"] else _columns(options["cell"]),

@@ -101,7 +101,7 @@ def _lower_key(name: str) -> str:
     return key(name.rpartition(JOINER)[2])
 
 
-def _usual_kind(sample: Sequence[object]) -> str:
+def usual_kind(sample: Sequence[object]) -> str:
     kinds = Counter(filter(None, map(kind_of, sample)))
     return max(("number", "date", "text"), key=kinds.__getitem__) if kinds else ""
 
@@ -111,7 +111,7 @@ class _Detector:
         self.table = table
         self.notes: list[str] = []
         self.free = [n for n in range(len(table.names)) if n not in taken]
-        self.kinds = [_usual_kind(sample) for sample in table.sample]
+        self.kinds = [usual_kind(sample) for sample in table.sample]
         self.words = [words(name) for name in table.names]
         self.keys = [key(name) for name in table.names]
 

@@ -15,14 +15,23 @@ from opriskest._findings import Cause, Finding, Level
 from opriskest._typing import Floats
 from opriskest._words import count, figure, option
 
-_FLOOR = Cause(
+UNSTATED_FLOOR = Cause(
     "unstated-floor",
     "high",
     "The losses begin far above the stated threshold",
     "Check where collection began, and that threshold and amounts are in one unit: a threshold "
     "that is too low distorts every fit.",
 )
+_CHANGED = Cause(
+    "threshold-changed",
+    "medium",
+    "Some years lack the small losses that the others have",
+    "Give each period its threshold: otherwise the change passes for a trend in the rate, and "
+    "distorts the severity.",
+)
 _FEWEST_LOSSES = 20
+# How unlikely it must be that the small losses all fall in the other years.
+_BY_CHANCE = 1e-8
 _GAPS = 100
 # The shares of a lognormal law that a threshold may cut off; the last leaves a Pareto-like tail.
 _CUTS = np.array([0.05, 0.2, 0.5, 0.9, 0.999])
@@ -47,6 +56,10 @@ class Floor(NamedTuple):
     evidence: float
     strays: int = 0
 
+    @property
+    def is_clear(self) -> bool:
+        return self.evidence >= _STRONG
+
 
 def unstated_floor(
     amounts: Floats, threshold: float, cell: str | None = None, tries: int = 1
@@ -62,7 +75,7 @@ def unstated_floor(
     needed = _SOME if is_far else _STRONG + math.log(tries)
     if floor.evidence < needed - (0 if is_far or cell else _NEARLY):
         message = f"{start} the threshold of {figure(threshold)}."
-        return [_FLOOR(message, level="note", smallest=smallest)] if is_far else []
+        return [UNSTATED_FLOOR(message, level="note", smallest=smallest)] if is_far else []
     if floor.strays:
         start = f"All but {count(floor.strays, 'loss', 'losses')} lie far above"
     message = (
@@ -75,13 +88,43 @@ def unstated_floor(
         "too low distorts every fit."
     )
     level: Level = "high" if floor.evidence >= needed else "medium"
-    return [_FLOOR(message, level=level, advice=advice, cell=cell, weight=2.0, **figures)]
+    return [UNSTATED_FLOOR(message, level=level, advice=advice, cell=cell, weight=2.0, **figures)]
 
 
-def shown_floor(amounts: Floats) -> Floor | None:
-    """Return the threshold that the losses show beyond doubt, if they show one."""
-    floor = likely_floor(amounts)
-    return floor if floor is not None and floor.evidence >= _STRONG else None
+def changed_floor(amounts: Floats, years: np.ndarray, threshold: float) -> list[Finding]:
+    """Return a finding if the first years, or the last, begin at a higher amount."""
+    first = int(years.min())
+    sizes = np.bincount(years - first)
+    smallest = np.full(sizes.size, math.inf)
+    np.minimum.at(smallest, years - first, amounts)
+    splits = []
+    for change in range(1, sizes.size):
+        for is_early, side in ((True, slice(change)), (False, slice(change, None))):
+            if math.inf > (low := smallest[side].min()) >= _NEAR * smallest.min():
+                others = math.log1p(-sizes[side].sum() / amounts.size)
+                splits.append((np.count_nonzero(amounts < low) * others, first + change, is_early))
+    if not splits or min(splits)[0] > math.log(_BY_CHANCE):
+        return []
+    _, year, is_early = min(splits)
+    floor = likely_floor(amounts[(years < year) == is_early])
+    if floor is None or floor.evidence < _SOME or floor.value < _NEAR * threshold:
+        return []
+    rest = likely_floor(amounts[(years < year) != is_early])
+    base = max(threshold, rest.value) if rest and rest.is_clear else threshold
+    levels = [
+        f"{level:.12g}" for level in ((floor.value, base) if is_early else (base, floor.value))
+    ]
+    mapping = f"{{{first}: {levels[0]}, {year}: {levels[1]}}}"
+    flags = f"threshold {first}={levels[0]} --threshold {year}={levels[1]}"
+    message = (
+        f"{'Before' if is_early else 'From'} {year} the losses crowd against "
+        f"{figure(floor.value)}, while the other years have many smaller ones."
+    )
+    advice = (
+        f"If the threshold changed, pass {option('threshold', mapping, flags)}: otherwise that "
+        "passes for a trend in the rate, and distorts the severity."
+    )
+    return [_CHANGED(message, advice=advice, weight=1.0, year=year, likely_threshold=floor.value)]
 
 
 def likely_floor(amounts: Floats) -> Floor | None:

@@ -9,7 +9,7 @@ from opriskest._words import figure, option, quote
 from opriskest.reading import _currency
 from opriskest.reading._amounts import parse_amounts
 from opriskest.reading._fields import as_text
-from opriskest.reading._floor import unstated_floor
+from opriskest.reading._floor import changed_floor, unstated_floor
 from opriskest.reading._reading import Reading
 from opriskest.reading._remarks import HOW_READ
 from opriskest.reading._units import stated_scale
@@ -90,7 +90,7 @@ def apply_threshold(reading: Reading) -> None:
 
 
 def check_floor(reading: Reading) -> None:
-    """Look for a higher threshold than the stated one, in all losses and then in each cell."""
+    """Look for a higher threshold than the stated one, in all losses, each cell and some years."""
     live, threshold = reading.screen.live, reading.threshold
     values, codes = reading.values[live], reading.codes[live]
     if not isinstance(threshold, float):
@@ -104,6 +104,11 @@ def check_floor(reading: Reading) -> None:
         ends = np.cumsum(np.bincount(codes, minlength=len(reading.labels)))[:-1]
         for label, amounts in zip(reading.labels, np.split(values[order], ends), strict=True):
             found += unstated_floor(amounts, threshold, label, len(reading.labels))
+    if reading.dates is not None and not any(each.cell for each in found):
+        days = reading.dates.days[live]
+        if (dated := ~np.isnat(days)).any():
+            years = days[dated].astype("datetime64[Y]").astype(np.int64) + 1970
+            found += changed_floor(values[dated], years, threshold)
     reading.findings += found
 
 

@@ -24,6 +24,7 @@ from opriskest.reading._columns import choose_columns
 from opriskest.reading._open import Source, open_table
 from opriskest.reading._options import Index, Options, Threshold
 from opriskest.reading._reading import Reading
+from opriskest.reading._table import Table
 
 # Fewer losses cannot be fitted, and are seen at a glance.
 _FEWEST_TO_WARN = 10
@@ -178,15 +179,14 @@ def read_losses(
     """
     # Every other argument is a field of Options.
     options = Options(**{k: v for k, v in locals().items() if k != "path_or_frame"})
-    losses = assemble(read(path_or_frame, options))
+    losses = assemble(read(open_table(path_or_frame, options), options))
     if len(losses) >= _FEWEST_TO_WARN:
         warn(finding for finding in losses.findings if finding.level == "high")
     return losses
 
 
-def read(source: Source, options: Options) -> Reading:
-    """Open the input, choose its columns and take it through every stage."""
-    table = open_table(source, options)
+def read(table: Table, options: Options) -> Reading:
+    """Choose a table's columns and take it through every stage."""
     if not any(table.sample):
         raise DataError("there are no rows under the header")
     reading = Reading(table, choose_columns(table, options), options)

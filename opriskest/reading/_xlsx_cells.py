@@ -68,7 +68,7 @@ class Cells:
         return (lambda text: Priced(_number(text), shown.currency)) if shown.currency else _number
 
     def shown(self, cell: Element) -> Shown:
-        style = int(cell.get("s", 0))
+        style = int(cell.get("s") or 0)
         return self.styles[style] if style < len(self.styles) else Shown()
 
 

@@ -6,13 +6,17 @@ import pytest
 
 from opriskest import FitWarning
 from opriskest.reading import read_losses
-from opriskest.reading._floor import shown_floor
+from opriskest.reading._floor import likely_floor
 from tests.reading.samples import found
 
 
 def recorded(size, floor, seed=0):
     amounts = np.random.default_rng(seed).lognormal(np.log(floor), 2, 4 * size)
     return amounts[amounts >= floor][:size]
+
+
+def shows_floor(amounts):
+    return likely_floor(amounts).is_clear
 
 
 def floor_of(amounts, threshold, **columns):
@@ -43,6 +47,23 @@ def test_one_cell_with_a_threshold_of_its_own():
     assert (finding.cell, finding.figures["likely_threshold"]) == ("b", 50_000)
 
 
+@pytest.mark.parametrize("levels", [(20_000, 10_000), (10_000, 25_000)])
+def test_a_threshold_that_changed(levels):
+    amounts = recorded(1000, 10_000)
+    frame = pd.DataFrame({"year": np.repeat(range(2010, 2020), 100), "amount": amounts})
+    frame = frame[amounts >= np.where(frame["year"] < 2016, *levels)]
+    advice = found(read_losses(frame, 10_000), "threshold-changed").advice
+    assert f"threshold={{2010: {levels[0]}, 2016: {levels[1]}}}" in advice
+    assert not read_losses(frame, {2010: levels[0], 2016: levels[1]}).warnings
+
+
+def test_inflation_is_no_change_of_threshold():
+    years = np.repeat(range(2000, 2020), 200)
+    amounts = np.random.default_rng(2).lognormal(9 + 0.15 * (years - 2000), 1)
+    frame = pd.DataFrame({"year": years, "amount": amounts})
+    assert not any(read_losses(frame, threshold).warnings for threshold in (0, 5000))
+
+
 COMPLETE = {
     "lognormal": lambda rng, n: rng.lognormal(10, 2, n),
     "narrow": lambda rng, n: rng.lognormal(12, 0.3, n),
@@ -61,8 +82,8 @@ def test_complete_losses_raise_no_alarm(law):
     rng = np.random.default_rng(5)
     sizes = np.repeat([25, 60, 150, 1000], 50)
     # One alarm in 200 samples is chance.
-    assert sum(shown_floor(COMPLETE[law](rng, n)) is not None for n in sizes) <= 1
+    assert sum(shows_floor(COMPLETE[law](rng, n)) for n in sizes) <= 1
 
 
 def test_most_samples_of_120_losses_show_their_floor():
-    assert sum(shown_floor(recorded(120, 1e4, seed)) is not None for seed in range(100)) >= 90
+    assert sum(shows_floor(recorded(120, 1e4, seed)) for seed in range(100)) >= 90
