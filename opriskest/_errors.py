@@ -16,6 +16,10 @@ class DataError(ValueError):
     """Input that cannot be used; the message names the value, row or column."""
 
 
+class UnknownName(DataError):
+    """A family's name that nothing has registered."""
+
+
 class FitWarning(ModelWarning):
     """A result that is doubtful; the same words stand in its summary."""
 

@@ -45,7 +45,7 @@ class Sample:
             others = f" ({len(bad):,} values in all)" if len(bad) > 1 else ""
             raise DataError(f"{rule}, but {where} is {self.values[tuple(bad[0])]:.12g}{others}")
 
-    def align(self, values: object, name: str) -> Floats:
+    def align(self, values: object, name: str, finite: bool = True) -> Floats:
         """Return a second input, given by row and matched by its labels, for the rows kept."""
         other = _as_floats(by_rows(values, self.index, name), name)
         other = other[:, 0] if other.shape[1:] == (1,) else other
@@ -54,7 +54,8 @@ class Sample:
         if len(other) != len(self.kept):
             raise DataError(f"{name} has {len(other)} values for {len(self.kept)} rows")
         aligned = replace(self, values=other[self.kept])
-        aligned.require(np.isfinite(aligned.values), f"{name} must be finite and complete")
+        if finite:
+            aligned.require(np.isfinite(aligned.values), f"{name} must be finite and complete")
         return aligned.values
 
 

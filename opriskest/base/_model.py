@@ -320,16 +320,20 @@ class Model(Saveable, ABC, Generic[R]):
     def _hessian(self, params: Floats) -> Floats:
         """Difference the score along the free coordinates, where one step suits every unit."""
         free = self.space.to_free(params)
-        moves, changes = [], []
+        moves, changes, moving = [], [], self.space.bounds[0] < self.space.bounds[1]
         with np.errstate(all="ignore"):
-            for step in 1e-5 * np.eye(len(free)):
+            for step in 1e-5 * np.eye(len(free))[moving]:
                 ends = np.clip([free + step, free - step], *self.space.bounds)
                 after, before = map(self.space.from_free, ends)
                 moves.append(after - before)
                 changes.append(
                     self._loglike_and_score(after)[1] - self._loglike_and_score(before)[1]
                 )
-        hessian = np.linalg.solve(np.array(moves), np.array(changes))
+        # A fixed parameter keeps a row and a column of zeros.
+        hessian = np.zeros((len(free), len(free)))
+        if moves:
+            solved = np.linalg.solve(np.array(moves)[:, moving], np.array(changes)[:, moving])
+            hessian[np.ix_(moving, moving)] = solved
         return (hessian + hessian.T) / 2
 
     def _cov_types_for(self, method: str) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 import pandas as pd
 
-from opriskest._errors import DataError
+from opriskest._errors import DataError, UnknownName
 from opriskest._files import write_atomically
 from opriskest._later import later
 from opriskest._saveable import Saveable, State, saved_kinds, saved_name
@@ -75,6 +75,8 @@ def load(path: FilePath) -> Any:  # type: ignore[explicit-any]
         )
     try:
         return _decode(document["content"], _builders(version))
+    except UnknownName as error:
+        raise UnknownName(f"cannot open {path}: {error}") from None
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise DataError(f"{path} is damaged: {type(error).__name__}: {error}") from error
 

@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from opriskest._errors import DataError, Failure
 from opriskest._typing import Floats
@@ -12,7 +11,7 @@ from opriskest.base import Place, Results, attempt_fit
 from opriskest.bayes._charts import chart_of
 from opriskest.bayes._priors import Priors, Scenario, describe, read_priors
 from opriskest.distributions import Law
-from opriskest.severity import GPDTail, Joined, SeverityModel
+from opriskest.severity import SeverityModel
 
 
 class Evaluation(NamedTuple):
@@ -136,7 +135,7 @@ class Density:
     def _scenario_prior(self, free: Floats) -> tuple[float, Floats]:
         value, slope = 0.0, np.zeros(len(free))
         for scenario, meant in zip(self._scenarios, self._log_tails, strict=True):
-            log_tail, by_free = _log_tail(self.model.space, free, scenario.amount)
+            log_tail, by_free = self.model.space.log_tail(free, scenario.amount)
             z = (log_tail - meant) / scenario._error
             value, slope = value - z * z / 2, slope - z / scenario._error * by_free
         return value, slope
@@ -183,30 +182,10 @@ def _log_tail_meant(model: Any, scenario: Scenario) -> float:
             f"a scenario's amount must exceed the threshold {model.lowest_threshold:.12g}, got "
             f"{scenario.amount:.12g}"
         )
-    rate = scenario.rate * (
-        model.nobs / len(model.all_amounts) if isinstance(model, GPDTail) else 1
-    )
+    rate = scenario.rate * model.share_modelled
     if rate * scenario.years <= 1:
         raise DataError(
             f"the scenario has a loss above {scenario.amount:.12g} once in {scenario.years:g} "
             f"years, but one over the threshold comes only once in {1 / rate:.3g}"
         )
     return -math.log(rate * scenario.years)
-
-
-def _log_tail(space: Any, free: Floats, amount: float) -> tuple[float, Floats]:
-    """Return the log probability that a recorded loss exceeds an amount, and its gradient."""
-    if not isinstance(space, Joined):
-        lowest = space.losses.lowest
-        logs, slopes = space.log_mass(free, np.array([max(amount, lowest), lowest]))
-        return logs[0] - logs[1], slopes[:, 0] - slopes[:, 1]
-    body, tail, odds = space.parts(free)
-    weight = special.expit(odds)
-    if amount >= space.splice:
-        value, slope = _log_tail(space.tail, tail, amount)
-        return value + np.log(weight), np.concatenate([0 * body, slope, [1 - weight]])
-    value, slope = _log_tail(space.body, body, amount)
-    within = (1 - weight) * np.exp(value)
-    by_odds = weight * (1 - weight - within)
-    total = weight + within
-    return np.log(total), np.concatenate([within * slope, 0 * tail, [by_odds]]) / total

@@ -13,7 +13,6 @@ from opriskest._typing import Bools, Floats
 from opriskest.base import Results, Stored, Summarised, Table, credible_interval, interval_labels
 from opriskest.bayes._arviz import Observations, inference_data
 from opriskest.bayes._sampling import Chains
-from opriskest.severity import Joined
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -154,9 +153,7 @@ def _grouped(priors: dict[str, str]) -> pd.DataFrame:
 
 def infinite_means(model: Any, draws: Floats) -> Bools:
     """Return whether each draw of a severity has an infinite mean."""
-    if isinstance(model.space, Joined):
-        return infinite_means(model.tail_model, model.space.parts(draws.T)[1].T)
-    return np.array([model.space.law(params).tail_index <= 1 for params in draws])
+    return np.array([model.space.tail_index(params) <= 1 for params in draws])
 
 
 def model_findings(fit: Results) -> list[Finding]:

@@ -21,7 +21,7 @@ from opriskest.diagnostics._gof import LEVEL, GoodnessOfFit, quiet_gof
 from opriskest.diagnostics._replicates import HOW_TESTED
 from opriskest.diagnostics._same_data import kind_of, name_of, require_same_data
 from opriskest.numerics import fixed_seed
-from opriskest.severity import catalogue as severities, read_amounts
+from opriskest.severity import catalogue as severities, read_observed
 
 SLOW_TO_FIT = ("g-and-h", "stable")
 _KIND_NOTES = {
@@ -140,17 +140,18 @@ def _fit_candidates(
         outcomes = _candidates.fit_each(names, partial(copulas.build, data=data))
     else:
         amounts, threshold, notes = _candidates.read_losses_argument(data, threshold, cell)
-        sample, threshold = read_amounts(amounts, threshold, "raise")
+        observed = read_observed(amounts, threshold)
+        threshold = observed.threshold
         if not np.max(threshold):
             text = (
                 "No collection threshold is assumed, and the smallest loss is "
-                f"{show(sample.values.min())}. If smaller ones went unrecorded, every fit here is "
+                f"{show(observed.x.min())}. If smaller ones went unrecorded, every fit here is "
                 "wrong: give threshold= (command line: --threshold)."
             )
-            notes.append(_NO_THRESHOLD(text, smallest=sample.values.min()))
+            notes.append(_NO_THRESHOLD(text, smallest=observed.amounts.min()))
         names = _default_severities(threshold) if candidates is None else candidates
         names = _candidates.distinct_names(names, severities.canonical)
-        build = partial(severities.build, amounts=sample.values, threshold=threshold)
+        build = partial(severities.build, endog=observed)
         outcomes = _candidates.fit_each(names, build)
     return outcomes, notes
 

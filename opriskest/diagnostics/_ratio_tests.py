@@ -26,21 +26,6 @@ from opriskest.diagnostics._same_data import (
 )
 from opriskest.frequency import NonHomogeneousPoissonResults
 
-# For each null, the families that hold it inside their range, and those that hold it on an edge.
-_INSIDE = {
-    "exponential": ("gamma", "weibull", "gpd", "shifted-gpd", "gpd-tail"),
-    "pareto": ("log-weibull", "shifted-gpd", "gpd-tail"),
-    "log-logistic": ("burr",),
-    "gpd": ("burr",),
-}
-_ON_EDGE = {
-    "exponential": ("burr",),
-    "pareto": ("lognormal", "weibull", "gpd", "log-logistic", "burr", "stable"),
-    "weibull": ("burr",),
-    "normal": ("g-and-h",),
-}
-# Here a parameter vanishes under the null, so no chi-squared mixture applies.
-_SINGULAR = {("pareto", "burr"), ("pareto", "stable")}
 _DEFAULT_NREP = 199
 
 
@@ -85,12 +70,7 @@ def lr_test(
     titles = "Likelihood-ratio test", _described(null), _described(alternative)
     boundary = HOW_TESTED("The null lies on a boundary of the alternative.")
     notes = (boundary,) if place in ("edge", "singular") else ()
-    if (
-        nrep is not None
-        or kind == "copula"
-        or place == "singular"
-        or (name_of(null), name_of(alternative)) in _SINGULAR
-    ):
+    if nrep is not None or kind == "copula" or place == "singular":
         return _bootstrapped(null, alternative, titles, notes, nrep, rng, n_jobs)
     if isinstance(alternative, NonHomogeneousPoissonResults):
         return alternative.constant_rate_test()
@@ -101,17 +81,11 @@ def lr_test(
 
 def _nesting(null: Results, alternative: Results) -> str | None:
     """Return "inside" or "edge" for the null's place in the alternative, or None if it has none."""
-    small, large = name_of(null), name_of(alternative)
     if alternative.n_params <= null.n_params or alternative.llf < null.llf - 1e-3:
         return None
-    if place := alternative.model.holds(null.model):
-        return place
-    if small == large and kind_of(null) != "frequency":
-        splices = [getattr(fit.model, "splice", None) for fit in (null, alternative)]
-        return "inside" if splices[0] == splices[1] else None
-    if large in _INSIDE.get(small, ()):
+    if kind_of(null) == "copula" and name_of(null) == name_of(alternative):
         return "inside"
-    return "edge" if large in _ON_EDGE.get(small, ()) else None
+    return alternative.model.holds(null.model)
 
 
 def _described(results: Results) -> str:

@@ -71,7 +71,7 @@ def require_same_data(fits: Mapping[str, Any]) -> str:
 def on_data_of(model: Any, other: Any) -> Any:
     """Return ``model`` on the data of ``other``, a model of the same kind."""
     if isinstance(model, SeverityModel):
-        return model.with_losses(other.endog, other.threshold)
+        return model.with_observed(other.observed)
     if isinstance(model, CountModel):
         return model.replaced(counts=other.endog, exposure=other.exposure)
     if isinstance(model, CopulaModel):

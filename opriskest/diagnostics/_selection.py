@@ -23,7 +23,7 @@ from opriskest.diagnostics._comparison import BEST_MODEL
 from opriskest.diagnostics._edf import edf_statistics
 from opriskest.diagnostics._heaps import find_heaps
 from opriskest.distributions import Pareto
-from opriskest.severity import SeverityResults, catalogue, read_amounts
+from opriskest.severity import SeverityResults, catalogue, read_observed
 
 DEFAULT_CANDIDATES = (
     *("lognormal", "gpd", "pareto", "exponential", "weibull", "gamma"),
@@ -99,8 +99,8 @@ class _Row:
 
 def select_severity(endog: ArrayLike, threshold: ArrayLike, candidates: object = None) -> Selection:
     """Choose a severity, with no randomness and no warning; DataError if nothing can be fitted."""
-    sample, threshold = read_amounts(endog, threshold, "raise")
-    outcomes = _fit(sample.values, threshold, candidates)
+    observed = read_observed(endog, threshold)
+    outcomes = _fit(observed.amounts, observed.threshold, candidates)
     fits = _candidates.fitted(outcomes)
     rows = {name: _row(name, outcome) for name, outcome in outcomes.items()}
     order = sorted(rows, key=lambda name: _rank(rows[name]))
@@ -110,7 +110,7 @@ def select_severity(endog: ArrayLike, threshold: ArrayLike, candidates: object =
     reason = _reason(
         order, rows, [name for name in order if name in fits and _is_pareto(fits[name])]
     )
-    findings = [*_doubts(best, rows[best], sample.values), BEST_MODEL(reason, model=best)]
+    findings = [*_doubts(best, rows[best], observed.amounts), BEST_MODEL(reason, model=best)]
     if second is not None:
         findings += _close_call(best, second, rows)
     table = _table({name: rows[name] for name in order}, {best: "chosen", second: "runner-up"})
@@ -134,7 +134,7 @@ def _fit(
 ) -> dict[str, SeverityResults | Failure]:
     """Fit the candidates, and the Pareto law too if one of them tends to it."""
     wanted = DEFAULT_CANDIDATES if candidates is None else candidates
-    build = partial(catalogue.build, amounts=amounts, threshold=threshold)
+    build = partial(catalogue.build, endog=amounts, threshold=threshold)
     outcomes = _candidates.fit_each(_candidates.distinct_names(wanted, catalogue.canonical), build)
     fits = _candidates.fitted(outcomes)
     more = ["pareto"] if "pareto" not in fits and any(map(_is_pareto, fits.values())) else []

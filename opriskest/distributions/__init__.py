@@ -1,6 +1,10 @@
 """Immutable univariate laws."""
 
-from opriskest.distributions._burr import Burr
+from opriskest.distributions._burr import (
+    Burr,
+    lomax_logpdf as lomax_logpdf,
+    lomax_logsf as lomax_logsf,
+)
 from opriskest.distributions._capped import Capped
 from opriskest.distributions._counts import CountLaw
 from opriskest.distributions._exponential import Exponential
@@ -9,6 +13,7 @@ from opriskest.distributions._folded_stable import FoldedStable
 from opriskest.distributions._g_and_h import (
     GAndH,
     normal_score as normal_score,
+    score_logpdf as score_logpdf,
     transform as transform,
 )
 from opriskest.distributions._gamma import Gamma
@@ -20,6 +25,7 @@ from opriskest.distributions._limits import (
     RisingExponential as RisingExponential,
     WeibullTail as WeibullTail,
     ZeroShapeGamma as ZeroShapeGamma,
+    gompertz_logs as gompertz_logs,
 )
 from opriskest.distributions._log_logistic import LogLogistic
 from opriskest.distributions._log_weibull import LogWeibull
@@ -28,6 +34,10 @@ from opriskest.distributions._mixed_poisson import MixedPoisson
 from opriskest.distributions._negative_binomial import NegativeBinomial
 from opriskest.distributions._net import Net
 from opriskest.distributions._normal import LOG_ROOT_TWO_PI as LOG_ROOT_TWO_PI, Normal
+from opriskest.distributions._numerical import (
+    NumericalLaw as NumericalLaw,
+    integrated_logsf as integrated_logsf,
+)
 from opriskest.distributions._odds_curve import OddsCurve as OddsCurve, log_odds as log_odds
 from opriskest.distributions._pareto import Pareto
 from opriskest.distributions._poisson import Poisson

@@ -10,6 +10,21 @@ from opriskest._typing import Floats
 from opriskest.distributions._law import Law
 
 
+def lomax_logsf(
+    z: Floats, alpha: float | Floats, log_u: float | Floats = 0.0, log_v: float | Floats = 0.0
+) -> Floats:
+    """Return the log of (u + v w)**-alpha at w = exp(z), where w is a power of a Burr loss.
+
+    Other weights than 1 move the scale and add a constant, which keeps a truncated law finite.
+    """
+    return -alpha * np.logaddexp(log_u, log_v + z)
+
+
+def lomax_logpdf(logsf: Floats, alpha: float | Floats, log_v: float | Floats = 0.0) -> Floats:
+    """Return the log density of w, from `lomax_logsf`."""
+    return (np.log(alpha) + log_v) + (1 + 1 / alpha) * logsf
+
+
 @dataclass(frozen=True)
 class Burr(Law):
     r"""Burr's twelfth law.
@@ -41,11 +56,13 @@ class Burr(Law):
         return self.alpha * self.gamma
 
     def _logpdf(self, x: Floats) -> Floats:
-        constant = math.log(self.tail_index) - self.gamma * math.log(self.scale)
-        return constant + special.xlogy(self.gamma - 1, x) + (1 + 1 / self.alpha) * self._logsf(x)
+        constant = np.log(self.gamma) - self.gamma * np.log(self.scale)
+        return (
+            constant + special.xlogy(self.gamma - 1, x) + lomax_logpdf(self._logsf(x), self.alpha)
+        )
 
     def _logsf(self, x: Floats) -> Floats:
-        return -self.alpha * np.logaddexp(0.0, self.gamma * (np.log(x) - math.log(self.scale)))
+        return lomax_logsf(self.gamma * (np.log(x) - np.log(self.scale)), self.alpha)
 
     def _inverse_logsf(self, logq: Floats) -> Floats:
         depth = -logq / self.alpha

@@ -1,7 +1,8 @@
 """The exponential law."""
 
-import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
@@ -23,7 +24,7 @@ class Exponential(Law):
         self._check("rate", lower=0)
 
     def _logpdf(self, x: Floats) -> Floats:
-        return math.log(self.rate) - self.rate * x
+        return np.log(self.rate) - self.rate * x
 
     def _logsf(self, x: Floats) -> Floats:
         return -self.rate * x

@@ -9,14 +9,14 @@ from scipy import special
 from opriskest._typing import Floats, Values
 from opriskest.distributions._law import Law
 from opriskest.distributions._normal import LOG_ROOT_TWO_PI
-from opriskest.numerics import EvenTable, growth, invert_increasing
+from opriskest.numerics import EvenTable, decay, growth, invert_increasing
 
 _HALF_GRID = np.concatenate([np.sinh(np.linspace(0.0125, 4, 320)), np.geomspace(30, 1e9, 80)])
 _NODES = 1500
 _GRID = np.concatenate([-_HALF_GRID[::-1], [0.0], _HALF_GRID])
 
 
-def transform(g: float, h: float, z: Values) -> tuple[Values, Values]:
+def transform(g: float, h: float, z: float | Floats) -> tuple[Values, Values]:
     """Return the standard g-and-h value at a normal score z, and its slope."""
     skewed, stretch = growth(g, z), np.exp(h * z * z / 2)
     slope = np.exp(g * z) + h * z * skewed if h else np.exp(g * z)
@@ -26,7 +26,7 @@ def transform(g: float, h: float, z: Values) -> tuple[Values, Values]:
 def normal_score(g: float, h: float, value: Floats) -> Floats:
     """Invert `transform`; a value outside the support has an infinite score."""
     if h == 0:
-        return np.log1p(np.maximum(g * value, -1.0)) / g if abs(g) > 1e-100 else value
+        return decay(g, value)
 
     def flattened(z: Floats) -> tuple[Floats, Floats]:
         at, slope = transform(g, h, z)
@@ -49,6 +49,14 @@ def normal_score(g: float, h: float, value: Floats) -> Floats:
     if unsettled.any():
         z[unsettled] = invert_increasing(flattened, targets[unsettled], _GRID)
     return z
+
+
+def score_logpdf(b: float, g: float, h: float, z: Floats) -> Floats:
+    """Return the log density of the loss whose normal score is z."""
+    with np.errstate(invalid="ignore"):
+        slope = np.exp(g * z) + h * z * growth(g, z)
+        logs = -(1 + h) * z * z / 2 - np.log(b * slope) - LOG_ROOT_TWO_PI
+    return np.where(np.isinf(z), -np.inf, logs)
 
 
 @dataclass(frozen=True)
@@ -98,10 +106,7 @@ class GAndH(Law):
         return normal_score(self.g, self.h, (x - self.a) / self.b)
 
     def _logpdf(self, x: Floats) -> Floats:
-        z = self._score(x)
-        with np.errstate(invalid="ignore"):
-            log_slope = np.log(transform(self.g, self.h, z)[1]) + math.log(self.b)
-            return np.where(np.isinf(z), -np.inf, -z * z / 2 - LOG_ROOT_TWO_PI - log_slope)
+        return score_logpdf(self.b, self.g, self.h, self._score(x))
 
     def _logsf(self, x: Floats) -> Floats:
         return special.log_ndtr(-self._score(x))

@@ -16,7 +16,7 @@ from opriskest.numerics import invert_increasing
 _FAR = -600.0
 
 
-def far_log_upper_gamma(shape: float, z: Floats) -> Floats:
+def far_log_upper_gamma(shape: float | Floats, z: Floats) -> Floats:
     """Return log Gamma(shape, z) for z far above the shape, by Legendre's continued fraction."""
     fraction = np.zeros_like(z)
     for k in range(12, 0, -1):
@@ -58,18 +58,19 @@ class Gamma(Law):
 
     def _logpdf(self, x: Floats) -> Floats:
         z = x / self.scale
-        return special.xlogy(self.shape - 1, z) - z - math.lgamma(self.shape) - math.log(self.scale)
+        constant = special.gammaln(self.shape) + np.log(self.scale)
+        return special.xlogy(self.shape - 1, z) - z - constant
 
     def _logsf(self, x: Floats) -> Floats:
-        z = np.minimum(x / self.scale, 1e300)
-        cdf = special.gammainc(self.shape, z)
+        shape, z = np.broadcast_arrays(self.shape, np.minimum(x / self.scale, 1e300))
+        cdf = special.gammainc(shape, z)
         # SciPy's upper function is slow for small arguments, so it is kept for the tail.
         tail = cdf > 0.99
         logsf = np.log1p(-np.where(tail, 0.0, cdf))
-        logsf[tail] = np.log(special.gammaincc(self.shape, z[tail]))
+        logsf[tail] = np.log(special.gammaincc(shape[tail], z[tail]))
         far = logsf < _FAR
         if far.any():
-            logsf[far] = far_log_upper_gamma(self.shape, z[far]) - math.lgamma(self.shape)
+            logsf[far] = far_log_upper_gamma(shape[far], z[far]) - special.gammaln(shape[far])
         return logsf
 
     def _inverse_logsf(self, logq: Floats) -> Floats:

@@ -8,6 +8,7 @@ from scipy import special
 
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
+from opriskest.numerics import decay
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,16 @@ class GPD(Law):
         return 1 / self.xi if self.xi > 0 else math.inf
 
     def _logpdf(self, x: Floats) -> Floats:
-        if self.xi == -1:
-            return np.full_like(x, -math.log(self.sigma))
-        return (1 + self.xi) * self._logsf(x) - math.log(self.sigma)
+        logsf = self._logsf(x)
+        power, log_sigma = 1 + self.xi, np.log(self.sigma)
+        if not np.count_nonzero(power == 0):
+            return power * logsf - log_sigma
+        # The uniform law has its density at its upper end too.
+        flat = np.where(x - self.loc <= self.sigma + 1e-15 * np.abs(x), 0.0, -np.inf)
+        return np.where(power == 0, flat, power * np.where(power == 0, 0.0, logsf)) - log_sigma
 
     def _logsf(self, x: Floats) -> Floats:
-        z = (x - self.loc) / self.sigma
-        if abs(self.xi) < 1e-100:
-            return -z
-        return -np.log1p(np.maximum(self.xi * z, -1.0)) / self.xi
+        return -decay(self.xi, (x - self.loc) / self.sigma)
 
     def _inverse_logsf(self, logq: Floats) -> Floats:
         return self.loc - self.sigma * logq * special.exprel(-self.xi * logq)

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from opriskest._checks import confidence_levels, floats, number
 from opriskest._errors import DataError
 from opriskest._saveable import Saveable, State
-from opriskest._typing import Floats, Seed, Size, Values
+from opriskest._typing import Bools, Floats, Seed, Size, Values
 from opriskest.numerics import gauss_panels, generator
 
 # Panels in minus the log of the tail probability, graded toward the singular end at zero.
@@ -25,7 +25,7 @@ class Parametrised(Saveable):
 
     _saved_prefix = "distributions."
 
-    def _set(self, name: str, value: Any) -> None:
+    def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
     def _check(
@@ -59,6 +59,30 @@ class Law(Parametrised, ABC):
     @abstractmethod
     def _inverse_logsf(self, logq: Floats) -> Floats:
         """Quantiles at a 1-d array of finite, negative log tail probabilities."""
+
+    @classmethod
+    def _unchecked(cls, *params: float | Floats) -> Self:
+        law = object.__new__(cls)
+        vars(law).update(zip(cls.__dataclass_fields__, params, strict=False))  # type: ignore[attr-defined]
+        return law
+
+    @classmethod
+    def logpdf_at(cls, x: Floats, *params: float | Floats) -> Floats:
+        """Return the log density from the support's lower end up, with nothing checked.
+
+        The parameters may be arrays that broadcast with x, unless the law rests on a table.
+
+        :meta private:
+        """
+        return cls._unchecked(*params)._logpdf(x)
+
+    @classmethod
+    def logsf_at(cls, x: Floats, *params: float | Floats) -> Floats:
+        """Return the log survival function; see `logpdf_at`.
+
+        :meta private:
+        """
+        return cls._unchecked(*params)._logsf(x)
 
     def support(self) -> tuple[float, float]:
         """Return the smallest and largest possible value."""
@@ -203,8 +227,8 @@ def _probabilities(values: ArrayLike) -> Floats:
 def _piecewise(
     function: Callable[[Floats], Floats],
     points: Floats,
-    inside: Any,
-    outside: Callable[[], Values],
+    inside: Bools,
+    outside: Callable[[], float | Floats],
 ) -> Values:
     """Apply ``function`` where ``inside`` holds and take ``outside()`` elsewhere; NaN stays."""
     with np.errstate(divide="ignore", over="ignore"):

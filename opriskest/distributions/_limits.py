@@ -66,6 +66,13 @@ class RisingExponential(Law):
         return np.maximum(self.upper + decay(self.rate, self._total * np.exp(logq)), self.lower)
 
 
+def gompertz_logs(
+    y: Floats, shape: float | Floats, log_index: float | Floats
+) -> tuple[Floats, Floats]:
+    """Return the log survival from y = 0, and the log hazard, of the log of a Weibull loss."""
+    return -np.exp(log_index) * growth(shape, y), log_index + shape * y
+
+
 @dataclass(frozen=True)
 class WeibullTail(Law):
     """A Weibull law above a threshold, in parameters that stay finite as the shape vanishes.
@@ -91,16 +98,17 @@ class WeibullTail(Law):
             return math.inf if self.shape else self.index
         return math.inf if self.shape > 1 else 0.0
 
-    def _height(self, x: Floats) -> Floats:
+    def _logs(self, x: Floats) -> tuple[Floats, Floats]:
         y = np.log1p((x - self.threshold) / self.threshold)
-        return y if self.anchor is None else np.log1p(y / math.log(self.threshold / self.anchor))
+        y = y if self.anchor is None else np.log1p(y / math.log(self.threshold / self.anchor))
+        return gompertz_logs(y, self.shape, np.log(self.index))
 
     def _logpdf(self, x: Floats) -> Floats:
         stretch = x if self.anchor is None else x * np.log(x / self.anchor)
-        return np.log(self.index / stretch) + self.shape * self._height(x) + self._logsf(x)
+        return np.add(*self._logs(x)) - np.log(stretch)
 
     def _logsf(self, x: Floats) -> Floats:
-        return -self.index * growth(self.shape, self._height(x))
+        return self._logs(x)[0]
 
     def _inverse_logsf(self, logq: Floats) -> Floats:
         y = decay(self.shape, -logq / self.index)

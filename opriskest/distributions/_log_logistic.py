@@ -29,7 +29,7 @@ class LogLogistic(Law):
 
     @cached_property
     def _burr(self) -> Burr:
-        return Burr(1.0, self.shape, self.scale)
+        return Burr._unchecked(1.0, self.shape, self.scale)
 
     @property
     def tail_index(self) -> float:

@@ -35,7 +35,7 @@ class LogWeibull(Law):
 
     @cached_property
     def _of_log(self) -> Weibull:
-        return Weibull(self.shape, self.scale)
+        return Weibull._unchecked(self.shape, self.scale)
 
     def support(self) -> tuple[float, float]:
         """Return the values from the anchor up."""

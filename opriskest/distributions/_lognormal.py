@@ -37,7 +37,7 @@ class Lognormal(Law):
     def _logpdf(self, x: Floats) -> Floats:
         z = (np.log(x) - self.mu) / self.sigma
         # log x is written through z, so that x = 0 gives -inf and not inf - inf.
-        return -z * (z / 2 + self.sigma) - self.mu - math.log(self.sigma) - LOG_ROOT_TWO_PI
+        return -z * (z / 2 + self.sigma) - (self.mu + np.log(self.sigma) + LOG_ROOT_TWO_PI)
 
     def _logsf(self, x: Floats) -> Floats:
         return special.log_ndtr((self.mu - np.log(x)) / self.sigma)

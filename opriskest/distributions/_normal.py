@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import special
 
 from opriskest._typing import Floats
@@ -33,7 +34,7 @@ class Normal(Law):
         return -math.inf, math.inf
 
     def _logpdf(self, x: Floats) -> Floats:
-        return -0.5 * ((x - self.mu) / self.sigma) ** 2 - math.log(self.sigma) - LOG_ROOT_TWO_PI
+        return -0.5 * ((x - self.mu) / self.sigma) ** 2 - np.log(self.sigma) - LOG_ROOT_TWO_PI
 
     def _logsf(self, x: Floats) -> Floats:
         return special.log_ndtr((self.mu - x) / self.sigma)

@@ -40,7 +40,7 @@ class Pareto(Law):
         return self.alpha
 
     def _logpdf(self, x: Floats) -> Floats:
-        return math.log(self.alpha) - np.log(x) + self._logsf(x)
+        return np.log(self.alpha) - np.log(x) + self._logsf(x)
 
     def _logsf(self, x: Floats) -> Floats:
         return -self.alpha * np.log1p((x - self.scale) / self.scale)

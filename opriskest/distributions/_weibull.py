@@ -30,11 +30,11 @@ class Weibull(Law):
 
     # Through logs, since a truncated fit can have a scale of 1e-200.
     def _logpdf(self, x: Floats) -> Floats:
-        constant = math.log(self.shape) - self.shape * math.log(self.scale)
+        constant = np.log(self.shape) - self.shape * np.log(self.scale)
         return constant + special.xlogy(self.shape - 1, x) + self._logsf(x)
 
     def _logsf(self, x: Floats) -> Floats:
-        return -np.exp(self.shape * (np.log(x) - math.log(self.scale)))
+        return -np.exp(self.shape * (np.log(x) - np.log(self.scale)))
 
     def _inverse_logsf(self, logq: Floats) -> Floats:
         return np.exp(math.log(self.scale) + np.log(-logq) / self.shape)

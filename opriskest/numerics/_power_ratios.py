@@ -8,9 +8,15 @@ from opriskest._typing import Floats, Values
 _SMALL = 1e-5
 
 
-def growth(power: float, y: Values) -> Values:
+def _nonzero(power: float | Floats) -> float | Floats:
+    """Return a power that can be divided by, and whose ratios here are those of zero."""
+    return power + 2.0**-400 * (abs(power) < 2.0**-401)
+
+
+def growth(power: float | Floats, y: float | Floats) -> Values:
     """Return (exp(power y) - 1) / power."""
-    return np.expm1(power * y) / power if abs(power) > 1e-100 else y
+    power = _nonzero(power)
+    return np.expm1(power * np.asarray(y)) / power
 
 
 def growth_slope(power: float, y: Floats, value: Floats) -> Floats:
@@ -21,9 +27,10 @@ def growth_slope(power: float, y: Floats, value: Floats) -> Floats:
     return (y * np.exp(z) - value) / power
 
 
-def decay(power: float, y: Values) -> Values:
-    """Return log(1 + power y) / power, the inverse of `growth`."""
-    return np.log1p(power * y) / power if abs(power) > 1e-100 else y
+def decay(power: float | Floats, y: float | Floats) -> Values:
+    """Return log(1 + power y) / power, the inverse of `growth`; infinite beyond its range."""
+    power = _nonzero(power)
+    return np.log1p(np.maximum(power * y, -1.0)) / power
 
 
 def decay_slope(power: float, y: Floats, value: Floats) -> Floats:

@@ -1,20 +1,24 @@
 """Estimators of the size of a loss."""
 
 from opriskest.severity._em import TruncatedLognormalEM
-from opriskest.severity._family import Family as Family
-from opriskest.severity._gpd_family import GPDFamily as GPDFamily
-from opriskest.severity._losses import read_amounts as read_amounts
-from opriskest.severity._model import SeverityModel as SeverityModel
+from opriskest.severity._family import Family
+from opriskest.severity._input import Amounts as Amounts, read_observed as read_observed
+from opriskest.severity._likelihood import Likelihood as Likelihood
+from opriskest.severity._model import SeverityModel as SeverityModel, infinite_mean as infinite_mean
+from opriskest.severity._observed import Observation as Observation, Observed as Observed
 from opriskest.severity._parametric import Severity, StableSymmetrised
+from opriskest.severity._registry import FamilyLike as FamilyLike, register_family
 from opriskest.severity._results import SeverityResults
-from opriskest.severity._spliced import Joined as Joined, SplicedSeverity
+from opriskest.severity._spliced import SplicedSeverity
 from opriskest.severity._tail import GPDTail
 
 __all__ = [
+    "Family",
     "GPDTail",
     "Severity",
     "SeverityResults",
     "SplicedSeverity",
     "StableSymmetrised",
     "TruncatedLognormalEM",
+    "register_family",
 ]

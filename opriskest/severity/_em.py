@@ -2,16 +2,19 @@
 
 import dataclasses
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
+from opriskest._errors import DataError
 from opriskest._typing import Floats
 from opriskest.base import Estimate, Optimum
-from opriskest.severity._exponential_families import LognormalFamily
-from opriskest.severity._losses import one_threshold
+from opriskest.severity._families import LognormalFamily
+from opriskest.severity._input import Amounts, read_observed
 from opriskest.severity._parametric import OneFamily
 from opriskest.severity._results import SeverityResults
 
@@ -83,7 +86,7 @@ class EMResults(SeverityResults):
         rows = self.estimate.extras["history"]
         return pd.DataFrame(rows, columns=["mu", "sigma", "llf"]).rename_axis("iteration")
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, object]:
         return {**super()._facts(), "Iterations": self.estimate.iterations}
 
 
@@ -93,6 +96,9 @@ class TruncatedLognormalEM(OneFamily):
     Each iteration takes one EM step, which completes the sample with the expected number and
     log-moments of the unrecorded losses, and then extrapolates (Louis 1982). It stops on the
     score, since plain EM crawls when little is recorded. The parameters are ``mu`` and ``sigma``.
+
+    With censored, banded, rounded or weighted losses, or a fixed parameter, an iteration is the
+    extrapolated step alone, which is Newton's on the observed information.
 
     There is no maximum when the coefficient of variation of log(x / threshold) is 1 or more
     (del Castillo and Puig 1999). The fit is then the Pareto limit, with ``converged=False``.
@@ -104,6 +110,8 @@ class TruncatedLognormalEM(OneFamily):
     threshold : float
         The collection threshold.
     missing : {"raise", "drop"}
+    censored, upper, rounded, freq_weights, fixed
+        See `Severity`.
 
     References
     ----------
@@ -112,36 +120,67 @@ class TruncatedLognormalEM(OneFamily):
 
     methods = ("em",)
     _results_class = EMResults
-    space: LognormalFamily
+    serves = LognormalFamily()
 
-    def __init__(self, endog: Any, threshold: float, *, missing: str = "raise") -> None:
-        self._bind(endog, "lognormal", threshold, missing)
-        one_threshold(self.threshold, "TruncatedLognormalEM")
+    def __init__(
+        self,
+        endog: Amounts,
+        threshold: float,
+        *,
+        missing: str = "raise",
+        censored: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        rounded: ArrayLike | None = None,
+        freq_weights: ArrayLike | None = None,
+        fixed: Mapping[str, float] | None = None,
+    ) -> None:
+        observed = read_observed(endog, threshold, missing, censored, upper, rounded, freq_weights)
+        if len(observed.levels) > 1:
+            raise DataError(
+                "TruncatedLognormalEM takes a single threshold; Severity takes one for each loss"
+            )
+        self._bind(observed, self.serves, fixed)
 
     @property
     def title(self) -> str:
         return "Truncated lognormal severity"
 
     def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
-        family = self.space
+        steps = self._by_moments if self.observed.is_plain and not self.fixed else self._by_newton
         with np.errstate(all="ignore"):
-            cut = float(family._to_y(self.threshold))
-            if cut >= -1 - 1e-9:  # One over the coefficient of variation is -cut.
-                path, converged = [(1 / cut, 0.0, -1 - math.log(-cut))], True
-            elif cut < -40:  # No unrecorded loss is left that a float could count.
-                path, converged = [(0.0, 1.0, -(1 + math.log(2 * math.pi)) / 2)], True
-            else:
-                a, b = (0.0, 1.0) if start is None else family.to_free(start).tolist()
-                path, converged = _iterate(a, b, cut, maxiter)
-            steps = np.array(path).T
-            llf = self.nobs * steps[2] + family._log_jacobian.sum()
-            best = Optimum(steps[:2, -1].copy(), float(llf[-1]), converged, len(path) - 1, ())
-            found = family.conclude(best, maxiter)
-            history = np.array([*family.from_free(steps[:2]), llf]).T
+            found, points, llf = steps(
+                None if start is None else self.space.to_free(start), maxiter
+            )
+            history = np.array([*self.space.from_free(points), llf]).T
         return dataclasses.replace(found, extras={**found.extras, "history": history})
 
+    def _by_moments(self, start: Floats | None, maxiter: int) -> tuple[Estimate, Floats, Floats]:
+        """Return the estimate, and the coordinates and log-likelihood of each step."""
+        cut = float(cast(LognormalFamily, self.space.family)._to_y(self.threshold))
+        if cut >= -1 - 1e-9:  # One over the coefficient of variation is -cut.
+            path, converged = [(1 / cut, 0.0, -1 - math.log(-cut))], True
+        elif cut < -40:  # No unrecorded loss is left that a float could count.
+            path, converged = [(0.0, 1.0, -(1 + math.log(2 * math.pi)) / 2)], True
+        else:
+            a, b = (0.0, 1.0) if start is None else start.tolist()
+            path, converged = _iterate(a, b, cut, maxiter)
+        steps = np.array(path).T
+        llf = self.nobs * steps[2] + self.space.pieces.log_slope.sum()
+        best = Optimum(steps[:2, -1].copy(), float(llf[-1]), converged, len(path) - 1, ())
+        return self.space.conclude(best, maxiter), steps[:2], llf
 
-def _iterate(a: float, b: float, cut: float, maxiter: int) -> tuple[list[Any], bool]:
+    def _by_newton(self, start: Floats | None, maxiter: int) -> tuple[Estimate, Floats, Floats]:
+        path = [self.space.search(self.space.start() if start is None else start, 0)]
+        while len(path) <= maxiter and not path[-1].converged:
+            path.append(self.space.search(path[-1].free, 1))
+        best = dataclasses.replace(path[-1], iterations=len(path) - 1)
+        points, llf = np.array([step.free for step in path]), [step.value for step in path]
+        return self.space.conclude(best, maxiter), points.T, np.array(llf)
+
+
+def _iterate(
+    a: float, b: float, cut: float, maxiter: int
+) -> tuple[list[tuple[float, float, float]], bool]:
     point = _Point(a, b, cut)
     path = [(a, b, point.value)]
     for _ in range(maxiter):

@@ -1,44 +1,37 @@
-"""A family of laws bound to a sample: truncation, the search and the edges, written once.
+"""A family of laws: its formulas, its coordinates and its other facts.
 
-Each family is searched in unit-free coordinates chosen so that the likelihood of the recorded
-losses stays smooth up to its edge. Most limits then lie on a face of the search box, where the
-sign of the gradient decides exactly whether the fit is on them. The others are rivals, with a
-maximum of their own to compare with.
+A family is bound to a sample only to take its units and its start. It gives the logs of densities
+and probabilities, and knows nothing of how a likelihood combines them.
 """
 
+import copy
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, ClassVar
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from opriskest._checks import floats, number
 from opriskest._errors import DataError
-from opriskest._findings import uncoded
-from opriskest._typing import Floats
-from opriskest.base import (
-    Curvature,
-    Estimate,
-    Optimum,
-    Parameter,
-    Space,
-    invert_information,
-    maximise,
-)
-from opriskest.distributions import Law, Truncated
-from opriskest.severity._losses import Losses
+from opriskest._findings import Finding
+from opriskest._typing import Floats, FrozenLaw
+from opriskest.base import Chart, Optimum, Parameter, Space
+from opriskest.distributions import T4, Law, LogT4, Prior, Truncated, as_law
+from opriskest.severity._formulas import STEP, Param, Terms, differenced, one_by_one
+from opriskest.severity._observed import Observed, Pieces, between
 
-# Values at some points, and their gradients in the free coordinates, a row per coordinate.
-Terms = tuple[Floats, Floats]
+if TYPE_CHECKING:
+    from opriskest.severity._likelihood import Likelihood
 
-# A log-likelihood this close to a limit's is the limit's, up to the search's own tolerance.
-_TIE = 1e-6
-# How far inside a face the family's own parameters are still finite and accurate.
-_MARGIN = 1e-5
-# No unit-free coordinate that the data determine has a standard error this large.
-_FLAT = 1e3
+# From free coordinates to a log-likelihood, its gradient and minus its Hessian.
+Summed: TypeAlias = Callable[[Floats], tuple[float, Floats, Floats]]
+
+# The moves along a coordinate by which a start is improved.
+_MOVES = np.array([0, -0.5, 0.5, -1, 1, -2, 2, -4, 4, -8, 8, -16, 16])
 
 
 @dataclass(frozen=True)
@@ -54,112 +47,126 @@ class Limit:
     loose: tuple[int, ...] = ()
 
 
-class Likelihood(Space):
-    """What a severity model needs of its parameters, as functions of the free coordinates."""
+@dataclass(frozen=True)
+class Moments:
+    """What the method of moments needs, given a mean m and squared coefficient of variation c."""
 
-    losses: Losses
+    params: Callable[[complex, complex], list[complex]]
+    # The second to fourth central moments of a loss over its mean, from c.
+    central: Callable[[float], tuple[float, float, float]]
+    # Whether the excess over any threshold has the same law.
+    memoryless: bool = False
+    # The parameter that a variance too heavy to measure leaves too low.
+    understated: str = ""
+
+
+class Family:
+    """A family of severity laws. Subclass it, and pass the class to `register_family`.
+
+    A subclass sets ``name`` and ``parameters``, and defines `logpdf`, `logsf` and `start`. It then
+    serves wherever a family's name does. Gradients, quantiles and the tail index are worked out
+    numerically. Formulas that also take arrays of parameters, as NumPy's functions do, are faster.
+
+    Attributes
+    ----------
+    name : str
+    parameters : mapping
+        Each parameter's name and open range, such as ``{"shape": (0, np.inf)}``.
+    scale : str or None
+        The parameter that is the law's scale, which `SeverityRegression` needs. The default is
+        the one named ``"scale"``.
+    pooled : tuple of str
+        The parameters that set the tail's shape, which cells may share.
+    """
+
     name: str
+    parameters: Mapping[str, tuple[float, float]] | tuple[Parameter, ...]
+    scale: str | None = "scale"
+    pooled: tuple[str, ...] = ()
+
+    # The law, built from the parameters and any anchor.
+    kind: Callable[..., Law]  # type: ignore[explicit-any]
+    # The name in prose, if it differs, and other spellings.
+    label: str = ""
+    synonyms: tuple[str, ...] = ()
+    # The families that this one holds: inside, on an edge, and where a parameter vanishes.
+    cases: tuple[str, ...] = ()
+    edges: tuple[str, ...] = ()
+    singular: tuple[str, ...] = ()
+    moments: Moments | None = None
+    # Whether it is also offered as the body under a generalised Pareto tail.
+    as_body = False
+    slow = False
+    allows_zero = False
+    # Whether the family says nothing about losses below its threshold.
+    tail_only = False
     # The one fixed amount, if any, that the law needs beside its parameters.
     anchor: float | None = None
-    # Whether the model says nothing about losses below its threshold.
-    tail_only = False
-    # Faces of the box on which a limit lies: a coordinate, and 0 or 1 for its lower or upper end.
+    # Estimates that the likelihood's search does not make, such as a law's start at the least loss.
+    extra_params = 0
+
+    # Once bound: the sample that sets the units, and the lower and upper ends of the coordinates.
+    losses: Observed
+    bounds: Floats
+    # Faces of that box on which a limit lies: a coordinate, and 0 or 1 for its lower or upper end.
     faces: tuple[tuple[int, int], ...] = ()
+    # Sides of the box where the limit is still a member of the family.
+    walls: tuple[tuple[int, int], ...] = ()
     # Groups of coordinates that have a factor of the likelihood to themselves.
     factors: tuple[slice, ...] = ()
-    curvature: Curvature | None = None
+    # Whether the search updates its curvature by BFGS, which suits a costly likelihood.
+    secant = False
+    # The step by which the gradient is differenced.
+    step = STEP
 
-    def terms(self, free: Floats) -> Terms:
-        """Return each loss's log-likelihood and its gradient."""
+    def logpdf(self, x: Floats, *params: Param) -> Floats:
+        """Return the log density at an array of amounts, given each parameter in turn."""
+        return self.kind.logpdf_at(x, *params, *self._anchors)  # type: ignore[attr-defined]
+
+    def logsf(self, x: Floats, *params: Param) -> Floats:
+        """Return log P(X > x). Capital rests on the far tail, so do not go through 1 - cdf."""
+        x = np.maximum(x, self.anchor or 0.0)
+        return self.kind.logsf_at(x, *params, *self._anchors)  # type: ignore[attr-defined]
+
+    def start(self, amounts: Floats) -> ArrayLike:
+        """Return rough parameters for some amounts, which should follow their currency unit."""
         raise NotImplementedError
 
-    def objective(self, free: Floats) -> tuple[float, Floats]:
-        """Return the log-likelihood and its gradient."""
-        raise NotImplementedError
+    def support(self, *params: float) -> tuple[float, float]:
+        """Return the least and the greatest loss; the default is all positive amounts."""
+        return 0.0, math.inf
 
-    def start(self) -> Floats:
-        """Return a point of finite likelihood."""
-        raise NotImplementedError
+    def priors(self) -> Mapping[str, Prior | FrozenLaw]:
+        """Return default priors by name; the others are vague, and centred on `start`."""
+        return {}
 
-    def recorded(self, params: Floats) -> Law:
-        """Return the law of a loss recorded from the lowest threshold."""
-        raise NotImplementedError
-
-    def recorded_at(self, free: Floats) -> Law:
-        """`recorded` at any point of the box, its faces included."""
-        raise NotImplementedError
-
-    def ground_up(self, params: Floats) -> Law | None:
-        """Return the law of all losses from zero up."""
-        raise NotImplementedError
-
-    def log_share(self, free: Floats, threshold: float) -> float:
-        """Return the log probability that a loss reaches a threshold."""
-        raise NotImplementedError
-
-    def rivals(self) -> list[Limit]:
-        """Return the maxima of the limits that lie on no face."""
-        return []
-
-    def information(self, free: Floats) -> Floats:
-        """Return minus the Hessian of `objective`."""
-        if self.curvature:
-            return self.curvature(free)
-        rows = []
-        for i, step in enumerate(1e-5 * np.eye(len(free))):
-            after, before = np.clip([free + step, free - step], *self.bounds)
-            rows.append(
-                (self.objective(before)[1] - self.objective(after)[1]) / (after - before)[i]
-            )
-        return (np.array(rows) + np.array(rows).T) / 2
-
-    def jacobian(self, free: Floats) -> Floats:
-        """Differentiate `from_free` by a complex step, which is exact to rounding."""
-        steps = 1e-30j * np.eye(len(free))
-        return np.array([self.from_free(free + step) for step in steps]).imag.T * 1e30
+    # The rest is for the package's own use.
 
     @cached_property
-    def inner_bounds(self) -> Floats:
-        """The box without its faces."""
-        bounds = self.bounds.copy()
-        for coordinate, side in self.faces:
-            bounds[side, coordinate] += -_MARGIN if side else _MARGIN
-        return bounds
+    def _described(self) -> tuple[Parameter, ...]:
+        if not isinstance(self.parameters, Mapping):
+            return self.parameters
+        return tuple(_parameter(name, *ends) for name, ends in self.parameters.items())
 
-    def foothold(self, free: Floats) -> tuple[Floats, float]:
-        """Return a smooth point near the estimate to trace intervals from, and the top's height."""
-        return np.clip(free, *self.inner_bounds), self.objective(free)[0]
+    @property
+    def _anchors(self) -> tuple[float, ...]:
+        return () if self.anchor is None else (self.anchor,)
 
-    def maximum_on(self, face: tuple[int, int], start: Floats) -> Optimum:
-        """Return the highest point of a face."""
-        bounds = self.bounds.copy()
-        bounds[:, face[0]] = bounds[face[1], face[0]]
-        return maximise(self.objective, start, bounds, self.curvature, maxiter=60)
+    def _on(self, losses: Observed, anchor: float | None = None) -> Self:
+        """Return the family bound to a sample."""
+        bound = copy.copy(self)
+        bound.losses = losses.stand_in
+        if bound.losses.ordered[0] == 0 and not self.allows_zero:
+            row = losses.label(int(np.argmin(losses.x)))
+            raise DataError(f"the {self.name} family needs positive losses, but row {row} is 0")
+        bound._settle_anchor(None if anchor is None else number(anchor, "anchor", 0, closed="["))
+        bound._require_variety()
+        bound._prepare()
+        return bound
 
-    def _set_up(self, parameters: Sequence[Parameter], *ranges: tuple[float, float]) -> None:
-        # Space's own constructor builds coordinates that these classes replace.
-        self.parameters, self.names = tuple(parameters), [p.name for p in parameters]
-        self.lower = np.array([p.lower for p in parameters])
-        self.upper = np.array([p.upper for p in parameters])
-        self.bounds = np.array(ranges, dtype=float).T
-
-
-class Family(Likelihood):
-    """One family. Its `_density` and `_survival` may share any factor that is free of x."""
-
-    kind: ClassVar[Any]
-    allows_zero: ClassVar[bool] = False
-    # Sides of the box where the limit is still a member of the family.
-    _walls: ClassVar[tuple[tuple[int, int], ...]] = ()
-    # Whether the search updates its curvature by BFGS, which suits a costly likelihood.
-    _secant: ClassVar[bool] = False
-
-    def __init__(self, losses: Losses, anchor: float | None = None) -> None:
-        self.losses, self.anchor = losses, anchor
-        if losses.ordered[0] == 0 and not self.allows_zero:
-            raise DataError(f"the {self.name} family cannot hold a loss of zero")
-        self._require_variety()
-        self._prepare()
+    def _settle_anchor(self, given: float | None) -> None:
+        if given is not None:
+            raise DataError(f"the {self.name} family takes no anchor")
 
     def _require_variety(self) -> None:
         x, ordered = self.losses.x, self.losses.ordered
@@ -170,143 +177,204 @@ class Family(Likelihood):
             )
 
     def _prepare(self) -> None:
-        """Standardise the losses and call `_set_up`."""
-        raise NotImplementedError
+        """Set ``bounds``. Each parameter here has a coordinate of its own, zero at the start."""
+        guess = np.atleast_1d(floats(self.start(self.losses.x), f"the start of {self.name}"))
+        names = [p.name for p in self._described]
+        if guess.shape != (len(names),):
+            raise DataError(f"the start of {self.name} must hold one number for each of {names}")
+        placed = []
+        for i, (p, value) in enumerate(zip(self._described, guess.tolist(), strict=True)):
+            number(
+                value, f"the start of {self.name}'s {p.name}", p.lower, p.upper, "[]" * (not p.log)
+            )
+            scale = value - p.lower if p.log else self._unit_of(i, guess)
+            placed.append(dataclasses.replace(p, scale=scale, centre=value))
+        self._space = Space(placed)
+        self.bounds = self._space.bounds
+        if isinstance(self.parameters, Mapping):
+            self._require_one_law(guess)
 
-    def _density(self, free: Floats) -> Terms:
-        """Return the log density of each loss."""
-        raise NotImplementedError
+    def _require_one_law(self, params: Floats) -> None:
+        """Refuse a user's density that is not the slope of the survival function beside it."""
+        x = np.array([self.losses.quantile(p) for p in (0.1, 0.3, 0.5, 0.7, 0.9)])
+        with np.errstate(all="ignore"):
+            before, after = (self.logsf(x * (1 + s), *params) for s in (-1e-6, 1e-6))
+            hazard = x * np.exp(self.logpdf(x, *params) - (before + after) / 2)
+            wrong = np.abs((before - after) / 2e-6 - hazard) > 1e-3 * (hazard + 1e-3)
+        # One amount may sit on a kink.
+        if len(np.unique(x[wrong])) > 1:
+            raise DataError(
+                f"logpdf and logsf of {self.name} do not describe one law: at {x[wrong][0]:.6g} "
+                "the density is not minus the slope of the survival function"
+            )
 
-    def _survival(self, free: Floats, x: Floats) -> Terms:
-        """Return the log survival function."""
-        raise NotImplementedError
+    def _unit_of(self, position: int, guess: Floats) -> float:
+        """Return the change in a parameter that one typical loss can detect."""
+        parameter = self._described[position]
+        if math.isfinite(width := parameter.upper - parameter.lower):
+            return width or 1.0
+        move = 1e-6 * (abs(guess[position]) or 1.0) * np.eye(len(guess))[position]
+        with np.errstate(all="ignore"):
+            after, before = (self.logpdf(self.losses.x, *(guess + s)) for s in (move, -move))
+            unit = float(move.sum() / np.median(np.abs(after - before)))
+        return unit if 0 < unit < math.inf else 1.0
+
+    def _to_free(self, params: Floats) -> Floats:
+        return self._space.to_free(params)
+
+    def _from_free(self, free: Floats) -> Floats:
+        """Return the parameters; the first axis runs over them, and any others over points."""
+        return self._space.from_free(free.T).T
+
+    def _jacobian(self, free: Floats) -> Floats:
+        return self._space.jacobian(free)
+
+    def _free_start(self) -> Floats:
+        """Return a point of finite likelihood: the start, improved one coordinate at a time."""
+        pieces, free = self._ready(self.losses.pieces()[0]), np.zeros(self.bounds.shape[1])
+        for move in (*np.eye(len(free))[self.bounds[0] < self.bounds[1]][::-1],) * 2:
+            trials = np.clip(free + np.outer(_MOVES, move), *self.bounds)
+            totals = self._logs(trials.T[:, :, None], pieces) @ pieces.times
+            free = trials[np.argmax(np.where(totals < np.inf, totals, -np.inf))]
+        return free
+
+    def _ready(self, pieces: Pieces) -> Pieces:
+        """Return the pieces with whatever need not be worked out again at each point."""
+        return pieces
+
+    def _at_ends(self, free: Floats, pieces: Pieces) -> Floats:
+        """Return the log density at the first n of ``pieces.x`` and the log survival at the rest.
+
+        Both may share any factor that is free of x. ``free`` has the shape (k,) or (k, m, 1).
+        """
+        params, n = self._from_free(free), pieces.n
+        parts = (
+            self._formula(True, pieces.x[:n], params),
+            self._formula(False, pieces.x[n:], params),
+        )
+        return np.concatenate(parts, axis=-1)
+
+    def _formula(self, density: bool, x: Floats, params: Sequence[Param] | Floats) -> Floats:
+        """Return `logpdf` or `logsf` for parameters that broadcast with x."""
+        formula = self.logpdf if density else self.logsf
+        logs = formula(x, *params) if self._broadcasts else one_by_one(formula, x, params)
+        return logs if density else np.where(np.isnan(logs) & (x == 0), 0.0, logs)
+
+    @cached_property
+    def _broadcasts(self) -> bool:
+        x = self.losses.ordered[[0, len(self.losses) // 2, -1]]
+        params = self._from_free(np.multiply.outer(np.ones(self.bounds.shape[1]), [[0.0], [-0.01]]))
+        try:
+            pairs = [(f(x, *params), one_by_one(f, x, params)) for f in (self.logpdf, self.logsf)]
+        except (TypeError, ValueError, IndexError):
+            return False
+        return all(np.shape(a) == b.shape and np.allclose(a, b, equal_nan=True) for a, b in pairs)
+
+    def _with_slopes(self, free: Floats, pieces: Pieces) -> Terms:
+        """Return `_at_ends` and its gradient, which is differenced unless a family gives it."""
+        return differenced(partial(self._at_ends, pieces=pieces), free, self.bounds)
+
+    def _logs(self, free: Floats, pieces: Pieces) -> Floats:
+        """Return the log of each piece's density or probability; see `_at_ends`."""
+        logs, size = self._at_ends(free, pieces), len(pieces.times)
+        if len(pieces.closed):
+            lows = pieces.n + pieces.closed
+            logs[..., lows] = between(logs[..., lows], logs[..., size:])
+        return logs[..., :size]
+
+    def _terms(self, free: Floats, pieces: Pieces) -> Terms:
+        """Return `_logs` at one point, with its gradient."""
+        (logs, slopes), size = self._with_slopes(free, pieces), len(pieces.times)
+        if len(pieces.closed):
+            lows = pieces.n + pieces.closed
+            odds = np.expm1(logs[lows] - logs[size:])
+            slopes[:, lows] += np.where(
+                odds < np.inf, (slopes[:, lows] - slopes[:, size:]) / odds, 0
+            )
+            logs[lows] = between(logs[lows], logs[size:])
+        return logs[:size], slopes[:, :size]
+
+    def _summed(self, pieces: Pieces) -> Summed | None:
+        """Return a quick way to the weighted sum of `_terms` and its curvature, if there is one."""
+        return None
+
+    def _log_shares(self, free: Floats, levels: Floats) -> Floats:
+        """Return the log probability that a loss reaches each level."""
+        pieces = self._ready(Pieces.above(np.append(0.0, levels), self.losses.ceiling))
+        logs = self._terms(free, pieces)[0]
+        return np.where(levels > 0, np.minimum(logs[1:] - logs[0], 0.0), 0.0)
+
+    def _law(self, params: Floats) -> Law:
+        return self.kind(*params, *self._anchors)
+
+    def _recorded(self, params: Floats) -> Law:
+        """Return the law of a loss recorded from the lowest threshold."""
+        return above(self._law(params), self.losses.lowest)
+
+    def _ground_up(self, params: Floats) -> Law | None:
+        """Return the law of all losses from zero up."""
+        return None if self.tail_only else above(self._law(params), 0.0)
+
+    def _tail_index(self, params: Floats) -> float:
+        return self._law(params).tail_index
+
+    def _scale_of(self, log_scale: Param) -> Param:
+        """Return the parameter that ``scale`` names, for the log of a scale."""
+        return np.exp(log_scale)
 
     def _limit(self, free: Floats) -> Limit | None:
         """Return the limit that a point stands for, if it is on a face."""
         return None
 
-    def _other_starts(self, best: Optimum) -> list[Floats]:
+    def _rivals(self, fit: "Likelihood") -> list[Limit]:
+        """Return the maxima of the limits that lie on no face."""
+        return []
+
+    def _other_starts(self, fit: "Likelihood", best: Optimum) -> list[Floats]:
         """Return further starts, where the likelihood can have several peaks."""
         return []
 
-    def law(self, params: Sequence[float] | Floats) -> Law:
-        """Return the family's own law."""
-        return self.kind(*params) if self.anchor is None else self.kind(*params, self.anchor)
+    def _foothold(self, fit: "Likelihood", free: Floats) -> tuple[Floats, float]:
+        """Return a smooth point near the estimate to trace intervals from, and the top's height."""
+        return np.clip(free, *fit.inner_bounds), fit.objective(free)[0]
 
-    def recorded(self, params: Floats) -> Law:
-        return above(self.law(params), self.losses.lowest)
+    def _doubts(self, params: Floats) -> tuple[Finding, ...]:
+        """Return what is doubtful about an interior maximum."""
+        return ()
 
-    def recorded_at(self, free: Floats) -> Law:
-        limit = self._limit(free)
-        return limit.law if limit else self.recorded(self.from_free(free))
+    def _chart(self, fit: "Likelihood", ranges: Floats, start: Floats, reach: float) -> Chart:
+        """Return the sampler's coordinates; see `Space.chart`."""
+        return Space.chart(fit, ranges, start, reach)
 
-    def ground_up(self, params: Floats) -> Law | None:
-        return None if self.tail_only else above(self.law(params), 0.0)
-
-    def log_mass(self, free: Floats, levels: Floats) -> Terms:
-        """Return the log probability between each level and the ceiling."""
-        if not self.losses.is_cut:
-            return self._survival(free, levels)
-        logs, slopes = self._survival(free, np.append(levels, self.losses.ceiling))
-        gap = logs[:-1] - logs[-1]
-        correction = (slopes[:, :-1] - slopes[:, -1:]) / np.expm1(gap)
-        return logs[:-1] + np.log(-np.expm1(-gap)), slopes[:, :-1] + correction
-
-    def terms(self, free: Floats) -> Terms:
-        logs, slopes = self._density(free)
-        mass, mass_slopes = self.log_mass(free, self.losses.levels)
-        which = self.losses.which
-        return logs - mass[which], slopes - mass_slopes[:, which]
-
-    def objective(self, free: Floats) -> tuple[float, Floats]:
-        logs, slopes = self._density(free)
-        mass, mass_slopes = self.log_mass(free, self.losses.levels)
-        counts = self.losses.counts
-        return float(logs.sum() - mass @ counts), slopes.sum(axis=1) - mass_slopes @ counts
-
-    def log_share(self, free: Floats, threshold: float) -> float:
-        if self.tail_only or threshold == 0:
-            return 0.0
-        everything, recorded = self.log_mass(free, np.array([0.0, threshold]))[0]
-        return min(float(recorded - everything), 0.0)
-
-    def estimate(self, start: Floats | None = None, maxiter: int = 200) -> Estimate:
-        """Maximise the likelihood over the family and its limits."""
-        with np.errstate(all="ignore"):
-            best = self._search(self.start() if start is None else self.to_free(start), maxiter)
-            if _was_cut_short(best, maxiter):
-                return self.conclude(best, maxiter)
-            for other in self._other_starts(best):
-                found = self._search(other, maxiter // 3)
-                best = found if found.value > best.value + _TIE else best
-            for side in () if best.converged else (*self.faces, *self._walls):
-                found = self.maximum_on(side, best.free)
-                best = found if found.converged and found.value > best.value - _TIE else best
-            return self.conclude(best, maxiter)
-
-    def _search(self, start: Floats, maxiter: int) -> Optimum:
-        found = maximise(self.objective, start, self.bounds, self.curvature, maxiter, self._secant)
-        return found if math.isfinite(found.value) else dataclasses.replace(found, value=-math.inf)
-
-    def conclude(self, best: Optimum, maxiter: int) -> Estimate:
-        """Return the estimate for the end of a search."""
-        limit = self._limit(best.free) if best.converged else None
-        llf = best.value
-        for rival in [] if _was_cut_short(best, maxiter) else self.rivals():
-            if rival.llf > llf + (_TIE if limit else -_TIE):
-                limit, llf = rival, rival.llf
-        extras: dict[str, Any] = {"free": best.free}
-        everything = tuple(range(len(self.names)))
-        if limit:
-            params = np.array(limit.params, dtype=float)
-            doubt = (
-                f"The {self.name} likelihood has no interior maximum: it is highest in the limit "
-                f"of {limit.name}, which stands as the fit. There are no standard errors."
-            )
-            extras["ground_up"] = limit.ground_up
-            return Estimate(
-                params, llf, False, best.iterations, uncoded([doubt]), limit.law, everything, extras
-            )
-        params = self.from_free(best.free)
-        if best.converged and not best.at_bound:
-            return Estimate(params, llf, True, best.iterations, extras=extras)
-        reason = (
-            "ran to the end of its range, where the likelihood still rises"
-            if best.converged
-            else f"stopped after {best.iterations} iterations, short of a maximum (raise maxiter "
-            "or give start_params)"
-        )
-        doubt = f"The {self.name} search {reason}. There are no standard errors."
-        if not best.converged:
-            doubt, extras["stalled"] = f"{doubt[:-1]} or intervals.", True
-        on_face = self._limit(best.free)
-        law, extras["ground_up"] = (
-            (on_face.law, on_face.ground_up)
-            if on_face
-            else (self.recorded(params), self.ground_up(params))
-        )
-        return Estimate(
-            params, llf, False, best.iterations, uncoded([doubt]), law, everything, extras
-        )
-
-    def covariance(self, estimate: Estimate, sandwich: bool) -> Floats:
-        """Return the covariance of the free coordinates; NaN on an edge or a plateau."""
-        size = len(self.names)
-        if estimate.at_edge:
-            return np.full((size, size), np.nan)
-        free = estimate.extras["free"]
-        cov = invert_information(self.information(free))
-        if cov.diagonal().max() > _FLAT**2:
-            return np.full((size, size), np.nan)
-        if sandwich:
-            spread = cov @ self.terms(free)[1]
-            return spread @ spread.T
-        return cov
+    def _all_priors(self) -> list[Prior]:
+        given = self.priors()
+        return [
+            _as_prior(given[p.name], p.name)
+            if p.name in given
+            else _vague(self._space.parameters[i])
+            for i, p in enumerate(self._described)
+        ]
 
 
-def _was_cut_short(best: Optimum, maxiter: int) -> bool:
-    """Return whether a low ``maxiter`` ended the search, which is no evidence for a limit."""
-    return not best.converged and best.iterations == maxiter < 50
+def _parameter(name: str, lower: float, upper: float) -> Parameter:
+    if math.isfinite(lower) and math.isinf(upper):
+        return Parameter(name, lower, log=True)
+    # The range is open, so the search stops just short of a finite end.
+    gap = 1e-9 * min(upper - lower, 1.0)
+    return Parameter(name, lower, upper, search=(lower + gap, upper - gap))
+
+
+def _vague(parameter: Parameter) -> Prior:
+    if parameter.log and parameter.lower == 0:
+        return LogT4(math.log(parameter.scale), 3.0)
+    is_bounded = math.isfinite(parameter.upper - parameter.lower)
+    return None if is_bounded else T4(parameter.centre, 5 * parameter.scale)
+
+
+def _as_prior(prior: Prior | FrozenLaw, name: str) -> Prior:
+    return (
+        prior if prior is None or isinstance(prior, T4) else as_law(prior, f"the prior of {name}")
+    )
 
 
 def above(law: Law, threshold: float) -> Law:

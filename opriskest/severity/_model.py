@@ -1,23 +1,49 @@
 """The base of every severity estimator."""
 
 import math
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import Self, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from opriskest._typing import Floats
-from opriskest.base import Curvature, Estimate, Model
+from opriskest._errors import DataError
+from opriskest._findings import Cause, Finding
+from opriskest._saveable import State
+from opriskest._typing import Floats, Params
+from opriskest.base import Curvature, Estimate, Model, Nesting
 from opriskest.distributions import Law, Prior
-from opriskest.severity._family import Family, Likelihood
-from opriskest.severity._priors import SHAPES, of_family
+from opriskest.severity._input import Amounts, read_observed
+from opriskest.severity._likelihood import Likelihood
+from opriskest.severity._observed import Observation, Observed
+from opriskest.severity._recording import recorded_like
 from opriskest.severity._results import SeverityResults
-
-__all__ = ["SeverityModel", "SeverityResults"]
 
 # Below this share recorded, each recorded loss stands for more than 20.
 _TINY_SHARE = 0.05
 # A standard error of the log share above this spans a factor of 7 in a 95% interval.
 _VAGUE_LOG_SHARE = 0.5
+# Two equal largest losses are often round figures; this many suggest a limit.
+_PILE, _LARGE_PILE = 3, 5
+
+_INFINITE_MEAN = Cause(
+    "infinite-mean",
+    "medium",
+    "A severity's tail is so heavy that its mean is infinite",
+    "Rely on quantiles, or give capital a cap= on single losses.",
+)
+_SMALL_SHARE = Cause(
+    "small-share-recorded",
+    "medium",
+    "A fit implies that few losses reach the threshold, or cannot say how many",
+    "Rely on observed_dist, and not on dist or unrecorded().",
+)
+_PILED = Cause(
+    "possible-censoring",
+    "medium",
+    "Several losses equal the largest, as if they had been stopped at a limit",
+    "If that is a limit, mark those losses with censored=; taken as exact they thin the tail.",
+)
 
 
 class SeverityModel(Model[SeverityResults]):
@@ -26,17 +52,38 @@ class SeverityModel(Model[SeverityResults]):
     Attributes
     ----------
     endog : ndarray
-        The losses in the likelihood.
+        The losses in the likelihood, as recorded.
+    nobs : int
+        Their number; with ``freq_weights``, the sum of those.
     threshold : float or ndarray
         One threshold, or one for each loss.
+    fixed : dict
+        The parameters that are held, and their values.
     """
 
-    threshold: Any
-    _results_class = SeverityResults
+    kind = "severity"
+    threshold: float | Floats
+    fixed: Mapping[str, float]
+    observed: Observed
     space: Likelihood
+    _results_class = SeverityResults
+
+    def _observe(self, observed: Observed) -> None:
+        self.observed, self.endog, self.nobs = observed, observed.amounts, observed.size
+        self.threshold, self.data_findings = observed.threshold, observed.findings
+        if not observed.is_exact and (observed.high == math.inf).all():
+            raise DataError("every loss is censored, so nothing limits their size")
+
+    def _settings(self) -> State:
+        """Return the constructor's arguments other than the data."""
+        return {"fixed": dict(self.fixed)} if self.fixed else {}
+
+    def saved_state(self) -> State:
+        data = {"endog": self.endog, "threshold": self.threshold, **self.observed.options}
+        return {**data, **self._settings()}
 
     @property
-    def name(self) -> str:
+    def name(self) -> str:  # type: ignore[override]
         """The model's name in the catalogue.
 
         :meta private:
@@ -44,18 +91,62 @@ class SeverityModel(Model[SeverityResults]):
         return self.space.name
 
     @property
+    def slow(self) -> bool:  # type: ignore[override]
+        return self.space.family.slow
+
+    @property
     def lowest_threshold(self) -> float:
-        return self.threshold if isinstance(self.threshold, float) else float(self.threshold.min())
+        return self.observed.lowest
+
+    @property
+    def has_one_law(self) -> bool:
+        """Whether every loss has the same law, given that it was recorded.
+
+        :meta private:
+        """
+        return len(self.observed.levels) == 1
+
+    @property
+    def share_modelled(self) -> float:
+        """The share of all the losses given that the model is of.
+
+        :meta private:
+        """
+        return 1.0
+
+    def holds(self, null: Model) -> Nesting | None:
+        if not isinstance(null, SeverityModel) or not null.has_one_family:
+            return None
+        family, name = self.space.family, null.space.name
+        if name != family.name:
+            place: Nesting | None = "inside" if name in family.cases else None
+            place = "edge" if name in family.edges else place
+            return None if null.fixed else "singular" if name in family.singular else place
+        splices = [getattr(model, "splice", None) for model in (self, null)]
+        if splices[0] != splices[1] or not self.fixed.items() <= null.fixed.items():
+            return None
+        ends = {p.name: (p.lower, p.upper) for p in self.space.parameters if p.lower < p.upper}
+        return "edge" if any(v in ends.get(n, ()) for n, v in null.fixed.items()) else "inside"
+
+    # False where the parameters differ from loss to loss.
+    has_one_family = True
+
+    def loglikeobs(self, params: Params) -> Floats:
+        """Return each row's log-likelihood, times its weight."""
+        vector = self._vector(params)
+        return (
+            self._loglikeobs(vector) if self.admits(vector) else np.full(len(self.endog), -np.inf)
+        )
 
     def _loglikeobs(self, params: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            logs = self.space.terms(self.space.to_free(params))[0]
+            logs = self.space.terms(self.space.to_free(params))[0] * self.observed.each
         return np.where(np.isnan(logs), -np.inf, logs)
 
     def _score_obs(self, params: Floats) -> Floats:
         with np.errstate(all="ignore"):
             free = self.space.to_free(params)
-            return self._per_parameter(free, self.space.terms(free)[1]).T
+            return self._per_parameter(free, self.space.terms(free)[1] * self.observed.each).T
 
     def _loglike_and_score(self, params: Floats) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):
@@ -82,16 +173,25 @@ class SeverityModel(Model[SeverityResults]):
             return self.space.from_free(self.space.start())
 
     def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
-        assert isinstance(self.space, Family)
         return self.space.estimate(start, maxiter)
 
     def _covariance(self, estimate: Estimate, method: str, cov_type: str) -> Floats:
-        assert isinstance(self.space, Family)
-        return family_covariance(self.space, estimate, cov_type)
+        return self.space.covariance(
+            estimate.extras["free"], estimate.at_edge, cov_type == "sandwich"
+        )
+
+    def _plain_for(self, method: str) -> Observed:
+        """Return a row for each loss, for a method other than likelihood."""
+        if self.fixed:
+            raise DataError(f"method {method!r} cannot hold a parameter fixed; use method='mle'")
+        return self.observed.exactly(method)
 
     def _law(self, params: Floats) -> Law:
         """Return the law of a loss recorded from the lowest threshold."""
         return self.space.recorded(params)
+
+    def fitted_law(self, estimate: Estimate) -> Law:
+        return self.space.fitted(estimate)
 
     def ground_up_law(self, estimate: Estimate) -> Law | None:
         """Return the law from zero up, or None where the fit has none.
@@ -101,52 +201,85 @@ class SeverityModel(Model[SeverityResults]):
         if estimate.limit is None:
             return self.space.ground_up(estimate.params)
         is_whole = self.lowest_threshold == 0 and not self.space.tail_only
-        return estimate.limit if is_whole else estimate.extras.get("ground_up")
+        return self.fitted_law(estimate) if is_whole else estimate.extras.get("ground_up")
 
-    def recorded_logsf(self, estimate: Estimate, x: Floats | None = None) -> Floats:
-        """Return each loss's log survival, given that it reached its own threshold.
+    def recorded_ranges(self, estimate: Estimate) -> Floats:
+        """Return the log survival at the least and the most that each loss can have been.
+
+        Each is given that the loss reached its own threshold.
 
         :meta private:
         """
-        law = self.fitted_law(estimate)
-        return law.logsf(self.endog if x is None else x) - law.logsf(self.threshold)
+        law, observed = self.fitted_law(estimate), self.observed
+        ends = observed.x if observed.is_exact else np.array([observed.low, observed.high])
+        return np.broadcast_to(law.logsf(ends) - law.logsf(observed.threshold), (2, len(observed)))
+
+    def recorded_logsf(self, estimate: Estimate) -> Floats:
+        """Return the middle, in probability, of `recorded_ranges`.
+
+        :meta private:
+        """
+        first, last = self.recorded_ranges(estimate)
+        return first.copy() if self.observed.is_exact else np.logaddexp(first, last) - math.log(2)
+
+    def recorded_loglikes(self, estimate: Estimate) -> Floats:
+        """Return each row's unweighted log-likelihood, on an edge too.
+
+        :meta private:
+        """
+        return self.observed.loglikes(self.fitted_law(estimate))
 
     def default_priors(self) -> list[Prior]:
-        assert isinstance(self.space, Family)
-        return of_family(self.space)
+        return self.space.family._all_priors()
 
     def pooled_priors(self) -> dict[str, Prior]:
-        return SHAPES.get(self.space.name, {})
+        priors = dict(zip(self.space.names, self.default_priors(), strict=True))
+        return {name: priors[name] for name in self.space.family.pooled}
 
-    def with_losses(self, amounts: Floats, threshold: Any) -> Self:
-        return self.replaced(endog=amounts, threshold=threshold)
+    def with_observed(self, observed: Observed) -> Self:
+        """Return the same model of other losses.
+
+        :meta private:
+        """
+        data = {"endog": observed, "threshold": observed.threshold}
+        return self.from_saved_state({**data, **self._settings()})
+
+    def with_losses(
+        self, endog: Amounts, threshold: ArrayLike = 0, **observation: Unpack[Observation]
+    ) -> Self:
+        """`with_observed`, from a constructor's arguments.
+
+        :meta private:
+        """
+        return self.with_observed(read_observed(endog, threshold, **observation))
 
     def resampled(self, rng: np.random.Generator) -> Self:
-        rows = rng.integers(self.nobs, size=self.nobs)
-        threshold = self.threshold if np.ndim(self.threshold) == 0 else self.threshold[rows]
-        return self.with_losses(self.endog[rows], threshold)
+        return self.with_observed(self.observed.resampled(rng))
 
     def simulated(self, estimate: Estimate, rng: np.random.Generator) -> Self:
-        law = self.fitted_law(estimate)
-        drawn = law.quantile_at(law.logsf(self.threshold) - rng.standard_exponential(self.nobs))
+        data = self.observed.repeated()
+        drawn = self._drawn(estimate, data, rng.standard_exponential(len(data)))
         # Rounding can put a draw below its threshold, and the heaviest tails can overflow.
-        floor = np.maximum(self.threshold, 1e-300)
-        return self.with_losses(np.clip(drawn, floor, 1e300), self.threshold)
+        drawn = np.clip(drawn, np.maximum(data.threshold, 1e-300), 1e300)
+        return self.with_observed(recorded_like(data, drawn, rng))
+
+    def _drawn(self, estimate: Estimate, data: Observed, depths: Floats) -> Floats:
+        """Return the loss at which each row's log survival has fallen by a depth."""
+        law = self.fitted_law(estimate)
+        return law.quantile_at(law.logsf(data.threshold) - depths)
 
     def _review(self, estimate: Estimate, cov: Floats) -> Estimate:
-        estimate = super()._review(estimate, cov)
-        index = self.fitted_law(estimate).tail_index
-        if index <= 1:
-            estimate = estimate.doubting(
-                f"The tail index is {index:.3g}, which is not above 1, so the mean and the "
-                "expected shortfall are infinite."
-            )
+        estimate = super()._review(estimate, cov).adding(*_pile(self.observed))
+        estimate = estimate.adding(*infinite_mean(self._heaviest_law(estimate)))
         if self.space.tail_only or self.lowest_threshold == 0:
             return estimate
         with np.errstate(all="ignore"):
-            return estimate.doubting(*self._share_doubts(estimate, cov))
+            return estimate.adding(*self._share_doubts(estimate, cov))
 
-    def _share_doubts(self, estimate: Estimate, cov: Floats) -> list[str]:
+    def _heaviest_law(self, estimate: Estimate) -> Law:
+        return self.fitted_law(estimate)
+
+    def _share_doubts(self, estimate: Estimate, cov: Floats) -> list[Finding]:
         law = self.ground_up_law(estimate)
         if law is None:
             return []
@@ -156,27 +289,43 @@ class SeverityModel(Model[SeverityResults]):
             return []
         only = "only " if log_share < math.log(_TINY_SHARE) else ""
         barely = ", a share that the data barely identify" if vague else ""
-        return [
+        text = (
             f"The fit implies that {only}{100 * math.exp(log_share):.3g}% of losses reach the "
             f"threshold{barely}. What it says of unrecorded losses is extrapolation; the law of "
             "recorded losses is not affected."
-        ]
+        )
+        return [_SMALL_SHARE(text, share=math.exp(log_share))]
 
     def _log_share_error(self, estimate: Estimate, cov: Floats) -> float:
         """Return the delta-method error of the log share recorded, or NaN."""
         if not np.isfinite(cov).all() or "free" not in estimate.extras:
             return math.nan
-        space, free = self.space, estimate.extras["free"]
-        here = space.log_share(free, self.lowest_threshold)
-        moved = [
-            space.log_share(free + step, self.lowest_threshold) for step in 1e-7 * np.eye(len(free))
-        ]
-        slope = self._per_parameter(free, (np.array(moved) - here) / 1e-7)
+        free = estimate.extras["free"]
+        slope = self._per_parameter(free, self.space.log_share_slope(free))
         return float(np.sqrt(slope @ cov @ slope))
 
 
-def family_covariance(family: Family, estimate: Estimate, cov_type: str) -> Floats:
-    """Return the parameters' covariance through the free coordinates, where it is well posed."""
-    with np.errstate(all="ignore"):
-        jacobian = family.jacobian(estimate.extras["free"])
-        return jacobian @ family.covariance(estimate, cov_type == "sandwich") @ jacobian.T
+def infinite_mean(law: Law) -> tuple[Finding, ...]:
+    """Return the finding that a fitted law has no mean, if it has none."""
+    if (index := law.tail_index) > 1:
+        return ()
+    text = (
+        f"The tail index is {index:.3g}, which is not above 1, so the mean and the expected "
+        "shortfall are infinite."
+    )
+    return (_INFINITE_MEAN(text, tail_index=index),)
+
+
+def _pile(observed: Observed) -> list[Finding]:
+    """Doubt largest losses that are equal more often than the next largest are."""
+    amounts, top = observed.amounts, float(observed.amounts.max())
+    piled = amounts == top
+    if not observed.is_exact:
+        piled &= (observed.high < math.inf) & ~(observed.options.get("upper", np.nan) > amounts)
+    count = round(float(observed.each[piled].sum()))
+    if count < _PILE:
+        return []
+    if count <= observed.each[amounts == amounts[amounts < top].max(initial=-1.0)].sum():
+        return []
+    text = f"{count:,} losses equal the largest, {top:,.12g}, which suggests censoring at a limit."
+    return [_PILED(text, level="high" if count >= _LARGE_PILE else None, count=count, amount=top)]

@@ -3,30 +3,25 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base import Contour, critical_value, error_along, gradient
-from opriskest.severity._family import Likelihood, Limit
+from opriskest.base import Contour, Region, gradient, measured
+from opriskest.severity._family import Limit
+from opriskest.severity._likelihood import Likelihood
 
 Quantity = Callable[[Floats], float]
 AtLimit = Callable[[Limit], list[float]]
 
 
-class Region:
-    """The surroundings of an estimate at ``free``, with its covariance and the plain one."""
+class EdgeRegion(Region):
+    """A region that can reach the limits of a family."""
 
-    def __init__(self, space: Likelihood, free: Floats, cov: Floats, plain: Floats) -> None:
-        self.space, self._free, self._cov, self._plain = space, free, cov, plain
-
-    def wald(self, quantity: Quantity, alpha: float, log: bool) -> Floats:
-        """Return the delta-method interval; NaN where there is no standard error."""
-        measured, z = _measured(quantity, log), critical_value(alpha)
-        with np.errstate(all="ignore"):
-            ends = measured(self._free) + np.array([-z, z]) * self._error(measured, self._cov)
-            return np.exp(ends) if log else ends
+    @property
+    def space(self) -> Likelihood:
+        return cast(Likelihood, self.model.space)
 
     def profile(
         self,
@@ -41,18 +36,15 @@ class Region:
         ``at_limit`` gives its values at a limit outside the search box. The quantity is infinite
         where ``pole`` reaches 1.
         """
-        measured, drop = _measured(quantity, log), critical_value(alpha) ** 2 / 2
+        working = measured(quantity, log)
         with np.errstate(all="ignore"):
-            if self._cov is not self._plain:
-                # A robust covariance widens the likelihood-ratio test by the ratio of variances.
-                robust, plain = self._error(measured, self._cov), self._error(measured, self._plain)
-                drop *= (robust / plain) ** 2 if 0 < robust < math.inf and plain > 0 else 1.0
+            drop = self.drop(working, alpha)
             level = self._contour.top - drop
-            known = [measured(free) for free, value in self._edges if value >= level]
-            for limit in self._rivals:
+            known = [working(free) for free, value in self._edges if value >= level]
+            for limit in self.space.rivals:
                 if at_limit and limit.llf >= level:
                     known += [np.log(value) if log else value for value in at_limit(limit)]
-            ends = self._range(measured, drop, known, pole and _measured(pole, False))
+            ends = self._range(working, drop, known, pole and measured(pole, False))
             return np.exp(ends) if log else ends
 
     def _range(
@@ -78,47 +70,21 @@ class Region:
     def _along(self, quantity: Quantity, start: Floats) -> Contour:
         """Return the region, with the factors that the quantity ignores held at their maximum."""
         bounds = self.space.inner_bounds.copy()
-        if self.space.factors:
+        if self.space.family.factors:
             slope = gradient(quantity, start, bounds)
-            for factor in self.space.factors:
+            for factor in self.space.family.factors:
                 if not slope[factor].any():
                     bounds[:, factor] = start[factor]
         return self._contour.within(bounds)
 
     @cached_property
-    def _rivals(self) -> list[Limit]:
-        return self.space.rivals()
-
-    @cached_property
     def _contour(self) -> Contour:
         space = self.space
-        peak, top = space.foothold(self._free)
+        peak, top = space.family._foothold(space, self.free)
         return Contour(space.objective, space.information, space.inner_bounds, peak, top)
 
     @cached_property
     def _edges(self) -> list[tuple[Floats, float]]:
         """The highest point of each face, where parameters can be zero or infinite."""
-        found = [self.space.maximum_on(face, self._free) for face in self.space.faces]
+        found = [self.space.maximum_on(face, self.free) for face in self.space.faces]
         return [(best.free, best.value) for best in found]
-
-    def _error(self, quantity: Quantity, cov: Floats) -> float:
-        space = self.space
-        unbounded = np.where(np.isfinite(cov.diagonal()), [[-np.inf], [np.inf]], space.bounds)
-        try:
-            slope = gradient(quantity, self._free, unbounded)
-            return error_along(np.linalg.solve(space.jacobian(self._free).T, slope), cov)
-        except np.linalg.LinAlgError:
-            return math.nan
-
-
-def _measured(quantity: Quantity, log: bool) -> Quantity:
-    """Return the quantity on its working scale, with NaN where floats cannot hold the law."""
-
-    def measured(free: Floats) -> float:
-        try:
-            value = quantity(free)
-        except (DataError, OverflowError):
-            return math.nan
-        return float(np.log(value) if log else value)
-
-    return measured

@@ -1,24 +1,23 @@
 """A fitted severity."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from opriskest._checks import choice, confidence_levels, number
+from opriskest._checks import confidence_levels, number
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.base import Results, Table
+from opriskest.base import Results, Table, interval_labels
 from opriskest.distributions import Law
 from opriskest.severity._family import Limit
-from opriskest.severity._region import AtLimit, Quantity, Region
+from opriskest.severity._region import AtLimit, EdgeRegion, Quantity
 
 if TYPE_CHECKING:
-    from opriskest.severity._model import SeverityModel  # noqa: F401
+    from opriskest.severity._model import SeverityModel
 
 _COLUMNS = ["estimate", "lower", "upper"]
 
@@ -84,17 +83,18 @@ class SeverityResults(Results["SeverityModel"]):
             ``estimate``, ``lower`` and ``upper``. With several thresholds, the share is that of
             all losses together.
         """
-        space, n = self.model.space, self.nobs
+        space = self.model.space
         if space.tail_only:
             raise DataError(f"{self.model.title} says nothing of losses below its threshold")
-        recorded = n if rate is None else number(rate, "rate", lower=0, closed="[")
         levels, counts = space.losses.levels, space.losses.counts
+        n = float(counts.sum())
+        recorded = n if rate is None else number(rate, "rate", lower=0, closed="[")
 
         def odds(log_shares: ArrayLike) -> float:
             return float(np.expm1(-np.asarray(log_shares)) @ counts / n)
 
         def depth(free: Floats) -> float:
-            logs = np.array([space.log_share(free, level) for level in levels])
+            logs = space.log_shares(free, levels)
             return -logs[0] if len(logs) == 1 else float(np.log1p(odds(logs)))
 
         def at_limit(limit: Limit) -> list[float]:
@@ -155,30 +155,29 @@ class SeverityResults(Results["SeverityModel"]):
         return np.array([estimate, *self._ends(of_free, alpha, method, True, at_limit, pole)])
 
     @property
-    def _maximises(self) -> bool:
-        return self.method in self.model.likelihood_methods
-
-    @property
     def _default_interval(self) -> str:
-        return "profile" if self._maximises else "wald"
+        return self._interval_method(None)
 
     @property
     def n_params(self) -> int:
-        # Without a threshold, the Pareto law's scale is estimated by the smallest loss.
-        model = self.model
-        estimated = model.lowest_threshold == 0 and model.space.anchor == model.endog.min()
-        return super().n_params + bool(estimated and model.name.startswith("pareto"))
-
-    @property
-    def _free(self) -> Floats:
-        free = self.estimate.extras.get("free")
-        return super()._free if free is None else free
+        return super().n_params + self.model.space.family.extra_params - len(self.model.fixed)
 
     @cached_property
-    def _region(self) -> Region:
-        robust = self._maximises and self.cov_type != "nonrobust"
-        plain = self._plain_cov if robust else self.cov_matrix
-        return Region(self.model.space, self._free, self.cov_matrix, plain)
+    def _free(self) -> Floats:  # type: ignore[override]
+        free, params = self.estimate.extras.get("free"), self.estimate.params
+        if free is None:
+            return super()._free
+        with np.errstate(all="ignore"):
+            # A user's family may have been given another start since the fit was saved.
+            agree = np.isclose(self.model.space.from_free(free), params, 1e-9, 0).all()
+            return free if agree or self.estimate.limit else self.model.space.to_free(params)
+
+    @cached_property
+    def _region(self) -> EdgeRegion:  # type: ignore[override]
+        return EdgeRegion(self.model, self._free, self.cov_matrix, self._plain)
+
+    def _plain(self) -> Floats:
+        return self._plain_cov
 
     def _ends(
         self,
@@ -189,38 +188,30 @@ class SeverityResults(Results["SeverityModel"]):
         at_limit: AtLimit | None = None,
         pole: Quantity | None = None,
     ) -> Floats:
-        """Return the interval of a function of the free coordinates; see `Region.profile`."""
-        default = "profile" if self._maximises else "wald"
-        if choice(method or default, "method", ("profile", "wald")) == "wald":
+        """Return the interval of a function of the free coordinates; see `EdgeRegion.profile`."""
+        if self._interval_method(method) == "wald":
             return self._region.wald(quantity, alpha, log)
-        if not self._maximises:
-            raise DataError(
-                f"method {self.method!r} does not maximise the likelihood, so it has no profile "
-                "interval; use 'wald' or 'bootstrap'"
-            )
         if self.estimate.extras.get("stalled"):
             return np.full(2, np.nan)
         return self._region.profile(quantity, alpha, log, at_limit, pole)
 
-    def _interval(
-        self, quantity: Callable[[Floats], float], alpha: float, method: str, log: bool
-    ) -> Floats:
-        space = self.model.space
-        return self._ends(lambda free: quantity(space.from_free(free)), alpha, method, log)
-
     def _profile_parameter(self, position: int, alpha: float) -> Floats:
         space = self.model.space
         parameter = space.parameters[position]
+        if parameter.lower == parameter.upper:
+            return np.full(2, parameter.lower)
+        origin = parameter.lower if parameter.log else 0.0
 
         def at_limit(limit: Limit) -> list[float]:
             loose = position in limit.loose
-            return [-math.inf, math.inf] if loose else [limit.params[position]]
+            return [-math.inf, math.inf] if loose else [limit.params[position] - origin]
 
-        return self._ends(
-            lambda free: space.from_free(free)[position], alpha, "profile", parameter.log, at_limit
-        )
+        def value(free: Floats) -> float:
+            return space.from_free(free)[position] - origin
 
-    def _facts(self) -> dict[str, Any]:
+        return origin + self._ends(value, alpha, "profile", parameter.log, at_limit)
+
+    def _facts(self) -> dict[str, object]:
         model, several = self.model, np.ndim(self.model.threshold) > 0
         facts = {
             **super()._facts(),
@@ -229,7 +220,7 @@ class SeverityResults(Results["SeverityModel"]):
         facts["Tail index"] = self.observed_dist.tail_index
         if model.space.anchor and model.space.anchor != model.lowest_threshold:
             facts["Anchor"] = model.space.anchor
-        return facts
+        return facts | _observation_facts(model)
 
     def _tables(self, alpha: float) -> list[Table]:
         if self.model.space.tail_only or not np.max(self.model.threshold):
@@ -239,11 +230,23 @@ class SeverityResults(Results["SeverityModel"]):
         return [interval_table(frame, alpha, "Below the threshold")]
 
 
+def _observation_facts(model: "SeverityModel") -> dict[str, object]:
+    observed, censored = model.observed, model.observed.high == math.inf
+    kinds = {"Censored": censored, "In an interval": (observed.high > observed.low) & ~censored}
+    facts: dict[str, object] = {
+        kind: round(float(observed.each[rows].sum())) for kind, rows in kinds.items() if rows.any()
+    }
+    if observed.weights is not None:
+        facts["Weighted rows"] = len(observed)
+    if model.fixed:
+        facts["Fixed"] = ", ".join(model.fixed)
+    return facts
+
+
 def _log_shares(ground_up: Law | None, levels: Floats) -> Floats:
     return np.where(levels > 0, -np.inf, 0.0) if ground_up is None else ground_up.logsf(levels)
 
 
 def interval_table(frame: pd.DataFrame, alpha: float, title: str) -> Table:
     """Lay out estimates and their intervals under the summary's headings."""
-    headings = ["estimate", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    return Table.of_frame(frame.set_axis(headings, axis=1), title)
+    return Table.of_frame(frame.set_axis(["estimate", *interval_labels(alpha)], axis=1), title)

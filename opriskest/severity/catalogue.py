@@ -1,51 +1,82 @@
 """Every candidate that models all recorded losses, so that log-likelihoods compare."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opriskest._errors import DataError
-from opriskest._typing import Floats
 from opriskest.severity._em import TruncatedLognormalEM
-from opriskest.severity._families import FAMILIES, spelled
-from opriskest.severity._losses import read_amounts
+from opriskest.severity._families import BUILT_IN
+from opriskest.severity._input import Amounts, read_observed
 from opriskest.severity._model import SeverityModel
+from opriskest.severity._observed import Observation, Observed
 from opriskest.severity._parametric import Severity, StableSymmetrised
+from opriskest.severity._registry import (
+    CarriedName,
+    FamilyLike,
+    family_of,
+    is_family as is_family,
+    name_of,
+)
 from opriskest.severity._spliced import SplicedSeverity
 
-NAMES = (*FAMILIES, "lognormal+gpd", "stable+gpd")
-_ALL_NAMES = (*FAMILIES, *(f"{body}+gpd" for body in FAMILIES))
+_SPLICED = "+gpd"
 _FEWEST_IN_TAIL = 20
 
-
-def canonical(name: Any) -> str:
-    """Return the catalogue's spelling of a name; any family may stand before "+gpd"."""
-    try:
-        return spelled(name, "severity", _ALL_NAMES)
-    except DataError:
-        return spelled(name, "severity", NAMES)
+NAMES = (*(f.name for f in BUILT_IN), *(f.name + _SPLICED for f in BUILT_IN if f.as_body))
 
 
-def default_splice(amounts: Floats) -> float:
+def _parts(spec: object) -> tuple[object, str]:
+    """Return the family, and the suffix that puts a tail on it."""
+    if not isinstance(spec, str) or not spec.lower().replace(" ", "").endswith(_SPLICED):
+        return spec, ""
+    return spec if isinstance(spec, CarriedName) else spec.rpartition("+")[0], _SPLICED
+
+
+def canonical(spec: object) -> str:
+    """Return the catalogue's name for a family, which may stand before "+gpd".
+
+    Keep this and not its text: it takes a user's family along to worker processes.
+    """
+    family, suffix = _parts(spec)
+    return name_of(family_of(family, "severity"), suffix)
+
+
+def label(name: str) -> str:
+    """Return a name as prose spells it; any other word stays as it is."""
+    labels = {family.name: family.label or family.name for family in BUILT_IN}
+    return " + ".join(labels.get(part, part) for part in name.split("+"))
+
+
+def default_splice(losses: Observed) -> float:
     """Return the loss that leaves a tenth of the losses above it, and at least 20."""
-    n = len(amounts)
-    if n < 2 * _FEWEST_IN_TAIL:
-        raise DataError(f"a splice needs at least {2 * _FEWEST_IN_TAIL} losses, got {n}")
-    rank = n - 1 - max(n // 10, _FEWEST_IN_TAIL)
-    return float(np.partition(amounts, rank)[rank])
+    if losses.size < 2 * _FEWEST_IN_TAIL:
+        raise DataError(f"a splice needs at least {2 * _FEWEST_IN_TAIL} losses, got {losses.size}")
+    order, below = np.argsort(losses.x), losses.size - max(losses.size // 10, _FEWEST_IN_TAIL)
+    row = order[np.searchsorted(np.cumsum(losses.each[order]), below - 1e-6)]
+    # The end of an interval, so that the losses in it lie on one side.
+    return float(losses.high[row] if losses.high[row] < np.inf else losses.low[row])
 
 
-def build(name: str, amounts: Any, threshold: Any) -> SeverityModel:
+def build(
+    name: FamilyLike,
+    endog: Amounts,
+    threshold: ArrayLike = 0,
+    fixed: Mapping[str, float] | None = None,
+    **observation: Unpack[Observation],
+) -> SeverityModel:
     """Return the named candidate, unfitted."""
-    name = canonical(name)
-    if name == "stable":
-        return StableSymmetrised(amounts, threshold)
-    if name != "lognormal" and "+" not in name:
-        return Severity(amounts, name, threshold)
-    sample, threshold = read_amounts(amounts, threshold, "raise")
-    if "+" in name:
-        splice = default_splice(sample.values)
-        return SplicedSeverity(amounts, name.removesuffix("+gpd"), splice, threshold)
-    if isinstance(threshold, float):
-        return TruncatedLognormalEM(amounts, threshold)
-    return Severity(sample.values, name, threshold)
+    spec, suffix = _parts(name)
+    family, losses = (
+        name_of(family_of(spec, "severity")),
+        read_observed(endog, threshold, **observation),
+    )
+    if suffix:
+        return SplicedSeverity(losses, family, default_splice(losses), fixed=fixed)
+    if family == StableSymmetrised.serves.name:
+        return StableSymmetrised(losses, fixed=fixed)
+    if family == TruncatedLognormalEM.serves.name and len(losses.levels) == 1:
+        return TruncatedLognormalEM(losses, losses.lowest, fixed=fixed)
+    return Severity(losses, family, fixed=fixed)

@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+from scipy import stats
 
 import opriskest as ore
 from opriskest import distributions as d
@@ -53,6 +54,29 @@ def case(name, family, build, method=None):
     return ModelCase(name, lambda unit: build(amounts * unit, unit), method, converter(family))
 
 
+def messy(law, size=300, rng=2, unit=1.0, threshold=THRESHOLD):
+    """Return a constructor's arguments: a quarter each exact, rounded, banded and with a limit."""
+    source = np.random.default_rng(rng)
+    x, kind = d.Truncated(law, threshold).rvs(size, source), np.arange(size) % 4
+    censored = (kind == 3) & (x >= 7)
+    band = 2 ** np.floor(np.log2(x))
+    amounts = np.select([kind == 1, kind == 2, censored], [np.round(2 * x) / 2, band, 7.0], x)
+    return {
+        "endog": amounts * unit,
+        "threshold": threshold * unit,
+        "censored": censored,
+        "upper": np.where(kind == 2, 2 * band * unit, np.nan),
+        "rounded": np.where(kind == 1, unit / 2, 0.0),
+    }
+
+
+def messy_case(name, family, build):
+    def on_unit(unit):
+        return build(messy(TRUTHS[family], 600, unit=unit), unit)
+
+    return ModelCase(name, on_unit, None, converter(family))
+
+
 OWN_THRESHOLDS = np.minimum(sample("weibull"), np.tile([THRESHOLD, 1.0, 0.0], 200))
 
 MODELS = [
@@ -62,6 +86,14 @@ MODELS = [
         for f in ("gamma", "lognormal")
     ),
     case("own-thresholds", "weibull", lambda x, u: ore.Severity(x, "weibull", OWN_THRESHOLDS * u)),
+    case("scipy", "log-logistic", lambda x, u: ore.Severity(x, stats.invweibull, THRESHOLD * u)),
+    messy_case("messy", "weibull", lambda data, u: ore.Severity(family="weibull", **data)),
+    messy_case("messy-em", "lognormal", lambda data, u: ore.TruncatedLognormalEM(**data)),
+    messy_case(
+        "messy-splice",
+        "lognormal",
+        lambda data, u: ore.SplicedSeverity(body="lognormal", splice=11 * u, **data),
+    ),
     case("em", "lognormal", lambda x, u: ore.TruncatedLognormalEM(x, THRESHOLD * u)),
     case("symmetrised", "stable", lambda x, u: ore.StableSymmetrised(x)),
     *(
