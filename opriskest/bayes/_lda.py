@@ -92,9 +92,7 @@ def _fit_for_pooling(lda: LDA, n_jobs: int | None) -> LDAResults:
         )
     families = {cell: _POOLED_FAMILY if spec == "auto" else spec for cell, spec in named.items()}
     fits = {
-        cell: naming(
-            cell, catalogue.build, family, losses.amounts(cell), losses.threshold
-        ).fit_quietly()
+        cell: naming(cell, catalogue.build, family, **losses.observation(cell)).fit_quietly()
         for cell, family in families.items()
     }
     model = lda.replaced(severity={**lda.severity, **fits})

@@ -22,7 +22,7 @@ from opriskest.bayes._predictive import estimate_at, predictive_check
 from opriskest.bayes._sampling import Chains
 from opriskest.capital import DEFAULT_LEVELS, level_index, replicate_batches, replicate_measures
 from opriskest.distributions import Law
-from opriskest.lda import Basis, LDAResults, capital_replicate, part_name
+from opriskest.lda import Basis, LDAResults, capital_replicate, draw_losses, part_name
 from opriskest.numerics import fixed_seed, parallel_map, stream
 
 if TYPE_CHECKING:
@@ -146,7 +146,7 @@ class BayesLDAResults(Posterior):
         task = partial(_replicates, self.mle, basis, grid, seed)
         values = np.concatenate(list(parallel_map(task, batches, n_jobs, "draws")))
         infinite = self._infinite.to_numpy() & (basis.cap is None)
-        findings = [HOW_TO_READ(basis.describe(self.model.losses.threshold))]
+        findings = [HOW_TO_READ(basis.describe(self.model.losses))]
         if not self.converged:
             findings.append(_DOUBTFUL_DRAWS("The draws are in doubt."))
         capital = PosteriorCapital._of(
@@ -218,8 +218,8 @@ def _replicates(
     by_part = {(part.role, part.cell): part.span for part in pieces(fit)}
     keys = [(role, name) for name in fit.cells for role in ("frequency", "severity")]
     places = [by_part.get(key) for key in [*keys, ("copula", None)]]
-    replicates = [
-        capital_replicate(fit, basis, [place and estimate_at(params[place]) for place in places])
-        for params in batch[1]
-    ]
-    return replicate_measures(replicates, levels, stream(seed, batch[0]))
+    rng, replicates = stream(seed, batch[0]), []
+    for params in batch[1]:
+        estimates = [place and estimate_at(params[place]) for place in places]
+        replicates.append(capital_replicate(fit, basis, estimates, draw_losses(fit, rng)))
+    return replicate_measures(replicates, levels, rng)

@@ -8,7 +8,7 @@ import click
 
 import opriskest as ore
 from opriskest.cli._config import config_options
-from opriskest.cli._ledger import THRESHOLD_HELP
+from opriskest.cli._ledger import THRESHOLD_HELP, external_options, with_external
 from opriskest.cli._options import OUTPUT, Options, as_number, prepare, running_options
 from opriskest.cli._reading import read_input, reading_options
 from opriskest.cli._run import REPORT_REFITS, run
@@ -76,6 +76,7 @@ T = TypeVar("T")
 @running_options
 @config_options
 @reading_options
+@external_options
 def capital(file: Path, threshold: Sequence[str], **given: object) -> None:
     """Fit the losses in FILE (CSV, TSV or xlsx) and print the capital."""
     from opriskest._checks import confidence_levels
@@ -85,7 +86,7 @@ def capital(file: Path, threshold: Sequence[str], **given: object) -> None:
     levels, basis = confidence_levels(options["level"] or (0.995, 0.999)), _basis(options)
     losses = read_input(file, threshold, options)
     model = ore.LDA(
-        losses,
+        with_external(losses, options),
         _per_cell(options["severity"], losses.cells, str),
         _per_cell(options["frequency"], losses.cells, _name_or_rate),
         options["copula"],

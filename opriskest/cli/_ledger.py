@@ -26,7 +26,7 @@ ledger_options = together(
     ),
     click.option(
         "--index",
-        type=click.Path(),
+        type=click.Path(path_type=Path),
         metavar="FILE",
         help="File of years and a price index, to revalue by.",
     ),
@@ -53,7 +53,7 @@ external_options = together(
 )
 THRESHOLD_HELP = (
     "Collection threshold; 0 if none. Or a COLUMN, or repeated as FIRST_YEAR=AMOUNT, CELL=AMOUNT "
-    "or CELL=FIRST_YEAR=AMOUNT."
+    "or CELL=FIRST_YEAR:AMOUNT,FIRST_YEAR:AMOUNT."
 )
 
 
@@ -61,21 +61,26 @@ def threshold_of(given: Sequence[str]) -> float | str | Options:
     """Return the ``threshold=`` that the values of --threshold stand for."""
     if not any("=" in item for item in given):
         try:
-            return float(given[-1])
+            return _by_time(given[-1]) or float(given[-1])
         except ValueError:
             return given[-1]
     levels: Options = {}
     for item in given:
         pieces = item.split(",")
         for piece in pieces if all("=" in piece for piece in pieces) else [item]:
-            key, equals, amount = piece.rpartition("=")
-            cell, _, start = key.rpartition("=")
-            within = levels.setdefault(cell, {}) if cell and start[:4].isdecimal() else levels
-            name = key if within is levels else start
-            if not equals or not isinstance(within, dict) or name in within:
+            key, equals, level = piece.rpartition("=")
+            if not equals or key in levels:
                 raise click.UsageError(f"--threshold {piece} contradicts the other thresholds")
-            within[name] = as_number(amount, f"the amount in --threshold {piece}")
+            levels[key] = _by_time(level) or as_number(level, f"the amount in --threshold {piece}")
     return levels
+
+
+def _by_time(text: str) -> dict[str, float]:
+    """Read 2015:25000,2020:10000, and return nothing for any other text."""
+    steps = [step.strip().partition(":") for step in text.split(",")]
+    if not all(colon and start[:4].isdecimal() for start, colon, _ in steps):
+        return {}
+    return {start: as_number(level, f"the threshold from {start}") for start, _, level in steps}
 
 
 def ledger_arguments(options: Options) -> Options:

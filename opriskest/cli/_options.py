@@ -58,7 +58,8 @@ def _outputs(options: Options) -> list[Path]:
 
 def prepare(options: Options, *inputs: Path) -> None:
     """Refuse before any work a path that cannot be written, or that would destroy another."""
-    taken = [file.resolve() for file in (*inputs, options.get("config")) if file]
+    others = options.get("config"), options.get("index"), *options.get("external", ())
+    taken = [file.resolve() for file in (*inputs, *others) if file]
     for path in _outputs(options):
         if not path.expanduser().absolute().parent.is_dir():
             raise click.UsageError(f"cannot write {path}: there is no folder {path.parent}")

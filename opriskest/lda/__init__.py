@@ -1,8 +1,12 @@
 """The loss distribution approach: from loss events to capital."""
 
 from opriskest.lda._basis import Basis as Basis
-from opriskest.lda._bootstrap import capital_replicate as capital_replicate
+from opriskest.lda._bootstrap import (
+    capital_replicate as capital_replicate,
+    draw_replicate as draw_replicate,
+)
 from opriskest.lda._cell import CellResults, part_name as part_name
+from opriskest.lda._draw_record import draw_losses as draw_losses
 from opriskest.lda._model import LDA, SETUP as SETUP, naming as naming
 from opriskest.lda._overview import (
     HARDSHIPS as HARDSHIPS,

@@ -13,6 +13,7 @@ from opriskest._typing import Floats, Seed
 from opriskest.capital import Compound, Portfolio, level_index
 from opriskest.distributions import CountLaw
 from opriskest.lda._cell import CellResults
+from opriskest.lda._steady import Steady
 from opriskest.losses import PERIODS_PER_YEAR
 from opriskest.numerics import fixed_seed
 
@@ -25,17 +26,20 @@ TOTAL = "Total"
 def backtest(fit: "LDAResults", levels: ArrayLike, rng: Seed) -> pd.DataFrame:
     """Return the table that `LDAResults.backtest` describes."""
     losses, period, p = fit.model.losses, fit.model.period, level_index(levels).to_numpy()
-    exposure, seed = losses.exposure(period).to_numpy(), fixed_seed(rng)
-    whole = exposure > 1 - 1e-9
+    past, seed = Steady.of(losses, fit.cells, period), fixed_seed(rng)
+    exposure = losses.window_shares(period).to_numpy()
+    whole = past.exposure.to_numpy() > 1 - 1e-9
     if not whole.any():
         raise DataError(f"the window holds no whole {period} to test")
-    totals = losses.totals(period)[whole]
+    totals = past.totals[whole]
     ends = np.cumsum(exposure)[whole] / PERIODS_PER_YEAR[period] - losses.years
-    counts = {name: _past_counts(cell, ends) for name, cell in fit.cells.items()}
+    counts = {
+        name: _past_counts(cell, ends, past.shares[name][whole]) for name, cell in fit.cells.items()
+    }
 
     @cache
     def margin(name: str, count: CountLaw) -> Compound:
-        return Compound(count, fit.cells[name]._recorded(), rtol=1e-3)
+        return Compound(count, past.cells[name].annual.severity, rtol=1e-3)
 
     @cache
     def of_cell(name: str, count: CountLaw) -> Floats:
@@ -62,10 +66,11 @@ def backtest(fit: "LDAResults", levels: ArrayLike, rng: Seed) -> pd.DataFrame:
     return pd.concat(tables, names=["cell"])
 
 
-def _past_counts(cell: CellResults, ends: Floats) -> list[CountLaw]:
+def _past_counts(cell: CellResults, ends: Floats, shares: pd.Series) -> list[CountLaw]:
     """Return the law of the count in each period, given its end in years after the window."""
     years = 1 / PERIODS_PER_YEAR[cell.period]
     laws = [cell.count_law_between(end - years, end) for end in ends]
+    laws = [law if s == 1 else law.scaled(1.0, s) for law, s in zip(laws, shares, strict=True)]
     rates = np.maximum([law.rate for law in laws], 1e-12)
     # Periods share a law if their means differ by far less than a count's own scatter.
     step = min(0.05, 0.3 / math.sqrt(rates.max()))

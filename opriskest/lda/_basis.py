@@ -7,7 +7,7 @@ from typing import NotRequired, Self, TypedDict
 from opriskest._checks import choice, number
 from opriskest._findings import Finding
 from opriskest.base import show
-from opriskest.losses import PERIODS_PER_YEAR
+from opriskest.losses import PERIODS_PER_YEAR, LossData
 
 
 class BasisOptions(TypedDict):
@@ -53,15 +53,15 @@ class Basis:
         """Return the findings on a model that still hold on this basis."""
         return [f for f in findings if self.cap is None or f.code != "infinite-mean"]
 
-    def describe(self, threshold: float) -> str:
+    def describe(self, data: LossData) -> str:
         """Return the basis in a sentence."""
         names = {1 / count: f"one {period}" for period, count in PERIODS_PER_YEAR.items()}
         horizon = names.get(self.years, f"{self.years:g} years")
         losses = (
             "all losses, with those below the threshold extrapolated from the fitted laws"
             if self.unrecorded
-            else f"recorded losses, those of {show(threshold)} or more"
+            else f"recorded losses, those {data.covered(show)}"
         )
         capped = "" if self.cap is None else f", each capped at {show(self.cap)}"
         joined = " The cells are joined period by period." * (self.join == "period")
-        return f"The capital covers {horizon} of {losses}{capped}.{joined}"
+        return f"The capital covers {horizon} of {losses}{data.valuation}{capped}.{joined}"

@@ -15,8 +15,10 @@ from opriskest.capital import ParameterUncertainty, Replicate, replicate_batches
 from opriskest.copulas import Copula
 from opriskest.lda._basis import Basis
 from opriskest.lda._draw_counts import draw_copula, draw_frequencies
+from opriskest.lda._draw_record import draw_losses, redrawn
 from opriskest.lda._draw_severities import draw_severities
 from opriskest.lda._joining import joining
+from opriskest.losses import LossData
 from opriskest.numerics import parallel_map, stream
 
 if TYPE_CHECKING:
@@ -41,23 +43,40 @@ _UNBOUNDED = Cause(
 
 
 def capital_replicate(
-    fit: "LDAResults", basis: Basis, estimates: Sequence[Estimate | None]
+    fit: "LDAResults",
+    basis: Basis,
+    estimates: Sequence[Estimate | None],
+    resample: LossData | None = None,
 ) -> Replicate:
     """Return the portfolio at other estimates, where None keeps the fit's own.
 
-    They are each cell's frequency and severity in turn, and last the copula.
+    They are each cell's frequency and severity in turn, and last the copula. The delay and the
+    recoveries are those of the ``resample``.
     """
     *of_cells, of_copula = estimates
-    pairs = zip(fit.cells.values(), of_cells[::2], of_cells[1::2], strict=True)
-    margins = {
-        cell.name: attempt(partial(cell._compound, basis, frequency, severity))
-        for cell, frequency, severity in pairs
-    }
+    margins = {}
+    for own, frequency, severity in zip(
+        fit.cells.values(), of_cells[::2], of_cells[1::2], strict=True
+    ):
+        cell = redrawn(own, fit.model.losses, resample, severity)
+        margins[cell.name] = attempt(partial(cell._compound, basis, frequency, severity))
     copula = fit._joining
     if of_copula is not None and isinstance(fit.copula, Results):
         copula = cast(Copula, fit.copula.model.fitted_law(of_copula))
     frequencies = dict(zip(fit.cells, of_cells[::2], strict=True))
     return Replicate(margins, joining(fit, basis, copula, frequencies))
+
+
+def draw_replicate(
+    fit: "LDAResults", basis: Basis, rng: np.random.Generator
+) -> tuple[Replicate, list[Estimate | Failure | None]]:
+    """Return one bootstrap replicate, and the outcome of each part's refit."""
+    with np.errstate(all="ignore"):
+        resample = draw_losses(fit, rng)
+        pairs = zip(draw_frequencies(fit, rng), draw_severities(fit, rng, resample), strict=True)
+        drawn = [*(part for pair in pairs for part in pair), draw_copula(fit, rng)]
+    estimates = [None if isinstance(part, Failure) else part for part in drawn]
+    return capital_replicate(fit, basis, estimates, resample), drawn
 
 
 def _batch(
@@ -67,12 +86,9 @@ def _batch(
     replicates, outcomes = [], []
     for number in numbers:
         rng = stream(seed, _FIRST_STREAM + number)
-        with np.errstate(all="ignore"):
-            pairs = zip(draw_frequencies(fit, rng), draw_severities(fit, rng), strict=True)
-            drawn = [*(part for pair in pairs for part in pair), draw_copula(fit, rng)]
-        estimates = [None if isinstance(part, Failure) else part for part in drawn]
-        replicates.append(capital_replicate(fit, basis, estimates))
-        on_edge = [estimate is not None and estimate.on_edge for estimate in estimates]
+        replicate, drawn = draw_replicate(fit, basis, rng)
+        replicates.append(replicate)
+        on_edge = [isinstance(part, Estimate) and part.on_edge for part in drawn]
         outcomes.append([on_edge, [isinstance(part, Failure) for part in drawn]])
     return replicate_measures(replicates, levels, rng), np.sum(outcomes, axis=0)
 

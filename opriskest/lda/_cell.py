@@ -26,6 +26,7 @@ from opriskest.frequency import Frequency, MixedFrequencyResults, NonHomogeneous
 from opriskest.lda._basis import Basis
 from opriskest.lda._given_factor import GivenFactor
 from opriskest.lda._part import FittedPart, FrequencyPart, SeverityPart
+from opriskest.lda._recorded import Record
 from opriskest.losses import PERIODS_PER_YEAR
 from opriskest.severity import SeverityResults
 
@@ -43,6 +44,7 @@ class CellResults(Saveable, Assessed):
     nobs : int
         The number of recorded losses.
     threshold : float
+        The cell's latest, from which `annual` covers the losses.
     period : str
         The period by which losses were counted.
     frequency : Results or CountLaw
@@ -51,7 +53,7 @@ class CellResults(Saveable, Assessed):
     severity : Results or Law
         The fit to the amounts, or the law that was given.
     annual : Compound
-        The law of a year's total of recorded losses.
+        The law of a year's total of recorded losses, net of any recoveries.
     runner_up : Results or None
         With ``severity="auto"``, the next best severity.
     candidates : DataFrame or None
@@ -73,6 +75,7 @@ class CellResults(Saveable, Assessed):
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = field(default=(), kw_only=True)
+    record: Record | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         findings = self.findings or saved_findings(self.warnings, self.notes)
@@ -94,14 +97,20 @@ class CellResults(Saveable, Assessed):
         self,
         basis: Basis,
         frequency: Estimate | None = None,
-        severity: Estimate | None = None,
+        severity: Estimate | Law | None = None,
         rtol: float = 1e-4,
     ) -> Compound:
         """Return the law of the total, at the fit's own estimates unless others are given."""
         counts, amounts = self.count_law(basis.years, frequency), self._recorded(severity)
+        if (record := self.record) is not None:
+            law = self.observed_law(severity)
+            factor = record.rate_factor(self.frequency, law, self.period, basis.years)
+            counts = counts if factor == 1 else counts.scaled(1.0, factor)
         if basis.unrecorded:
             amounts = self._ground_up(severity)
             counts = counts.scaled(1.0, 1 / float(amounts.sf(self.threshold)))
+        if record is not None:
+            amounts = record.net(amounts)
         if basis.cap is not None:
             amounts = Capped(amounts, basis.cap)
         return Compound(counts, amounts, rtol=rtol)
@@ -165,13 +174,20 @@ class CellResults(Saveable, Assessed):
     def _given(self) -> dict[tuple[Basis, int], GivenFactor]:
         return {}
 
-    def _recorded(self, estimate: Estimate | None = None) -> Law:
-        fit = self.severity
-        law = fit if isinstance(fit, Law) else fit.model.fitted_law(estimate or fit.estimate)
+    def observed_law(self, estimate: Estimate | Law | None = None) -> Law:
+        """Return the law of a gross loss, from the lowest threshold that the cell had.
+
+        :meta private:
+        """
+        law = observed_law(self.severity, estimate)
+        return law if self.record is None else self.record.gross(law)
+
+    def _recorded(self, estimate: Estimate | Law | None = None) -> Law:
+        law = self.observed_law(estimate)
         return Truncated(law, self.threshold) if law.support()[0] < self.threshold else law
 
-    def _ground_up(self, estimate: Estimate | None) -> Law:
-        fit = self.severity
+    def _ground_up(self, estimate: Estimate | Law | None) -> Law:
+        fit, estimate = (estimate, None) if isinstance(estimate, Law) else (self.severity, estimate)
         law = fit if isinstance(fit, Law) else fit.model.ground_up_law(estimate or fit.estimate)
         if estimate is not None:
             law = self._continued(law, estimate)
@@ -197,7 +213,17 @@ class CellResults(Saveable, Assessed):
 
     def saved_state(self) -> State:
         names = (entry.name for entry in dataclasses.fields(self))
-        return {name: getattr(self, name) for name in names if name not in ("warnings", "notes")}
+        derived = ("warnings", "notes", "record")
+        return {name: getattr(self, name) for name in names if name not in derived}
+
+
+def observed_law(severity: SeverityPart, estimate: Estimate | Law | None = None) -> Law:
+    """Return the law that was given, or a fit's law of a recorded loss."""
+    if isinstance(estimate, Law):
+        return estimate
+    if isinstance(severity, Law):
+        return severity
+    return severity.model.fitted_law(estimate or severity.estimate)
 
 
 def part_name(part: FittedPart) -> str:

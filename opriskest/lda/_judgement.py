@@ -179,7 +179,7 @@ def _one_loss(case: WhatIf) -> Iterator[Finding]:
             continue
         before, after = part_name(case.fit.cells[name].severity), part_name(fit)
         choice = f" the choice of law moves from {before} to {after}, and" * (before != after)
-        largest = own.amounts().max()
+        largest = own.observation(pooled=False)["endog"].max()
         yield ONE_LOSS(
             f"Without the largest loss ({short(largest)}),{choice} the capital is "
             f"{factor(ratio)}: {short(ratio * case.value)}, not {short(case.value)}.",

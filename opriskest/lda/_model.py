@@ -1,17 +1,21 @@
 """The loss distribution approach."""
 
+import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
 
 from opriskest._checks import choice
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding, warn
 from opriskest._later import later
 from opriskest._saveable import Saveable, State
-from opriskest._typing import Floats, Seed
+from opriskest._typing import Seed
 from opriskest.dependence import STRUCTURES
-from opriskest.lda._cell import CellResults
+from opriskest.lda._cell import CellResults, observed_law
 from opriskest.lda._dependence import check_copula, fit_copula
 from opriskest.lda._frequency import check_frequency, fit_frequencies
 from opriskest.lda._part import (
@@ -25,12 +29,14 @@ from opriskest.lda._part import (
     SeveritySpec,
     naming as naming,
 )
+from opriskest.lda._recorded import Record
 from opriskest.lda._residuals import residual_totals
 from opriskest.lda._results import LDAResults
 from opriskest.lda._severity import FEWEST_LOSSES, check_severity, fit_severity, is_thin
+from opriskest.lda._steady import Steady
 from opriskest.lda._year_choice import YEAR_EFFECTS
 from opriskest.lda._year_effects import YearEffects
-from opriskest.losses import PERIODS_PER_YEAR, LossData
+from opriskest.losses import PERIODS_PER_YEAR, AdjustedLosses, LossData, Observation
 from opriskest.numerics import parallel_map
 
 if TYPE_CHECKING:
@@ -50,8 +56,9 @@ class LDA(Saveable):
 
     Parameters
     ----------
-    losses : LossData
-        From `read_losses`.
+    losses : LossData or AdjustedLosses
+        From `read_losses`, or from `pool_losses`: each severity is then fitted to the pool, and all
+        else to the firm's own losses. With recoveries, a severity is that of the gross loss.
     severity : str, law, fit or mapping
         ``"auto"`` compares candidates in each cell and says why it chose one. A name such as
         ``"lognormal"``, ``"gpd"`` or ``"lognormal+gpd"`` fits that family. A law from zero up,
@@ -85,7 +92,7 @@ class LDA(Saveable):
 
     def __init__(
         self,
-        losses: LossData,
+        losses: LossData | AdjustedLosses,
         severity: ByCell[SeverityLike] = "auto",
         frequency: ByCell[FrequencyLike] = "auto",
         copula: CopulaSpec = "t",
@@ -95,6 +102,8 @@ class LDA(Saveable):
         thin: str = "raise",
         year_effects: str = "auto",
     ) -> None:
+        if isinstance(losses, AdjustedLosses):
+            losses = losses.firm()
         if not isinstance(losses, LossData):
             raise DataError(f"losses must come from read_losses, got {type(losses).__name__}")
         self.losses, self.period = losses, choice(period, "period", PERIODS_PER_YEAR)
@@ -107,10 +116,13 @@ class LDA(Saveable):
             self.setup.append(
                 SETUP(f"The losses are dated by {unit} only, so they are counted by {unit}.")
             )
-        check = partial(check_severity, threshold=losses.threshold)
         if choice(thin, "thin", ("raise", "merge")) == "merge":
             severity, frequency = self._merge(severity, frequency)
+        check = partial(check_severity, threshold=math.inf)
         self.severity = _by_cell(severity, "severity", self.losses.cells, check)
+        for cell, spec in self.severity.items():
+            if not isinstance(spec, str):
+                naming(cell, check_severity, spec, np.min(self._own(cell)["threshold"]))
         self.frequency = _by_cell(frequency, "frequency", self.losses.cells, check_frequency)
         self.copula = check_copula(copula, self.losses.cells)
         named = any(isinstance(spec, str) for spec in self.frequency.values())
@@ -168,24 +180,31 @@ class LDA(Saveable):
         """
         self._refuse_thin_cells()
         losses = self.losses
-        jobs = [(cell, losses.amounts(cell), self.severity[cell]) for cell in losses.cells]
-        severities = parallel_map(partial(_fit_severity, losses.threshold), jobs, n_jobs, "cells")
-        named = [cell for cell, spec in self.frequency.items() if isinstance(spec, str)]
-        exposures = dict.fromkeys(named, losses.exposure(self.period)) if named else {}
+        jobs = [(cell, losses.observation(cell), self.severity[cell]) for cell in losses.cells]
+        fitted = parallel_map(_fit_severity, jobs, n_jobs, "cells")
+        severities = dict(zip(losses.cells, fitted, strict=True))
+        exposures = {
+            cell: losses.recorded_exposure(self.period, cell, observed_law(severities[cell].fit))
+            for cell, spec in self.frequency.items()
+            if isinstance(spec, str)
+        }
         frequencies, years = fit_frequencies(self, exposures)
         cells = {}
-        for (cell, amounts, _), severity in zip(jobs, severities, strict=True):
-            frequency = frequencies[cell]
+        for cell, severity in severities.items():
+            frequency, threshold = frequencies[cell], losses.latest_threshold(cell)
+            record = Record.of(self, cell, observed_law(severity.fit))
+            of_record = record.findings(threshold) if record else ()
             cells[cell] = CellResults(
                 cell,
-                len(amounts),
-                losses.threshold,
+                len(losses.amounts(cell)),
+                threshold,
                 self.period,
                 frequency.fit,
                 severity.fit,
                 severity.runner_up,
                 severity.candidates,
-                findings=(*severity.findings, *frequency.findings),
+                findings=(*severity.findings, *frequency.findings, *of_record),
+                record=record,
             )
         copula = self._fit_copula(cells, years.fit)
         found = (*self.setup, *years.findings, *copula.findings)
@@ -204,14 +223,18 @@ class LDA(Saveable):
     ) -> Part[CopulaPart]:
         if not isinstance(self.copula, str):
             return Part(self.copula)
-        totals, exposure = self.losses.totals(self.period), self.losses.window_shares(self.period)
-        totals, _ = residual_totals(totals, exposure, cells, years)
-        return fit_copula(totals, exposure, self.copula, self.structure)
+        past = Steady.of(self.losses, cells, self.period)
+        totals, _ = residual_totals(past, years)
+        part = fit_copula(totals, past.exposure, self.copula, self.structure)
+        return dataclasses.replace(part, findings=(*part.findings, *past.findings))
+
+    def _own(self, cell: str) -> Observation:
+        return self.losses.observation(cell, pooled=False)
 
     def _thin_cells(self, severity: ByCell[SeverityLike]) -> list[str]:
         """Return the cells whose severity is to be fitted to too few losses."""
         fitted = [cell for cell in self.losses.cells if isinstance(_spec(severity, cell), str)]
-        return [cell for cell in fitted if is_thin(self.losses.amounts(cell))]
+        return [cell for cell in fitted if is_thin(self._own(cell)["endog"])]
 
     def _merge(
         self, severity: ByCell[SeverityLike], frequency: ByCell[FrequencyLike]
@@ -286,6 +309,6 @@ def _by_cell(
     return {cell: naming(cell, check, spec.get(cell, "auto")) for cell in cells}
 
 
-def _fit_severity(threshold: float, job: tuple[str, Floats, SeveritySpec]) -> Part[SeverityPart]:
-    cell, amounts, spec = job
-    return naming(cell, fit_severity, amounts, threshold, spec)
+def _fit_severity(job: tuple[str, Observation, SeveritySpec]) -> Part[SeverityPart]:
+    cell, seen, spec = job
+    return naming(cell, fit_severity, seen, spec)

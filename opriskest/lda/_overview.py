@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from opriskest._errors import DataError, Failure, attempt
-from opriskest._typing import Floats
 from opriskest.lda._basis import Basis
 from opriskest.lda._cell import CellResults, part_name
-from opriskest.severity import GPDTail, TruncatedLognormalEM
+from opriskest.losses import Observation, observed_from
+from opriskest.severity import GPDTail, catalogue
 
 if TYPE_CHECKING:
     from opriskest.lda._results import LDAResults
@@ -56,7 +56,7 @@ def _value_at_risk(cell: CellResults, basis: Basis, level: float) -> float:
 def hardships(fit: "LDAResults") -> pd.DataFrame:
     """Return by cell the figures that `HARDSHIPS` names; a share of 0 stands for no maximum."""
     losses = fit.model.losses
-    rows = {name: _standard_fits(losses.amounts(name), losses.threshold) for name in fit.cells}
+    rows = {name: _standard_fits(losses.observation(name)) for name in fit.cells}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["share", "xi"])
     if losses.window is not None:
         table["empty"] = (losses.counts(fit.model.period) == 0).mean()
@@ -88,11 +88,16 @@ def difficulties(fit: "LDAResults", basis: Basis) -> tuple[pd.DataFrame, list[st
     return table, [f"{text}, in: {', '.join(cells)}." for text, cells in present.items()]
 
 
-def _standard_fits(amounts: Floats, threshold: float) -> tuple[float, float]:
+def _standard_fits(seen: Observation) -> tuple[float, float]:
     share = xi = math.nan
     try:
-        share = TruncatedLognormalEM(amounts, threshold).fit_quietly().share_recorded
-        xi = float(GPDTail(amounts, threshold).estimate("mle").params[0])
+        share = float(np.mean(catalogue.build("lognormal", **seen).fit_quietly().share_recorded))
+        highest = float(np.max(seen["threshold"]))
+        xi = float(
+            GPDTail(**observed_from(seen, highest) | {"threshold": highest})
+            .estimate("mle")
+            .params[0]
+        )
     except DataError:  # A cell whose law was given can be too thin for either.
         pass
     return share, xi

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -15,7 +15,11 @@ from opriskest.base import Results, show
 from opriskest.distributions import Law, Stretched
 from opriskest.frequency import MixedFrequency
 from opriskest.lda._part import FrequencyPart
+from opriskest.lda._severity import was_fitted_to
 from opriskest.losses import LossData, Recording, Retention
+
+if TYPE_CHECKING:
+    from opriskest.lda._model import LDA
 
 _CORRECTED = Cause("rate-corrected", "note", "The rate allows for losses that are not on record")
 _EXTRAPOLATED = Cause(
@@ -48,17 +52,28 @@ class Record:
     recording: Recording | None
     shares: Floats
     retention: Retention | None
+    # Whether the severity was fitted to losses that are pooled or weighted.
+    reworked: bool
     stretch: tuple[float, float, float] | None = None
 
     @classmethod
-    def of(cls, losses: LossData, cell: str, law: Law, fits_rate: bool) -> Self | None:
-        """Return a cell's record, or None if its losses are just what was recorded."""
-        recording, retention = losses.recording(cell) if fits_rate else None, losses.retention(cell)
-        if recording is not None and not recording.is_whole:
-            return cls(recording, recording.shares(law), retention)
-        if retention is None and losses.terms.external is None:
-            return None
-        return cls(None, np.ones(1), retention)
+    def of(cls, model: "LDA", cell: str, law: Law) -> Self | None:
+        """Return a cell's record under its severity's ``law``, or None if it needs none."""
+        losses, spec = model.losses, model.severity[cell]
+        seen, retention = losses.observation(cell), losses.retention(cell)
+        reworked = "freq_weights" in seen or seen["endog"].size > losses.amounts(cell).size
+        reworked &= isinstance(spec, str) or was_fitted_to(spec, seen)
+        if isinstance(model.frequency[cell], str) and not losses.recording(cell).is_whole:
+            recording = losses.recording(cell)
+            return cls(recording, recording.shares(law), retention, reworked)
+        return cls(None, np.ones(1), retention, reworked) if retention or reworked else None
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether another sample of losses would give another record under the same severity."""
+        seen = self.recording
+        is_random = seen is not None and (seen.delay or np.isnan(seen.schedule.levels).any())
+        return bool(is_random or self.retention or self.reworked)
 
     def redrawn(self, resample: LossData, cell: str) -> Self:
         """Return the record with a resample's delay, mix of thresholds and recoveries."""

@@ -1,22 +1,18 @@
 """The totals by period once the fitted movement of the rates is taken out."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from opriskest.distributions import NegativeBinomial
-from opriskest.lda._cell import CellResults
 from opriskest.lda._given_factor import log_totals
+from opriskest.lda._steady import Steady
 from opriskest.lda._year_effects import YearEffects
 from opriskest.losses import PERIODS_PER_YEAR
 
 
 def residual_totals(
-    totals: pd.DataFrame,
-    exposure: pd.Series,
-    cells: Mapping[str, CellResults],
+    past: Steady,
     effects: YearEffects | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Return the totals that the copula is fitted to, and each period's chance of being empty.
@@ -25,17 +21,19 @@ def residual_totals(
     under the law of its own period, so that the copula does not count that movement again. An
     empty period stays at zero.
     """
-    period, whole = totals.index.name, exposure.to_numpy() > 1 - 1e-9
+    totals = past.totals
+    period, whole = totals.index.name, past.exposure.to_numpy() > 1 - 1e-9
     # The copula of yearly totals is the one wanted, with whatever moves them.
     if effects is None or period == "year" or not whole.any():
         return totals, None
     means = effects.scatter.means * effects.factors.to_numpy()[effects.scatter.years]
+    means = means * past.kept[list(effects.cells)].to_numpy()
     moving = np.ptp(np.log(means[whole]), axis=0) > 1e-6
     if not moving.any():
         return totals, None
     totals, empty = totals.copy(), 0 * totals + (totals[whole] == 0).mean()
     for name, rates in zip(np.array(effects.cells)[moving], means.T[moving], strict=True):
-        cell = cells[name]
+        cell = past.cells[name]
         law = cell.count_law(1 / PERIODS_PER_YEAR[period])
         counts = NegativeBinomial(1.0, getattr(law, "dispersion", 0.0))
         rows = zip(

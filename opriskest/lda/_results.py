@@ -1,8 +1,9 @@
 """A fitted loss distribution model."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -23,6 +24,7 @@ from opriskest.lda._cell import CellResults
 from opriskest.lda._joining import joining
 from opriskest.lda._judgement import capital_findings, inherited
 from opriskest.lda._part import CopulaPart
+from opriskest.lda._recorded import Record
 from opriskest.lda._review import GOF_NREP, Review
 from opriskest.lda._sensitivity import Wanted, sensitivity
 from opriskest.lda._summary import lda_summary
@@ -137,7 +139,9 @@ class LDAResults(Stored, Summarised, Assessed):
             choice(uncertainty, "uncertainty, unless None,", ("bootstrap",))
             nrep = whole(nrep, "nrep", lower=2)
         capital = self._portfolio(basis).capital_quietly(levels, nsim, seed, rtol, sampling, n_jobs)
-        spread, found = None, [_BASIS(basis.describe(self.model.losses.threshold))]
+        losses = self.model.losses
+        prices = {} if losses.price_year is None else {"price_year": losses.price_year}
+        spread, found = None, [_BASIS(basis.describe(losses), threshold=losses.threshold, **prices)]
         if uncertainty is None:
             text = (
                 "The errors shown leave out the uncertainty of the parameters, which is usually "
@@ -281,6 +285,17 @@ class LDAResults(Stored, Summarised, Assessed):
         :meta private:
         """
         return self.from_saved_state({**self.saved_state(), **changes})
+
+    @classmethod
+    def from_saved_state(cls, state: State) -> Self:
+        # A record follows from the losses and the severity, so it is not saved.
+        cells = {
+            name: dataclasses.replace(
+                cell, record=Record.of(state["model"], name, cell.observed_law())
+            )
+            for name, cell in state["cells"].items()
+        }
+        return cls(**{**state, "cells": cells})
 
     def saved_state(self) -> State:
         return {

@@ -20,6 +20,7 @@ from opriskest.lda._cell import part_name
 from opriskest.lda._overview import cell_overview
 from opriskest.lda._part import FittedPart
 from opriskest.lda._review_findings import review_findings
+from opriskest.lda._steady import Steady
 from opriskest.numerics import parallel_map
 
 if TYPE_CHECKING:
@@ -171,8 +172,8 @@ class Review(Stored, Summarised, Assessed):
         losses, period = self.fit.model.losses, self.fit.model.period
         if losses.window is None:
             return Failure("the losses have no dates")
-        complete = losses.exposure(period) > 1 - 1e-9
-        return attempt(lambda: historical_additivity(losses.totals(period)[complete]))
+        past = Steady.of(losses, self.fit.cells, period)
+        return attempt(lambda: historical_additivity(past.totals[past.exposure > 1 - 1e-9]))
 
     @cached_property
     def cross_check(self) -> pd.DataFrame | Failure:

@@ -132,7 +132,7 @@ class WhatIf:
     def _standard_table(self, name: str) -> pd.DataFrame | None:
         losses = self.fit.model.losses
         found = attempt(
-            lambda: select_severity(losses.amounts(name), losses.threshold, STANDARD_FAMILIES)
+            lambda: select_severity(**losses.observation(name), candidates=STANDARD_FAMILIES)
         )
         return None if isinstance(found, Failure) else found.table
 

@@ -21,7 +21,7 @@ from opriskest.lda._dependence import check_copula
 from opriskest.lda._joining import joining
 from opriskest.lda._part import CopulaSpec, SeveritySpec
 from opriskest.lda._rivals import STANDARD_FAMILIES
-from opriskest.lda._severity import check_severity, fit_severity, is_thin
+from opriskest.lda._severity import check_severity, fit_severity, is_thin, was_fitted_to
 from opriskest.losses import PERIODS_PER_YEAR, LossData
 from opriskest.numerics import parallel_map
 from opriskest.severity import SeverityResults
@@ -156,27 +156,23 @@ def _refitted(fit: "LDAResults", losses: LossData) -> "LDAResults":
 def _again(fit: "LDAResults", name: str, losses: LossData) -> SeveritySpec:
     """Return how to fit a cell's severity to changed losses: as it was fitted to the old ones."""
     spec, before = fit.model.severity[name], fit.model.losses
-    own = before.amounts(name)
-    if spec == "auto" and (len(own), before.threshold) == (
-        len(losses.amounts(name)),
-        losses.threshold,
-    ):
+    old, new = before.observation(name), losses.observation(name)
+    is_same = old.keys() == new.keys() and all(map(np.array_equal, old.values(), new.values()))
+    if spec == "auto" and is_same:
         return part_name(fit.cells[name].severity)  # The same losses give the same choice.
-    if isinstance(spec, SeverityResults) and np.array_equal(
-        np.sort(spec.model.endog), np.sort(own)
-    ):
-        model = spec.model.with_losses(losses.amounts(name), losses.threshold)
-        return model.fit_quietly(method=spec.method)
+    if isinstance(spec, SeverityResults) and was_fitted_to(spec, old):
+        return spec.model.with_losses(**new).fit_quietly(method=spec.method)
     return spec
 
 
 def _with_severity(name: SeveritySpec, fit: "LDAResults") -> "LDAResults":
     losses, cells = fit.model.losses, []
     for cell in fit.cells.values():
-        amounts, severity = losses.amounts(cell.name), cell.runner_up or cell.severity
+        seen, severity = losses.observation(cell.name), cell.runner_up or cell.severity
         if name != "runner-up":
-            thin = is_thin(amounts)  # Such a cell can only have been given its law, and keeps it.
-            severity = cell.severity if thin else fit_severity(amounts, losses.threshold, name).fit
+            # A thin cell can only have been given its law, and keeps it.
+            thin = is_thin(seen["endog"])
+            severity = cell.severity if thin else fit_severity(seen, name).fit
         cells.append(dataclasses.replace(cell, severity=severity))
     return fit.replaced(cells={cell.name: cell for cell in cells})
 

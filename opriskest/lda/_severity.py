@@ -8,6 +8,7 @@ from opriskest._typing import Floats
 from opriskest.diagnostics import select_severity
 from opriskest.distributions import as_law
 from opriskest.lda._part import Part, SeverityLike, SeverityPart, SeveritySpec
+from opriskest.losses import Observation
 from opriskest.severity import SeverityResults, catalogue
 
 # Fewer losses cannot tell one tail from another, and under the second the tail is a guess.
@@ -25,6 +26,8 @@ def check_severity(spec: SeverityLike, threshold: float) -> SeveritySpec:
     """Return a severity's proper name, or the fit or law that was given."""
     if isinstance(spec, str):
         return "auto" if spec.lower() == "auto" else catalogue.canonical(spec)
+    if catalogue.is_family(spec):
+        return catalogue.canonical(spec)
     if not isinstance(spec, SeverityResults):
         return as_law(spec, "severity, unless a name or a fit,")
     if (start := spec.observed_dist.support()[0]) > threshold * (1 + 1e-12):
@@ -40,18 +43,25 @@ def is_thin(amounts: Floats) -> bool:
     return len(amounts) < FEWEST_LOSSES or len(np.unique(amounts)) < 3
 
 
-def fit_severity(amounts: Floats, threshold: float, spec: SeveritySpec) -> Part[SeverityPart]:
+def was_fitted_to(spec: SeveritySpec, seen: Observation) -> bool:
+    """Return whether a severity that was given is a fit to just these losses."""
+    return isinstance(spec, SeverityResults) and np.array_equal(
+        np.sort(spec.model.endog), np.sort(seen["endog"])
+    )
+
+
+def fit_severity(seen: Observation, spec: SeveritySpec) -> Part[SeverityPart]:
     """Fit the severity that ``spec`` names, or take the one given."""
     if not isinstance(spec, str):
         return Part(spec, doubts(spec.findings) if isinstance(spec, SeverityResults) else ())
-    found = []
+    found, amounts = [], seen["endog"]
     if len(amounts) < FEW_LOSSES:
         text = f"Fewer than {FEW_LOSSES} losses say little about the tail that sets the capital."
         found.append(_FEW_LOSSES(text, losses=len(amounts)))
     if spec != "auto":
-        fit = catalogue.build(spec, amounts, threshold).fit_quietly()
+        fit = catalogue.build(spec, **seen).fit_quietly()
         return Part(fit, (*found, *doubts(fit.findings)))
-    selection = select_severity(amounts, threshold)
+    selection = select_severity(**seen)
     found += selection.findings
     found += doubts(selection.best.findings)
     return Part(selection.best, tuple(found), selection.runner_up, selection.table)

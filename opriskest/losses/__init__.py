@@ -8,6 +8,7 @@ from opriskest.losses._events import (
     SINGLE_CELL as SINGLE_CELL,
     Events as Events,
     Observation as Observation,
+    observed_from as observed_from,
 )
 from opriskest.losses._exclusions import Exclusion as Exclusion, emptied_cells as emptied_cells
 from opriskest.losses._losses import LossData

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NotRequired, TypedDict
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,19 @@ class Observation(TypedDict):
     threshold: float | Floats
     censored: NotRequired[NDArray[np.bool_]]
     freq_weights: NotRequired[Floats]
+
+
+def observed_from(seen: Observation, level: float) -> Observation:
+    """Return the observation of the losses at or above a ``level``."""
+    if np.min(seen["threshold"]) >= level:
+        return seen
+    kept, raised = (
+        seen["endog"] >= level,
+        {**seen, "threshold": np.maximum(seen["threshold"], level)},
+    )
+    return cast(
+        Observation, {k: np.asarray(v)[kept] if np.ndim(v) else v for k, v in raised.items()}
+    )
 
 
 @dataclass(frozen=True, eq=False)

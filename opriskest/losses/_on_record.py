@@ -1,5 +1,6 @@
 """What an estimator must know of how losses came to be on record."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -61,6 +62,26 @@ class OnRecord:
             return self._threshold
         lowest = float(events.thresholds[events.members(cell)].min())
         return max(self._schedule(cell).latest, lowest)
+
+    def covered(self, money: Callable[[float], str]) -> str:
+        """Return which losses a rate or a capital is for, to follow the word "those".
+
+        :meta private:
+        """
+        levels = {self.latest_threshold(cell) for cell in self._events.cells}
+        words = f"of {money(min(levels))} or more"
+        if len(levels) > 1:
+            words = f"from each cell's threshold ({money(min(levels))} to {money(max(levels))})"
+        return words + " gross" * (self._events.gross is not None)
+
+    @property
+    def valuation(self) -> str:
+        """How the amounts are stated, as a clause; empty if as they were booked.
+
+        :meta private:
+        """
+        net = ", net of recoveries" * (self._events.gross is not None)
+        return net + f", at {self.price_year} prices" * (self.price_year is not None)
 
     def observation(self, cell: str | None = None, *, pooled: bool = True) -> Observation:
         """Return one cell's losses, or all, as the arguments of a severity estimator.

@@ -50,13 +50,18 @@ def data_section(losses: LossData, unit: str) -> Section:
     """Return what was read, each cell's statistics, and the rows left out."""
     excluded = losses.excluded
     threshold = f" of {exact_money(losses.threshold, unit)} or more" if losses.threshold else ""
+    if losses.terms.schedules is not None or losses.valuation:
+        threshold = f" that reached their threshold{losses.valuation}"
     dates = "No dates are used."
     if losses.window is not None:
         start, end = losses.window
         dates = f"They cover {losses.years:.3g} years, from {start:%Y-%m-%d} to {end:%Y-%m-%d}."
+    added = sum(group.rows.size for group in losses.exclusions if group.code == "booking")
+    gone = len(excluded) - added
     text = (
         f"Of {count(len(losses) + len(excluded), 'row')} in the input, {len(losses):,} are kept "
-        f"as losses{threshold}, and {f'{len(excluded):,}' if len(excluded) else 'none'} left out. "
+        f"as losses{threshold}, {f'{added:,} are added to their events, ' * bool(added)}"
+        f"and {f'{gone:,}' if gone else 'none'} left out. "
     )
     blocks: list[Block] = [Text(text + dates), _statistics(losses), _largest(losses)]
     if len(excluded):

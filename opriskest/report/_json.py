@@ -82,6 +82,9 @@ def input_content(losses: LossData) -> dict[str, object]:
     return {
         **losses.source,
         "threshold": losses.threshold,
+        "thresholds": {cell: losses.latest_threshold(cell) for cell in losses.cells},
+        "price_year": losses.price_year,
+        "external": losses.terms.external and losses.terms.external.sources,
         "losses": len(losses),
         "window": losses.window and [f"{day:%Y-%m-%d}" for day in losses.window],
         "excluded": losses.excluded.to_dict("records"),

@@ -92,11 +92,12 @@ def _headline(review: Review, unit: str) -> Headline:
 
 def _meaning(review: Review, unit: str) -> str:
     basis = review.capital.basis
-    threshold = review.fit.model.losses.threshold
-    losses = f"losses of {exact_money(threshold, unit)} or more" if threshold else "losses"
+    data = review.fit.model.losses
+    is_cut = any(cell.threshold for cell in review.fit.cells.values())
+    losses = f"losses {data.covered(partial(exact_money, unit=unit))}" if is_cut else "losses"
     if basis.get("below_threshold") == "include":
         losses = "losses, with those below the collection threshold extrapolated"
-    losses += terms_words(basis, partial(exact_money, unit=unit))
+    losses += data.valuation + terms_words(basis, partial(exact_money, unit=unit))
     odds = f"{1 / (1 - review.level):,.6g}"
     return (
         f"Under the fitted model, the total over {horizon_words(basis.get('horizon', 1.0))} "

@@ -93,9 +93,23 @@ def reading_code(losses: LossData, merged_thin: bool = False) -> list[str]:
         call = _call("losses", "ore.read_losses", _Name("frame"), **options)
         lines = ["# frame is the DataFrame that was read.", call]
     lines += [f'sha256 = "{source["sha256"]}"', 'assert losses.source["sha256"] == sha256']
-    if losses.threshold != options["threshold"]:
-        lines.append(f"losses = losses.above({losses.threshold!r})")
-    return lines
+    if (raised := losses.terms.raised_to) is not None:
+        lines.append(f"losses = losses.above({raised!r})")
+    return [*lines, *_pooling_code(losses)]
+
+
+def _pooling_code(losses: LossData) -> list[str]:
+    if (external := losses.terms.external) is None:
+        return []
+    lines = ["external = {}"]
+    for name, source in external.sources.items():
+        if source is None or not source["file"]:
+            raise DataError("the external losses are not a file's as it was read")
+        target = f"external[{name!r}]"
+        lines.append(_call(target, "ore.read_losses", source["file"], **source["options"]))
+        lines += [f'sha256 = "{source["sha256"]}"', f'assert {target}.source["sha256"] == sha256']
+    positive = ".positive()" * (external.scale == "money")
+    return [*lines, f"losses = ore.pool_losses(losses, external, {external.scale!r}){positive}"]
 
 
 def _fitting(fit: LDAResults) -> str:
