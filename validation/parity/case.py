@@ -13,7 +13,7 @@ from opriskest import FitWarning
 
 Values = Mapping[str, Any]
 
-DEBIAN_PACKAGES = ("actuar", "evd", "fitdistrplus", "goftest", "sn", "stabledist")
+DEBIAN_PACKAGES = ("actuar", "evd", "fitdistrplus", "goftest", "lme4", "MASS", "sn", "stabledist")
 PACKAGES = (*DEBIAN_PACKAGES, "copula", "ghyp")
 
 
