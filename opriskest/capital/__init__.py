@@ -6,7 +6,6 @@ from opriskest.capital._compound import Compound
 from opriskest.capital._historical import historical_capital
 from opriskest.capital._inputs import (
     DEFAULT_LEVELS as DEFAULT_LEVELS,
-    as_count_law as as_count_law,
     copula_order as copula_order,
     level_index as level_index,
 )

@@ -22,8 +22,11 @@ def euler_contributions(tally: Tally, tails: Floats) -> tuple[Floats, Floats, Fl
     margin = _WINDOW * np.minimum(tails, 1 - tails)
     # One more bin each way, since an atom of the total is placed only to within a bin.
     ends = tally.quantile(tails + margin, bins=-1), tally.quantile(tails - margin, bins=1)
-    lower = np.concatenate([ends[0], np.nextafter(value_at_risk, np.inf)])
-    upper = np.concatenate([ends[1], np.full_like(tails, np.inf)])
+    # On an atom the window is its bin, whose scenarios no cut at a rounded VaR can divide.
+    on_atom, *own_bin = tally.crowded_bins(tails)
+    start, end = np.where(on_atom, own_bin, ends)
+    lower = np.concatenate([start, np.nextafter(np.where(on_atom, end, value_at_risk), np.inf)])
+    upper = np.concatenate([end, np.full_like(tails, np.inf)])
     task = partial(_window_sums, scenarios, lower, upper)
     sums = sum(in_batches(task, 0, tally.nsim, tally.seed, tally.n_jobs))
     mass, first, square, cross, second = np.asarray(sums)

@@ -13,8 +13,8 @@ from opriskest._findings import Cause, warn
 from opriskest._saveable import State
 from opriskest._typing import Floats, Seed, Values
 from opriskest.capital._cross_check import cross_check
-from opriskest.capital._inputs import as_count_law, as_severity
-from opriskest.capital._ladder import Ladder
+from opriskest.capital._inputs import as_frequency, as_severity
+from opriskest.capital._ladder import Ladder, largest_total
 from opriskest.distributions import CountLaw, Law
 
 NUMERICAL_ERROR = Cause(
@@ -30,13 +30,15 @@ class Compound(Law):
     r"""The law of :math:`S = X_1 + \dots + X_N`, for independent losses and an independent count.
 
     It is computed by an exponentially tilted FFT, on lattices that keep the severity's mean and
-    are refined until the quantiles settle. P(N = 0) is an atom at zero, which `pdf` leaves out.
+    are refined until the quantiles settle. Atoms, such as P(N = 0) at zero or a sum of capped
+    losses, are exact, and `pdf` leaves them out.
 
     Parameters
     ----------
-    frequency : Poisson, NegativeBinomial, or frozen scipy.stats poisson or nbinom
-    severity : Law or frozen scipy.stats law
-        A law of non-negative losses.
+    frequency : CountLaw, fitted frequency, or discrete scipy.stats law
+        A fit stands for its count in one of the periods that it was fitted to.
+    severity : Law, fitted severity, or scipy.stats law
+        A law of non-negative losses. A fit stands for the losses as recorded.
     rtol : float
         The relative accuracy wanted of every quantile.
 
@@ -57,7 +59,7 @@ class Compound(Law):
     rtol: float = field(default=1e-4, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
-        self._set("frequency", as_count_law(self.frequency))
+        self._set("frequency", as_frequency(self.frequency))
         self._set("severity", as_severity(self.severity))
         self._check("rtol", 1e-8, 0.1, closed="[]")
 
@@ -68,9 +70,13 @@ class Compound(Law):
     def _ladder(self) -> Ladder:
         return Ladder(self.frequency, self.severity, self.rtol)
 
+    @property
+    def _occurs(self) -> bool:
+        return self.support()[1] > 0
+
     def support(self) -> tuple[float, float]:
-        """Return zero and infinity, unless no loss can occur."""
-        return 0.0, math.inf if self.frequency.rate else 0.0
+        """Return zero and the largest total, which is finite only if count and loss are."""
+        return 0.0, largest_total(self.frequency, self.severity)
 
     @property
     def tail_index(self) -> float:
@@ -92,7 +98,7 @@ class Compound(Law):
     def logsf(self, x: ArrayLike) -> Values:
         """Return log P(S > x)."""
         logsf, points = super().logsf(x), floats(x, "x")
-        if self.frequency.rate:
+        if self._occurs:
             doubtful = np.isfinite(points) & (self._ladder.extrapolation_error(points) > self.rtol)
             warn(
                 NUMERICAL_ERROR(
@@ -139,18 +145,18 @@ class Compound(Law):
         return cross_check(self, levels, nsim, rng)
 
     def _logpdf(self, x: Floats) -> Floats:
-        return np.log(self._ladder.density(x) if self.frequency.rate else np.zeros_like(x))
+        return np.log(self._ladder.density(x) if self._occurs else np.zeros_like(x))
 
     def _logsf(self, x: Floats) -> Floats:
         return self._ladder.log_survival(x)
 
     def _inverse_logsf(self, logq: Floats) -> Floats:
-        return self._ladder.quantile(logq) if self.frequency.rate else np.zeros_like(logq)
+        return self._ladder.quantile(logq) if self._occurs else np.zeros_like(logq)
 
     def _mean_excess(self, x: float) -> float:
         survival, mean = math.exp(self.log_survival(x)), self.mean()
         if x <= max(self.severity.support()[0], 0):
-            return mean / survival - x
+            return (mean - x * math.exp(self.log_survival(0.0))) / survival
         # The lattice gives the mean less what lies below x, a difference good to 1e-12 of the mean.
         if survival * x > 1e-7 * mean and (stop_loss := self._ladder.stop_loss(x)) > 0:
             return stop_loss / survival

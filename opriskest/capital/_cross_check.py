@@ -12,7 +12,7 @@ from opriskest._checks import whole
 from opriskest._typing import Floats, Seed
 from opriskest.capital._inputs import level_index
 from opriskest.capital._lattice import Discretiser, any_loss_probability
-from opriskest.capital._panjer import panjer
+from opriskest.capital._panjer import is_recursive, panjer
 from opriskest.distributions import CountLaw, Law
 from opriskest.numerics import generator
 
@@ -64,6 +64,8 @@ def simulate_totals(
 def _by_recursion(frequency: CountLaw, severity: Law, level: float, near: float) -> Route:
     if 1 - level >= any_loss_probability(frequency, severity):
         return 0.0, 0.0, "no loss at this level"
+    if not is_recursive(frequency):
+        return math.nan, math.nan, "the recursion does not suit this law of the count"
 
     def quantile(size: int) -> float:
         # The FFT only sizes the lattice; a quantile past its end comes back as NaN.

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from opriskest._checks import confidence_levels
 from opriskest._errors import DataError
-from opriskest.distributions import CountLaw, Law, NegativeBinomial, Poisson, as_law
+from opriskest.base import Results
+from opriskest.copulas import Copula
+from opriskest.distributions import CountLaw, Law, as_count_law, as_law
 
 Name = TypeVar("Name", bound=Hashable)
 
@@ -21,33 +23,28 @@ def level_index(levels: ArrayLike) -> pd.Index:
     return pd.Index(pd.unique(np.ravel(confidence_levels(levels))), name="level")
 
 
-def as_count_law(frequency: object) -> CountLaw:
-    """Return one of our count laws for itself or for its frozen SciPy equivalent."""
-    if isinstance(frequency, CountLaw):
-        return frequency
-    name = getattr(getattr(frequency, "dist", None), "name", None)
-    if name in ("poisson", "nbinom") and frequency.support()[0] == 0:
-        mean, variance = float(frequency.mean()), float(frequency.var())
-        return (
-            Poisson(mean)
-            if name == "poisson"
-            else NegativeBinomial(mean, (variance - mean) / mean**2)
-        )
-    hint = "; pass the fit's .dist" if hasattr(frequency, "params") else ""
-    raise DataError(
-        f"frequency must be a Poisson or NegativeBinomial law, got {type(frequency).__name__}{hint}"
-    )
+def as_frequency(frequency: object) -> CountLaw:
+    """Return a law of counts, for itself, a fit or a SciPy law."""
+    return as_count_law(frequency.dist if isinstance(frequency, Results) else frequency)
 
 
 def as_severity(severity: object) -> Law:
     """Return a law of non-negative losses."""
     law = as_law(severity, "severity")
-    if law.support()[0] < 0 and law.cdf(0.0) > 1e-12:
+    if law.support()[0] < 0 and (negative := law.cdf(-1e-300)) > 1e-12:
         raise DataError(
-            f"the severity {law!r} gives a negative loss with probability {law.cdf(0.0):.2g}; "
+            f"the severity {law!r} gives a negative loss with probability {negative:.2g}; "
             "use Truncated(law, 0)"
         )
     return law
+
+
+def as_copula(copula: object) -> Copula:
+    """Return a copula, for itself or a fit."""
+    found = copula.dist if isinstance(copula, Results) else copula
+    if not isinstance(found, Copula):
+        raise DataError(f"copula must come from opriskest.copulas, got {type(copula).__name__}")
+    return found
 
 
 def copula_order(names: Sequence[Name], labels: tuple[str, ...] | None) -> list[Name] | None:

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
-from opriskest.capital._band import BAND_RATIO, Band, single_loss_probability, solve_band
-from opriskest.capital._lattice import Discretiser, any_loss_probability
-from opriskest.distributions import CountLaw, Law
+from opriskest.capital._atoms import SAME, Atoms
+from opriskest.capital._band import BAND_RATIO, Band, solve_band
+from opriskest.capital._lattice import Discretiser, any_loss_probability, single_loss_probability
+from opriskest.distributions import FUZZ, CountLaw, Law
 
 _LARGEST_AMOUNT = 1e250
 _LOWEST_RUNG = -200
@@ -63,7 +64,9 @@ class Ladder:
     def __init__(self, frequency: CountLaw, severity: Law, rtol: float) -> None:
         self._frequency, self._severity, self._rtol = frequency, severity, rtol
         self._discretiser = Discretiser(severity, frequency.rate)
-        self._anchor = 1.25 * rough_quantile(frequency, self._discretiser, 1e-3)
+        self._atoms = Atoms(frequency, severity)
+        self._largest = largest_total(frequency, severity)
+        self._anchor = 1.25 * min(rough_quantile(frequency, self._discretiser, 1e-3), self._largest)
         self._log_any_loss = math.log(any_loss_probability(frequency, severity))
         self._bands: dict[int, Band] = {}
         self._far: FarTail | None = None
@@ -77,7 +80,7 @@ class Ladder:
 
     def density(self, x: Floats) -> Floats:
         """Return the density of the continuous part."""
-        single = single_loss_probability(self._frequency)
+        single = single_loss_probability(self._frequency, float(self._severity.sf(0.0)))
 
         def on_band(band: Band, at: Floats) -> Floats:
             return band.at(at, band.density) + single * self._severity.pdf(at)
@@ -86,14 +89,15 @@ class Ladder:
 
     def error(self, x: Floats) -> Floats:
         """Return the relative error of the quantile that lies at x."""
-        return self._by_amount(
+        errors = self._by_amount(
             x, 0.0, lambda band, at: band.at(at, band.error), lambda far, at: 0 * at + far.error
         )
+        return np.where(x < self._largest * (1 - 4 * SAME), errors, 0.0)
 
     def extrapolation_error(self, x: Floats) -> Floats:
         """Return `error` past the last band, and zero elsewhere."""
         far = self._far
-        return np.zeros_like(x) if far is None else np.where(x > far.x, far.error, 0.0)
+        return np.zeros_like(x) if far is None else np.where(x > far.x, self.error(x), 0.0)
 
     def stop_loss(self, x: float) -> float:
         """Return E[max(S - x, 0)] for x above the smallest loss; NaN past the last band."""
@@ -107,13 +111,15 @@ class Ladder:
     def quantile(self, logq: Floats) -> Floats:
         """Return the quantiles at log tail probabilities."""
         x = np.zeros_like(logq)
+        if self._atoms.of_severity.points.size or self._frequency.most < math.inf:
+            logq = logq * (1 - FUZZ)
         positive = logq < self._log_any_loss
         if not positive.any():
             return x
         below = positive & (logq >= self._band(0).logsf[0])
         self._climb(logq, np.flatnonzero(positive & ~below), x)
         self._descend(logq, np.flatnonzero(below), x)
-        return np.where(positive, np.maximum(x, self._severity.support()[0]), 0.0)
+        return np.where(positive, np.clip(x, self._severity.support()[0], self._largest), 0.0)
 
     def _climb(self, logq: Floats, pending: NDArray[np.intp], x: Floats) -> None:
         rung = 0
@@ -167,7 +173,7 @@ class Ladder:
         if rung not in self._bands:
             top = self._anchor * BAND_RATIO**rung
             band = self._bands[rung] = solve_band(
-                self._frequency, self._discretiser, top, self._rtol
+                self._frequency, self._discretiser, self._atoms, top, self._rtol
             )
             if rung >= 0 and (not band.complete or top > _LARGEST_AMOUNT):
                 self._last_rung = rung if len(band.x) > 1 or rung == 0 else rung - 1
@@ -188,6 +194,12 @@ class Ladder:
         return FarTail(severity, x, logsf, hazard, others, log_weight, 1.0 if bounded else error)
 
 
+def largest_total(frequency: CountLaw, severity: Law) -> float:
+    """Return the largest possible total."""
+    largest = severity.support()[1]
+    return frequency.most * largest if frequency.most and largest else 0.0
+
+
 def rough_quantile(frequency: CountLaw, discretiser: Discretiser, tail: float) -> float:
     """Return a quantile of the total within some tens of percent, to size a lattice by."""
     severity, rate = discretiser.severity, frequency.rate
@@ -196,5 +208,5 @@ def rough_quantile(frequency: CountLaw, discretiser: Discretiser, tail: float) -
     if not largest * max(rate, 1) < _LARGEST_AMOUNT:
         raise DataError(f"{severity!r} is so heavy that its quantiles overflow; set a cap")
     first, second = discretiser.limited_moments(largest)
-    spread = math.sqrt(rate * second + frequency.overdispersion * (rate * first) ** 2)
+    spread = math.sqrt(max(rate * second + frequency.overdispersion * (rate * first) ** 2, 0))
     return largest * (rate * first + max(1.0, math.sqrt(-2 * math.log(tail)) * spread))

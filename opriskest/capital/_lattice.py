@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, special
 
 from opriskest._typing import Floats
 from opriskest.distributions import CountLaw, Law
 from opriskest.numerics import gauss_panels
+
+Complexes = NDArray[np.complex128]
 
 # Tilting by exp(-24) over the whole transform cuts aliasing to 4e-11 of the tail probability.
 # Only the first quarter is used, where undoing the tilt magnifies rounding by 400 at most.
@@ -65,25 +68,52 @@ def any_loss_probability(frequency: CountLaw, severity: Law) -> float:
     return -math.expm1(frequency.log_pgf(math.exp(severity.log_survival(0.0))))
 
 
-def compound_tail(frequency: CountLaw, severity_tail: Floats) -> tuple[Floats, Floats]:
+def single_loss_probability(frequency: CountLaw, positive: float) -> float:
+    """Return P(one loss is above zero) over the chance ``positive`` that a given loss is.
+
+    It is a derivative of the count's generating function, taken by a complex step.
+    """
+    step = 1e-30 / (1 + frequency.rate)
+    return -float(np.exp(frequency.log_pgf(np.array(positive + step * 1j))).imag) / step
+
+
+def compound_tail(
+    frequency: CountLaw, severity_tail: Floats, barred: float = 0.0
+) -> tuple[Floats, Floats]:
     """Return P(lattice total > k step), and a bound on its rounding error.
 
     The transform is of tail probabilities, not of masses: with T for a generating function of
     tails and P for the count's, T_S(z) = (1 - P(1 - (1 - z) T_X(z))) / (1 - z). Nothing is
-    subtracted from 1, and losses beyond the lattice need no special care.
+    subtracted from 1, and losses beyond the lattice need no special care. A share ``barred`` of
+    the losses is of another kind, and a period that has one of them does not count.
     """
-    size = len(severity_tail)
-    length = _PADDING * size
-    untilt, one_less_z = (_kept_constants if size <= _KEPT_SIZE else _constants)(size)
-    log_pgf = frequency.log_pgf(one_less_z * fft.rfft(severity_tail / untilt, length))
+    log_allowed = float(frequency.log_pgf(np.array(barred)))
+    log_pgf = frequency.log_pgf(barred + tail_transform(severity_tail)) - log_allowed
     transform = np.full_like(log_pgf, -1.0)
     matters = log_pgf.real > -45
     transform[matters] = special.expm1(log_pgf[matters])
-    tail = -fft.irfft(transform / one_less_z, length)[:size] * untilt
-    return tail, 1e-15 * tail[0] * untilt
+    tail = -math.exp(log_allowed) * inverted_tail(transform)
+    return tail, 1e-15 * tail[0] * _constants_of(len(tail))[0]
 
 
-def _constants(size: int) -> tuple[Floats, Floats]:
+def tail_transform(tail: Floats) -> Complexes:
+    """Return (1 - z) T(z), which is one less the generating function of the masses."""
+    untilt, one_less_z = _constants_of(len(tail))
+    return one_less_z * fft.rfft(tail / untilt, _PADDING * len(tail))
+
+
+def inverted_tail(transform: Complexes) -> Floats:
+    """Undo `tail_transform`."""
+    size = 2 * (len(transform) - 1) // _PADDING
+    untilt, one_less_z = _constants_of(size)
+    return fft.irfft(transform / one_less_z, _PADDING * size)[:size] * untilt
+
+
+def _constants_of(size: int) -> tuple[Floats, Complexes]:
+    return (_kept_constants if size <= _KEPT_SIZE else _constants)(size)
+
+
+def _constants(size: int) -> tuple[Floats, Complexes]:
     """Return the factors that undo the tilt, and 1 - z on the tilted half circle."""
     length = _PADDING * size
     sine = np.sin(np.pi / length * np.arange(length // 2 + 1))
@@ -92,4 +122,4 @@ def _constants(size: int) -> tuple[Floats, Floats]:
     return np.exp(_TILT / length * np.arange(size)), chord - np.expm1(-_TILT / length)
 
 
-_kept_constants = cache(_constants)
+_kept_constants = lru_cache(64)(_constants)

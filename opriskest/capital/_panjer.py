@@ -6,8 +6,20 @@ import numpy as np
 import pandas as pd
 
 from opriskest._checks import number, whole
-from opriskest.capital._inputs import as_count_law, as_severity
+from opriskest._errors import DataError
+from opriskest.capital._inputs import as_frequency, as_severity
 from opriskest.capital._lattice import Discretiser
+from opriskest.distributions import Binomial, CountLaw, NegativeBinomial
+
+
+def is_recursive(counts: CountLaw) -> bool:
+    """Return whether the recursion holds for a count, and keeps its rounding errors small."""
+    if isinstance(counts, Binomial):
+        return counts.probability <= 0.5
+    # Other laws are of the class if they share its generating function.
+    twin = NegativeBinomial(counts.rate, max(counts.overdispersion, 0))
+    gaps = np.array([0.3, 1.0])
+    return bool(np.allclose(counts.log_pgf(gaps), twin.log_pgf(gaps), rtol=1e-12, atol=0))
 
 
 def panjer(frequency: object, severity: object, step: float, size: int) -> pd.Series:
@@ -21,7 +33,7 @@ def panjer(frequency: object, severity: object, step: float, size: int) -> pd.Se
 
     Parameters
     ----------
-    frequency : Poisson or NegativeBinomial
+    frequency : Poisson, NegativeBinomial or Binomial
     severity : Law or frozen scipy.stats law
     step : float
         The lattice's spacing, in money.
@@ -37,7 +49,11 @@ def panjer(frequency: object, severity: object, step: float, size: int) -> pd.Se
     ----------
     Panjer (1981), Recursive evaluation of a family of compound distributions.
     """
-    counts, step, size = as_count_law(frequency), number(step, "step", 0), whole(size, "size", 16)
+    counts, step, size = as_frequency(frequency), number(step, "step", 0), whole(size, "size", 16)
+    if not is_recursive(counts):
+        raise DataError(
+            f"Panjer's recursion does not hold for {counts!r}, or is not stable; use Compound"
+        )
     tail = Discretiser(as_severity(severity), counts.rate).tail(step, size)
     odds = counts.overdispersion * counts.rate
     scale = 1 + odds * tail[0]

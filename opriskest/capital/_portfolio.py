@@ -12,10 +12,11 @@ from opriskest._errors import DataError
 from opriskest._findings import Cause, warn
 from opriskest._saveable import Saveable, State
 from opriskest._typing import Seed
+from opriskest.base import Results
 from opriskest.capital._additivity import Additivity, model_additivity
 from opriskest.capital._bounds import rearrangement_bounds
 from opriskest.capital._by_period import simulated_parts
-from opriskest.capital._inputs import DEFAULT_LEVELS, Name, copula_order, level_index
+from opriskest.capital._inputs import DEFAULT_LEVELS, Name, as_copula, copula_order, level_index
 from opriskest.capital._measures import MOST_SCENARIOS, Simulation
 from opriskest.capital._results import CapitalResults
 from opriskest.capital._scenarios import SAMPLINGS
@@ -41,7 +42,7 @@ class Portfolio(Saveable):
     ----------
     margins : mapping
         From each cell's name to the law of its loss, such as a `Compound`.
-    copula : Copula
+    copula : Copula or fitted copula
         If its correlation matrix is labelled with the cells' names, cells are matched by name;
         an unlabelled one takes them in order.
 
@@ -50,14 +51,10 @@ class Portfolio(Saveable):
     Giacometti, Rachev, Chernobai and Bertocchi, section 4.4.
     """
 
-    def __init__(self, margins: Mapping[Name, object], copula: Copula) -> None:
+    def __init__(self, margins: Mapping[Name, object], copula: Copula | Results) -> None:
         if not isinstance(margins, Mapping) or not margins:
             raise DataError("margins must map each cell's name to its law, such as {'fraud': law}")
-        if not isinstance(copula, Copula):
-            hint = "; pass the fit's .dist" if hasattr(copula, "params") else ""
-            raise DataError(
-                f"copula must come from opriskest.copulas, got {type(copula).__name__}{hint}"
-            )
+        copula = as_copula(copula)
         if copula.dim != len(margins):
             raise DataError(f"the copula joins {copula.dim} variables, not {len(margins)} margins")
         self._margins: dict[Hashable, Law] = {
@@ -137,7 +134,8 @@ class Portfolio(Saveable):
         ``copulas`` maps a label to a copula, and defaults to the portfolio's own. The other
         arguments are those of `capital`, and the columns those of `CapitalResults.table`.
         """
-        others = {self.copula.type_name: self.copula} if copulas is None else copulas
+        given = {self.copula.type_name: self.copula} if copulas is None else copulas
+        others = {label: as_copula(copula) for label, copula in given.items()}
         seed = fixed_seed(rng)
         return copula_table(
             lambda copula: self._with(copula).capital(levels, nsim, seed, n_jobs=n_jobs),

@@ -12,17 +12,16 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import fft, special
 
 from opriskest._errors import Failure, attempt
 from opriskest._typing import Floats
 from opriskest.capital._compound import Compound
+from opriskest.capital._lattice import Complexes
 from opriskest.capital._scenarios import Margin
 from opriskest.capital._severity_table import Rows, SeverityTables
 from opriskest.distributions import CountLaw, Law
-
-Complexes = NDArray[np.complex128]
 
 # A replicate needs far less precision than the spread between replicates.
 REPLICATE_RTOL = 2e-3

@@ -94,6 +94,7 @@ class Scenarios:
         slopes = np.diff(values, append=values[:, -1:])
         self._slopes = slopes.ravel()
         self._intercepts = (values - slopes * np.arange(steps + 1)).ravel()
+        self._cuts = _cuts(margins, values, logsf, 1e-3 * reach)
         self._ratios = self._cumulative = np.empty(0)
         if sampling == "importance":
             masses = -np.diff(np.exp(logsf), append=0.0).ravel()
@@ -159,6 +160,10 @@ class Scenarios:
         np.clip(places, 0, self._steps, out=places)
         index = places.astype(np.intp)
         index += self._offsets
+        if self._cuts.size:
+            cuts = self._cuts.take(index, mode="clip")
+            at_jump = np.nonzero(cuts >= 0)
+            places[at_jump] = np.floor(cuts[at_jump]) + (places[at_jump] > cuts[at_jump])
         places *= self._slopes.take(index, mode="clip")
         places += self._intercepts.take(index, mode="clip")
         if not self._ratios.size:
@@ -190,6 +195,24 @@ def _capped_quantiles(law: Margin, logsf: Floats, cap: float) -> Floats:
     values = np.full_like(logsf, cap)
     values[:needed] = np.minimum(law.quantile_at(logsf[:needed]), cap)
     return np.maximum.accumulate(values)
+
+
+def _cuts(margins: Sequence[Margin], values: Floats, logsf: Floats, least: float) -> Floats:
+    """Return the place of the jump in each step that has one, -1 in others, or nothing if none has.
+
+    A line across such a step would give losses that cannot occur, and misplace their probability.
+    """
+    rises = np.pad(np.diff(values), ((0, 0), (1, 1)))
+    rows, steps = np.nonzero(rises[:, 1:-1] > np.maximum(8 * (rises[:, :-2] + rises[:, 2:]), least))
+    if not rows.size:
+        return np.empty(0)
+    cuts = np.full_like(values, -1.0)
+    for row in np.unique(rows).tolist():
+        at = steps[rows == row]
+        within = margins[row].log_survival((values[row, at] + values[row, at + 1]) / 2)
+        share = (logsf[row, at] - within) / (logsf[row, at] - logsf[row, at + 1])
+        cuts[row, at] = at + np.clip(share, 0, 1 - 1e-9)
+    return cuts.ravel()
 
 
 def _at_tail(values: Floats, logsf: Floats, tail: float) -> Floats:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from opriskest._typing import Floats
+from opriskest._typing import Bools, Floats
 from opriskest.capital._scenarios import Scenarios
 from opriskest.numerics import seeded_map
 
@@ -91,15 +91,24 @@ class Tally:
     def quantile(self, tails: Floats, bins: int = 0) -> Floats:
         """Return the total exceeded with each probability, moved by a number of ``bins``."""
         scenarios, place = self.scenarios, self._place(tails)
-        scaled = self._scaled(place + bins)
-        if not bins:
-            # A bin far fuller than its neighbours holds an atom, such as a cap, at its own mean.
-            own = np.clip(np.ceil(place).astype(np.intp), 1, _BINS - 1)
-            mass, first = self._sums[:2]
-            atom = (mass[own] > 10 * (mass[own - 1] + mass[own + 1])) & (mass[own + 1] > 0)
-            scaled = np.divide(first[own], mass[own], out=scaled, where=atom)
+        scaled = self._scaled(place + bins) if bins else self._scaled_quantile(place)
         totals = scenarios.centre + scenarios.spread * scaled
         return np.where(place > 0, totals, scenarios.lowest)
+
+    def crowded_bins(self, tails: Floats) -> tuple[Bools, Floats, Floats]:
+        """Return whether each quantile's bin holds much of its tail, and the bin's two ends."""
+        own = np.ceil(self._place(tails)).astype(np.intp)
+        mass, _, square, _, _ = self._sums[:, own]
+        crowded = (mass > 0.02 * self.nsim * np.minimum(tails, 1 - tails)) & (mass**2 > 30 * square)
+        ends = self.scenarios.centre + self.scenarios.spread * self._scaled(
+            own - np.array([[1.0], [0.0]])
+        )
+        ends[1, own == _BINS] = np.inf
+        return (
+            crowded & (own > 0),
+            np.maximum(ends[0], np.nextafter(self.scenarios.lowest, np.inf)),
+            ends[1],
+        )
 
     def tail_error(self, tails: Floats) -> Floats:
         """Return the standard error of the simulated probability of exceeding each quantile."""
@@ -114,7 +123,7 @@ class Tally:
     def shortfall(self, tails: Floats) -> tuple[Floats, Floats]:
         """Return the expected shortfall and its standard error, which is NaN if it is infinite."""
         mass, first, square, cross, second = self._beyond(tails)
-        scaled, spread = self._scaled(self._place(tails)), self.scenarios.spread
+        scaled, spread = self._scaled_quantile(self._place(tails)), self.scenarios.spread
         excess = first - scaled * mass
         variance = second - 2 * scaled * cross + scaled**2 * square - excess**2
         value = self.quantile(tails) + (spread * excess + self.scenarios.beyond.sum()) / tails
@@ -127,6 +136,16 @@ class Tally:
         after = np.searchsorted(-above, -tails)
         high, low = above[np.maximum(after - 1, 0)], above[after]
         return np.maximum(after - (tails - low) / np.maximum(high - low, 1e-300), 0)
+
+    def _scaled_quantile(self, place: Floats) -> Floats:
+        """Interpolate, unless the bin holds an atom, such as a cap: that lies at the bin's mean."""
+        own = np.ceil(place).astype(np.intp)
+        mass, first, square, cross, second = self._sums[:, own]
+        below, above = (self._sums[0].take(own + k, mode="clip") for k in (-1, 1))
+        far_fuller = (mass > 10 * (below + above)) & (above > 0)
+        all_equal = (mass**2 > square) & (second * square - cross**2 <= 1e-11 * cross**2)
+        atom = (own > 0) & (mass > 0) & (far_fuller | all_equal)
+        return np.divide(first, mass, out=self._scaled(place), where=atom)
 
     def _scaled(self, place: Floats) -> Floats:
         start, width = _bin_width(self.scenarios)

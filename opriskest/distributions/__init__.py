@@ -1,5 +1,6 @@
 """Immutable univariate laws."""
 
+from opriskest.distributions._binomial import Binomial
 from opriskest.distributions._burr import (
     Burr,
     lomax_logpdf as lomax_logpdf,
@@ -7,6 +8,7 @@ from opriskest.distributions._burr import (
 )
 from opriskest.distributions._capped import Capped
 from opriskest.distributions._counts import CountLaw
+from opriskest.distributions._discrete import FUZZ as FUZZ, Discrete
 from opriskest.distributions._exponential import Exponential
 from opriskest.distributions._factors import FACTORS as FACTORS
 from opriskest.distributions._folded_stable import FoldedStable
@@ -18,6 +20,7 @@ from opriskest.distributions._g_and_h import (
 )
 from opriskest.distributions._gamma import Gamma
 from opriskest.distributions._gh_skew_t import GHSkewT, gh_terms as gh_terms, gh_tilt as gh_tilt
+from opriskest.distributions._given import as_count_law as as_count_law, as_law as as_law
 from opriskest.distributions._gpd import GPD
 from opriskest.distributions._law import Law, Parametrised as Parametrised
 from opriskest.distributions._limits import (
@@ -41,7 +44,7 @@ from opriskest.distributions._numerical import (
 from opriskest.distributions._odds_curve import OddsCurve as OddsCurve, log_odds as log_odds
 from opriskest.distributions._pareto import Pareto
 from opriskest.distributions._poisson import Poisson
-from opriskest.distributions._scipy import ScipyLaw as ScipyLaw, as_law as as_law
+from opriskest.distributions._scipy import ScipyLaw as ScipyLaw
 from opriskest.distributions._skew_t import (
     SkewT,
     mean_size as mean_size,
@@ -69,9 +72,11 @@ from opriskest.distributions._weibull import Weibull
 
 __all__ = [
     "GPD",
+    "Binomial",
     "Burr",
     "Capped",
     "CountLaw",
+    "Discrete",
     "Exponential",
     "FoldedStable",
     "GAndH",

@@ -7,8 +7,8 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
+from opriskest.distributions._given import as_law
 from opriskest.distributions._law import Law
-from opriskest.distributions._scipy import as_law
 
 
 @dataclass(frozen=True)

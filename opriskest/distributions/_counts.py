@@ -1,5 +1,6 @@
 """The base of every law of a count."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Protocol
 
@@ -51,6 +52,14 @@ class CountLaw(Parametrised, ABC):
 
         :meta private:
         """
+
+    @property
+    def most(self) -> float:
+        """The largest possible count.
+
+        :meta private:
+        """
+        return math.inf if self.rate else 0.0
 
     def over(self, periods: float) -> "CountLaw":
         """Return the law of the count over ``periods`` independent periods, or part of one."""

@@ -3,20 +3,18 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from opriskest._errors import DataError
-from opriskest._typing import Floats
+from opriskest._typing import Floats, FrozenLaw
 from opriskest.distributions._law import Law
 
 
 @dataclass(frozen=True, repr=False)
 class ScipyLaw(Law):
-    """A frozen continuous ``scipy.stats`` law."""
+    """A frozen ``scipy.stats`` law."""
 
-    frozen: Any
+    frozen: FrozenLaw
 
     def __repr__(self) -> str:
         given = [*map(str, self.frozen.args), *(f"{k}={v}" for k, v in self.frozen.kwds.items())]
@@ -39,7 +37,7 @@ class ScipyLaw(Law):
         return min(index, 1.0) if infinite_mean else index
 
     def _logpdf(self, x: Floats) -> Floats:
-        return self.frozen.logpdf(x)
+        return self.frozen.logpdf(x) if hasattr(self.frozen, "logpdf") else np.full_like(x, -np.inf)
 
     def _logsf(self, x: Floats) -> Floats:
         logsf = np.array(self.frozen.logsf(x))
@@ -64,18 +62,3 @@ class ScipyLaw(Law):
             return super()._mean_excess(x)
         # Many SciPy laws invert the cdf, so their quantiles give out near a tail of 1e-16.
         return self._excess_to_depth(x, max(math.log(1e12) + self.log_survival(x), 8.0))
-
-
-def as_law(law: Any, role: str) -> Law:
-    """Return ``law`` itself, or a frozen continuous SciPy law wrapped as one of ours."""
-    if isinstance(law, Law):
-        return law
-    if hasattr(law, "dist") and hasattr(law, "logpdf") and hasattr(law, "kwds"):
-        if np.ndim(law.support()[0]) or np.isnan(law.support()[0]):
-            raise DataError(f"{role} must have one valid value for each parameter")
-        return ScipyLaw(law)
-    hint = "; pass the fit's .dist or .observed_dist" if hasattr(law, "params") else ""
-    raise DataError(
-        f"{role} must be a law from opriskest.distributions or a frozen continuous scipy.stats "
-        f"law, got {type(law).__name__}{hint}"
-    )

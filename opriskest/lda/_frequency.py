@@ -12,9 +12,8 @@ from opriskest._checks import choice
 from opriskest._errors import DataError, Failure, attempt
 from opriskest._findings import Cause, Finding, doubts
 from opriskest.base import show
-from opriskest.capital import as_count_law
 from opriskest.diagnostics import dispersion_test
-from opriskest.distributions import FACTORS
+from opriskest.distributions import FACTORS, as_count_law
 from opriskest.frequency import (
     FAMILIES,
     SHAPES,

@@ -34,8 +34,8 @@ def test_every_family_has_a_case():
         for kind in map(vars(ore.distributions).get, ore.distributions.__all__)
         if inspect.isclass(kind) and issubclass(kind, ore.distributions.Law)
     }
-    # Capped has an atom, so it is tested on its own.
-    exempt = {ore.distributions.Law, ore.distributions.Capped}
+    # Laws with atoms are tested on their own.
+    exempt = {ore.distributions.Law, ore.distributions.Capped, ore.distributions.Discrete}
     assert families - exempt <= {type(case.build(1.0)) for case in CASES}
 
 
