@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import combinations
 
-# Accents, a spreadsheet's undecoded escapes, and HTML's ampersand.
-_NOISE = re.compile(r"[\u0300-\u036f]|_x00[01][0-9a-f]_|(?<=&)amp;")
+# Accents, a spreadsheet's undecoded escapes, and HTML's entities and tags.
+_NOISE = re.compile(r"[\u0300-\u036f]|_x00[01][0-9a-f]_|&[a-z]+;|</?[a-z]+ ?/?>")
 # Marks between digits, comparisons and the signs of a rating all tell labels apart.
 _WORD = re.compile(r"\d+(?:[-./,]\d+)*|[^\W\d_]+|[<>≤≥+%$€£¥]|(?<=\b[a-d])-$|(?<=[a-d]{2})-$")
 _FILLERS = ("and", "und", "et")

@@ -9,13 +9,19 @@ import numpy as np
 import pandas as pd
 
 from opriskest._errors import DataError
-from opriskest._findings import Finding
+from opriskest._findings import Cause, Finding
 from opriskest._typing import Floats
-from opriskest._words import option, quote
+from opriskest._words import option, quote, row_numbers
 from opriskest.reading._currency import MARK
 from opriskest.reading._fields import Mask, Priced, Shapes, is_missing, of_type, typed_numbers
 from opriskest.reading._remarks import HOW_READ
 
+_HALF_CONVERTED = Cause(
+    "half-converted-amounts",
+    "high",
+    "A spreadsheet may have read thousands as decimals",
+    "They may be a thousand times too small: import the original again with the amounts as text.",
+)
 _MINUS = "-\u2212\u2013"
 _SPACERS = " '\u00a0\u2009\u202f\u2019"
 _LONGEST = 80
@@ -115,8 +121,22 @@ def parse_amounts(column: np.ndarray, rows: np.ndarray, decimal: str | None) -> 
         text = of_type(column, str)
         if text.any():
             _parse_texts(column[text], rows[text], text, parsed)
+            parsed.findings += _half_converted(values[typed], rows[typed], values[text])
     values[np.isinf(values)] = np.nan
     return parsed
+
+
+def _half_converted(numbers: Floats, rows: np.ndarray, texts: Floats) -> list[Finding]:
+    """Notice a sheet whose locale took 12.345 for a fraction, and left 1.234.567 as text."""
+    small = np.where(np.abs(numbers) < 1000, numbers, 0)
+    odd = (small.round(3) == small) & (small.round(2) != small)
+    if not odd.any() or not (np.abs(texts) >= 1000).any():
+        return []
+    message = (
+        f"Some amounts are text in the thousands, and others are numbers with three decimals, "
+        f"such as {small[odd][0]} ({row_numbers(rows[odd])})."
+    )
+    return [_HALF_CONVERTED(message, rows=odd.sum())]
 
 
 def _parse_texts(texts: np.ndarray, rows: np.ndarray, where: Mask, parsed: Amounts) -> None:

@@ -1,5 +1,7 @@
 """Stages that put each row in its cell."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from opriskest._findings import Cause
@@ -7,7 +9,14 @@ from opriskest._words import count, row_numbers
 from opriskest.reading._labels import BLANK, JOINER, label_cells
 from opriskest.reading._reading import Reading
 
-_BLANK_LABEL = Cause("blank-label", "note", "Losses without a cell label form a cell of their own")
+_BLANK_LABEL = Cause(
+    "blank-label",
+    "medium",
+    "Losses without a cell label form a cell of their own",
+    "If a label stands only on the first row of its group, as in merged cells, fill it down.",
+)
+# The share of the losses from which those without a label distort the other cells.
+_MANY = 0.1
 
 
 def form_cells(reading: Reading) -> None:
@@ -28,4 +37,6 @@ def note_blank_labels(reading: Reading) -> None:
             f"Kept {count(rows.size, 'loss', 'losses')} with no cell label under {BLANK} "
             f"({row_numbers(rows)})."
         )
-        reading.findings.append(_BLANK_LABEL(message, rows=rows.size))
+        found = _BLANK_LABEL(message, rows=rows.size)
+        is_few = rows.size < _MANY * reading.screen.live.sum()
+        reading.findings.append(replace(found, level="note", advice="") if is_few else found)

@@ -15,7 +15,7 @@ from opriskest.reading._encoding import decode
 from opriskest.reading._headers import Record, kind_of
 from opriskest.reading._options import SEPARATORS, Options, check_rows
 from opriskest.reading._remarks import HOW_READ
-from opriskest.reading._row_names import row_name_separator
+from opriskest.reading._row_names import name_row_names
 from opriskest.reading._table import RecordTable, Table, locate_header
 from opriskest.reading._units import is_unit
 
@@ -34,8 +34,7 @@ def delimited_table(data: bytes, named: Sequence[str], options: Options) -> Tabl
     separator = options.separator
     if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?[,;\t]*\n', lines[0], re.IGNORECASE)):
         lines[0], separator = "\n", separator or hint[1]
-    if found := row_name_separator(lines, options):
-        lines[0], separator = f'""{found}{lines[0]}', found
+    separator = name_row_names(lines, options) or separator
     separator = separator or _detect_separator(lines, named, options.header_row)
     late_notes: list[Finding] = []
     table = RecordTable(

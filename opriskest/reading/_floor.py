@@ -37,10 +37,8 @@ _GAPS = 100
 _CUTS = np.array([0.05, 0.2, 0.5, 0.9, 0.999])
 # The shares that a cluster of small losses may hold, and the log odds against each.
 _CLUSTERS, _CLUSTER_COST = (0.1, 0.2, 0.35), 7.0
-# The log Bayes factor that is needed where no threshold was stated, and where one was.
-_STRONG, _SOME = 5.0, 1.0
-# How far short of that it may fall and still deserve a look.
-_NEARLY = 1.5
+# Log Bayes factors. Some evidence is enough where the stated threshold is suspect already.
+_STRONG, _FAIR, _SOME = 5.0, 3.5, 1.5
 # A floor this near the threshold changes little, and one that far is suspect in itself.
 _NEAR, _FAR = 1.2, 2.0
 # The share of the losses that may lie under a floor, and how much denser they must be above it.
@@ -65,29 +63,35 @@ def unstated_floor(
     amounts: Floats, threshold: float, cell: str | None = None, tries: int = 1
 ) -> list[Finding]:
     """Return a finding if the losses begin well above the threshold, as one of so many tries."""
+    if np.count_nonzero(amounts < _NEAR * threshold) > _STRAYS * amounts.size:
+        return []
     floor = likely_floor(amounts)
     if floor is None or floor.value < _NEAR * threshold:
         return []
     smallest = float(amounts.min())
     is_far = cell is None and 0 < _FAR * threshold < smallest
-    figures = {"likely_threshold": floor.value, "smallest": smallest, "threshold": threshold}
     start = f"The smallest loss, {figure(smallest)}, lies far above"
-    needed = _SOME if is_far else _STRONG + math.log(tries)
-    if floor.evidence < needed - (0 if is_far or cell else _NEARLY):
+    level: Level
+    if floor.evidence >= (_SOME if is_far else _STRONG + math.log(tries)):
+        level = "high"
+    elif tries == 1 and floor.evidence >= _SOME:
+        level = "medium" if floor.evidence >= _FAIR else "note"
+    else:
         message = f"{start} the threshold of {figure(threshold)}."
         return [UNSTATED_FLOOR(message, level="note", smallest=smallest)] if is_far else []
     if floor.strays:
         start = f"All but {count(floor.strays, 'loss', 'losses')} lie far above"
     message = (
-        f"{start} the threshold of {figure(threshold)}, and the losses crowd against "
-        f"{figure(floor.value)} as if collection began there."
+        f"{start} the threshold of {figure(threshold)}, and the losses crowd "
+        f"{'a little ' * (level != 'high')}against {figure(floor.value)} as if collection began "
+        "there."
     )
     plain = f"{floor.value:.12g}"
     advice = (
         f"If it did, pass {option('threshold', plain, f'threshold {plain}')}: a threshold that is "
         "too low distorts every fit."
     )
-    level: Level = "high" if floor.evidence >= needed else "medium"
+    figures = {"likely_threshold": floor.value, "smallest": smallest, "threshold": threshold}
     return [UNSTATED_FLOOR(message, level=level, advice=advice, cell=cell, weight=2.0, **figures)]
 
 

@@ -35,7 +35,7 @@ MONEY = _vocabulary(
     "gross net total recovery recoveries recovered paid incurred impact brutto netto"
 ) | {code.lower() for code in CODES}
 DATE = _vocabulary("date dates datetime timestamp datum fecha occurred occurrence")
-YEAR = _vocabulary("year yr jahr année annee año anno ano jaar år")
+YEAR = _vocabulary("year yr fy jahr année annee año anno ano jaar år")
 MONTH = _vocabulary("month mon mth monat mois mes mese maand")
 QUARTER = _vocabulary("quarter qtr q qrt fq quartal trimestre trim kwartaal kvartal")
 HALF = _vocabulary("half halfyear h hy semester semestre halbjahr")
@@ -92,14 +92,14 @@ def is_counter(fields: Sequence[object]) -> bool:
     return len(texts) > 2 and texts == list(map(str, range(start, start + len(texts))))
 
 
-def _heads_an_index(head: Sequence[Record]) -> bool:
-    """Say whether the first row names every column but an index, as R and pandas write it."""
-    first, *names = map(as_text, head[0][1])
-    if first or not names or not all(names) or len(head) < 2:
+def _heads_an_index(fields: Sequence[object], below: Sequence[object]) -> bool:
+    """Say whether a row names every column but an index, as R and pandas write it."""
+    first, *names = map(as_text, fields)
+    if first or not names or not all(names):
         return False
     # pandas numbers the columns that have no name.
     are_names = not holds_values(names) or names == list(map(str, range(len(names))))
-    return are_names and holds_values(head[1][1]) and bool(as_text(head[1][1][0]))
+    return are_names and holds_values(below) and bool(as_text(below[0]))
 
 
 def find_header(head: Sequence[Record], named: Sequence[str]) -> int | None:
@@ -112,8 +112,9 @@ def find_header(head: Sequence[Record], named: Sequence[str]) -> int | None:
     wanted = {key(name) for name in named}
     filled = [sum(map(bool, map(kind_of, fields))) for _, fields in head]
     valued = [holds_values(fields) for _, fields in head]
-    if _heads_an_index(head):
-        filled[0], valued[0] = len(head[0][1]), False
+    for place in range(min(len(head) - 1, [*valued, True].index(True) + 1)):
+        if _heads_an_index(head[place][1], head[place + 1][1]):
+            filled[place], valued[place] = len(head[place][1]), False
     widths = [n for n, on in zip(filled, valued, strict=True) if on]
     usual = median_low(widths[len(widths) // 2 :] or [1])
     scores = {}

@@ -14,11 +14,19 @@ _TRIAL_ROWS = 200
 _FEWEST_ROWS = 5
 
 
-def row_name_separator(lines: Sequence[str], options: Options) -> str | None:
-    """Return the separator, if each row has a row name in front of the header's fields."""
-    filled = [line.strip("\n") for line in lines[:_TRIAL_ROWS] if line.strip()]
-    if len(filled) < 2 or not lines[0].strip() or options.header_row not in (None, 1):
+def name_row_names(lines: list[str], options: Options) -> str | None:
+    """If each row has a row name that the header lacks, add an empty one; return the separator."""
+    places = [place for place, line in enumerate(lines[:_TRIAL_ROWS]) if line.strip()]
+    first = next((n for n, place in enumerate(places) if re.match(r'"?\d', lines[place])), 0)
+    if not first or options.header_row not in (None, (header := places[first - 1]) + 1):
         return None
+    mark = _separator([lines[place].strip("\n") for place in places[first - 1 :]], options)
+    if mark:
+        lines[header] = f'""{mark}{lines[header]}'
+    return mark
+
+
+def _separator(filled: Sequence[str], options: Options) -> str | None:
     for mark in options.separator or SEPARATORS.values():
         if not all(re.match(rf'("?)\d+\1{re.escape(mark)}', line) for line in filled[1:]):
             continue

@@ -89,6 +89,10 @@ def find_stamps(days: Days, rows: int, by_month: bool) -> Stamps | None:
         step = 1
     if (rows - 1) * math.log((1 if by_month else spread / 30) / step) > math.log(_BY_CHANCE):
         return None
+    used = np.unique(months % 12).size
+    is_uneven = used <= 3 and np.ptp(months) > 12 and (used * step / 12) ** rows < _BY_CHANCE
+    if is_uneven:  # The years of several firms, or one whose year end moved.
+        return Stamps(12, first_day(days[0], "year"), False, f"one of {used} days")
     first = min(days[0], last_day(_opening(months[0]), "month"))
     # A fiscal period opens in January, April, July or October, so an early day in another month
     # names the period's last month.

@@ -32,6 +32,8 @@ EXPORTS = {
     "to_csv without a name": lines(",0", "{},{}", FILTERED),
     "to_csv without a header": lines("", "{},{}", range(6)).strip(),
     "to_csv twice": lines(",Unnamed: 0,v", "{0},{0},{1}", range(6)),
+    "to_csv under a title": lines("Losses\n\n,loss", "{},{}", FILTERED),
+    "write.table under a title": lines('# Losses\n"x"', '"{}",{}'),
     "to_csv of floats": lines(",loss", "{},{}.0", range(6)),
 }
 
@@ -70,6 +72,16 @@ def test_a_sign_that_contradicts_the_column_of_currencies():
     assert found(read_losses(frame, 0), "currency-conflict").figures == {"rows": 1}
 
 
+def test_amounts_that_a_spreadsheet_half_converted():
+    frame = pd.DataFrame({"amount": [12.345, "1.234.567", 800, "45.000,50"]})
+    assert found(read_losses(frame, 0), "half-converted-amounts").figures == {"rows": 1}
+
+
+def test_labels_that_stand_only_on_the_first_row_of_their_group():
+    frame = pd.DataFrame({"cell": ["a", None, None, "b", None], "amount": 5})
+    assert found(read_losses(frame, 0), "blank-label").level == "medium"
+
+
 def similar(*labels):
     return found(read_losses(pd.DataFrame({"cell": labels, "amount": 5}), 0), "similar-labels")
 
@@ -77,7 +89,10 @@ def similar(*labels):
 @pytest.mark.parametrize(
     "pair",
     [
-        *(("Retail", other) for other in ("Retail.", "Retail*", "'Retail'", "Retail_x000D_")),
+        *(
+            ("Retail", other)
+            for other in ("Retail.", "Retail*", "'Retail'", "Retail_x000D_", "<b>Retail</b>&nbsp;")
+        ),
         *(("Retail", other) for other in ("Retial", "Retails", "Retal", "Rétail", "R\u0435tail")),
         ("Trading & Sales", "Trading and Sales"),
         ("Trading &amp; Sales", "Trading/Sales"),

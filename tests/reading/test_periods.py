@@ -59,6 +59,7 @@ STAMPS = {
     "two whole years": (each_year("FY{y}-{n}"), "year"),
     "half years": (each_year("{y}-06-30", "{y}-12-31"), "year"),
     "fiscal half years": (each_year("{y}-03-31", "{y}-09-30"), "year"),
+    "two year ends": (each_year("{y}-03-31", "{y}-12-31") * 2, "year"),
     "named half years": (each_year("{y}H1", "2H{s}"), "year"),
     "quarter ends": (ranged("2012", 40, "QE"), "quarter"),
     "quarter starts": (ranged("2012", 40, "QS"), "quarter"),
