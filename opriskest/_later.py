@@ -8,6 +8,8 @@ from types import ModuleType
 from typing import Literal
 
 
-def later(package: Literal["diagnostics", "plots", "bayes", "report", "_api"]) -> ModuleType:
+def later(
+    package: Literal["diagnostics", "challenger", "plots", "bayes", "report", "_api"],
+) -> ModuleType:
     """Return a package of this library, loading it if need be."""
     return import_module(f"opriskest.{package}")

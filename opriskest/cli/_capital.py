@@ -54,6 +54,15 @@ T = TypeVar("T")
     "--thin", default="raise", metavar="raise|merge", help="What to do with cells too thin to fit."
 )
 @click.option(
+    "--year-effects",
+    default="auto",
+    metavar="auto|common|separate|none",
+    help="Whether the rates vary from year to year, together or apart.",
+)
+@click.option(
+    "--join", default="year", metavar="year|period", help="Which totals the copula joins."
+)
+@click.option(
     "--horizon", default="year", show_default=True, help="A period, or a number of years."
 )
 @click.option(
@@ -93,6 +102,7 @@ def capital(file: Path, threshold: Sequence[str], **given: object) -> None:
         options["period"],
         structure=options["structure"],
         thin=options["thin"],
+        year_effects=options["year_effects"],
     )
     run(model, options, levels=levels, nsim=options["nsim"], rtol=options["rtol"], **basis)
 
@@ -102,7 +112,7 @@ def _basis(options: Options) -> Options:
 
     horizon = options["horizon"]
     years = horizon if horizon.isalpha() else as_number(horizon, "--horizon")
-    return Basis.of(years, options["below_threshold"], options["cap"]).options
+    return Basis.of(years, options["below_threshold"], options["cap"], options["join"]).options
 
 
 def _name_or_rate(text: str) -> "str | ore.distributions.Poisson":

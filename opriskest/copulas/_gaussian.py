@@ -8,7 +8,7 @@ from opriskest._typing import Floats, Ints, Values
 from opriskest.copulas._copula import TailDependence, pin
 from opriskest.copulas._mixture import NormalMixture, condition
 from opriskest.copulas._student_t import StudentT
-from opriskest.distributions import LOG_ROOT_TWO_PI, Law, Normal
+from opriskest.distributions import LOG_ROOT_TWO_PI, Law, Normal, Spelling
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +25,8 @@ class Gaussian(NormalMixture):
     """
 
     corr: Values
+
+    spellings = (Spelling("normal normalCopula gauss", "corr"),)
 
     def with_df(self, df: float) -> StudentT:
         return StudentT(**self.saved_state(), df=df)

@@ -7,7 +7,7 @@ import numpy as np
 from opriskest._checks import whole
 from opriskest._typing import Floats, Ints
 from opriskest.copulas._copula import Copula, TailDependence, pin
-from opriskest.distributions import Law, Normal
+from opriskest.distributions import Law, Normal, Spelling
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Independence(Copula):
     dim: int
 
     _words = "independence"
+
+    spellings = (Spelling("independent indepCopula", "dim"),)
 
     def __post_init__(self) -> None:
         self._set("dim", whole(self.dim, "dim"))

@@ -11,7 +11,7 @@ from opriskest import distributions
 from opriskest._typing import Floats, Ints, Values
 from opriskest.copulas._copula import TailDependence, pin
 from opriskest.copulas._mixture import NormalMixture, condition
-from opriskest.distributions import Law
+from opriskest.distributions import Law, Spelling
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +36,8 @@ class StudentT(NormalMixture):
     df: float
 
     _words = "Student t"
+
+    spellings = (Spelling("t tCopula student", "corr df"),)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -52,6 +52,7 @@ from opriskest.distributions._skew_t import (
     skew_t_terms as skew_t_terms,
 )
 from opriskest.distributions._skew_t_base import Margin as Margin, TabulatedLaw as TabulatedLaw
+from opriskest.distributions._spelling import Spelling as Spelling
 from opriskest.distributions._spliced import Spliced
 from opriskest.distributions._stable_table import (
     SMALLEST_ALPHA as SMALLEST_ALPHA,

@@ -10,6 +10,7 @@ from opriskest._checks import whole
 from opriskest._errors import DataError
 from opriskest._typing import Seed, Size, Values
 from opriskest.distributions._counts import CountLaw, CountTable
+from opriskest.distributions._spelling import Spelling
 from opriskest.numerics import generator
 
 
@@ -27,6 +28,8 @@ class Binomial(CountLaw):
 
     trials: int
     probability: float
+
+    spellings = Spelling("binom", "size prob"), Spelling("", "n p")
 
     def __post_init__(self) -> None:
         self._set("trials", whole(self.trials, "Binomial's trials"))

@@ -8,6 +8,7 @@ from scipy import special
 
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
+from opriskest.distributions._spelling import Spelling
 
 
 def lomax_logsf(
@@ -45,6 +46,13 @@ class Burr(Law):
     alpha: float
     gamma: float
     scale: float = 1.0
+
+    spellings = (
+        Spelling("", "shape1 shape2 scale"),
+        Spelling("", "shape1 shape2 rate", lambda alpha, gamma, rate: (alpha, gamma, 1 / rate)),
+        Spelling("burr12", "d c scale"),
+        Spelling("", "c d scale", ambiguous="write burr12, or scipy.burr for Burr's third law"),
+    )
 
     def __post_init__(self) -> None:
         for name in ("alpha", "gamma", "scale"):

@@ -6,6 +6,7 @@ import numpy as np
 
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
+from opriskest.distributions._spelling import Spelling
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Exponential(Law):
     """
 
     rate: float
+
+    spellings = (Spelling("exp expon", "scale", lambda scale: (1 / scale,)),)
 
     def __post_init__(self) -> None:
         self._check("rate", lower=0)

@@ -10,6 +10,7 @@ from scipy import special
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
 from opriskest.distributions._odds_table import log_quantiles
+from opriskest.distributions._spelling import Spelling
 from opriskest.numerics import invert_increasing
 
 # Below this log tail probability SciPy's incomplete gamma function nears underflow.
@@ -51,6 +52,12 @@ class Gamma(Law):
 
     shape: float
     scale: float = 1.0
+
+    spellings = (
+        Spelling("", "a scale"),
+        Spelling("", "shape rate", lambda shape, rate: (shape, 1 / rate)),
+        Spelling("", "alpha beta", ambiguous="beta may be a rate or a scale; name it as one"),
+    )
 
     def __post_init__(self) -> None:
         self._check("shape", lower=0)

@@ -8,6 +8,7 @@ from scipy import special
 
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
+from opriskest.distributions._spelling import Spelling
 from opriskest.numerics import decay
 
 
@@ -35,6 +36,18 @@ class GPD(Law):
     xi: float
     sigma: float
     loc: float = 0.0
+
+    spellings = (
+        Spelling("genpareto", "shape scale"),
+        *(Spelling("", form) for form in ("shape scale loc", "c scale", "c scale loc")),
+        *(Spelling("", form) for form in ("xi beta", "xi beta mu", "xi beta loc", "xi sigma mu")),
+        Spelling("lomax", "c scale", lambda c, scale: (1 / c, scale / c)),
+        Spelling("pareto2", "shape scale", lambda shape, scale: (1 / shape, scale / shape)),
+        *(
+            Spelling("", form, ambiguous="authors differ on the shape's sign; give xi and sigma")
+            for form in ("k sigma", "k scale", "k alpha", "kappa sigma", "kappa alpha")
+        ),
+    )
 
     def __post_init__(self) -> None:
         self._check("xi")

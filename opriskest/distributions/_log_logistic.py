@@ -6,6 +6,7 @@ from functools import cached_property
 from opriskest._typing import Floats
 from opriskest.distributions._burr import Burr
 from opriskest.distributions._law import Law
+from opriskest.distributions._spelling import Spelling
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,11 @@ class LogLogistic(Law):
 
     shape: float
     scale: float = 1.0
+
+    spellings = (
+        Spelling("llogis fisk", "c scale"),
+        Spelling("", "shape rate", lambda shape, rate: (shape, 1 / rate)),
+    )
 
     def __post_init__(self) -> None:
         self._check("shape", lower=0)

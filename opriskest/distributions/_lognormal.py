@@ -9,6 +9,7 @@ from scipy import special
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
 from opriskest.distributions._normal import LOG_ROOT_TWO_PI
+from opriskest.distributions._spelling import Spelling
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,12 @@ class Lognormal(Law):
 
     mu: float
     sigma: float
+
+    spellings = (
+        Spelling("lnorm lognorm", "meanlog sdlog"),
+        Spelling("", "s scale", lambda s, scale: (math.log(scale), s)),
+        Spelling("", "mean sd", ambiguous="they may be of the loss or its log; give mu and sigma"),
+    )
 
     def __post_init__(self) -> None:
         self._check("mu")

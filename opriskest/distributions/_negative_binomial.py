@@ -10,6 +10,7 @@ from opriskest.distributions import nb2
 from opriskest.distributions._counts import CountLaw, CountTable
 from opriskest.distributions._factors import FACTORS
 from opriskest.distributions._poisson import Poisson
+from opriskest.distributions._spelling import Spelling
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,15 @@ class NegativeBinomial(CountLaw):
 
     rate: float
     dispersion: float
+
+    spellings = (
+        Spelling("nbinom negbin", "size mu", lambda size, mu: (mu, 1 / size)),
+        *(
+            Spelling("", form, lambda size, p: (size * (1 - p) / p, 1 / size))
+            for form in ("size prob", "n p")
+        ),
+        Spelling("", "r p", ambiguous="p may be of a success or a failure; give size and mu"),
+    )
 
     def __post_init__(self) -> None:
         self._check("rate", lower=0, closed="[")

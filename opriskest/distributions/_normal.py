@@ -8,6 +8,7 @@ from scipy import special
 
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
+from opriskest.distributions._spelling import Spelling
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -24,6 +25,8 @@ class Normal(Law):
 
     mu: float = 0.0
     sigma: float = 1.0
+
+    spellings = Spelling("norm", "mean sd"), Spelling("", "loc scale")
 
     def __post_init__(self) -> None:
         self._check("mu")

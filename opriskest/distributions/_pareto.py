@@ -7,6 +7,7 @@ import numpy as np
 
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
+from opriskest.distributions._spelling import Spelling
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,15 @@ class Pareto(Law):
 
     alpha: float
     scale: float = 1.0
+
+    spellings = (
+        Spelling("", "b scale"),
+        Spelling("pareto1", "shape min"),
+        *(
+            Spelling("", form, ambiguous="it may start at its scale (pareto1) or zero (pareto2)")
+            for form in ("shape scale", "alpha theta")
+        ),
+    )
 
     def __post_init__(self) -> None:
         self._check("alpha", lower=0)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from opriskest._typing import Values
 from opriskest.distributions._counts import CountLaw, CountTable
+from opriskest.distributions._spelling import Spelling
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class Poisson(CountLaw):
     """
 
     rate: float
+
+    spellings = Spelling("pois", "lambda"), Spelling("", "mu")
 
     def __post_init__(self) -> None:
         self._check("rate", lower=0, closed="[")

@@ -8,6 +8,7 @@ from scipy import special
 
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
+from opriskest.distributions._spelling import Spelling
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Weibull(Law):
 
     shape: float
     scale: float = 1.0
+
+    spellings = (Spelling("weibull_min", "c scale"),)
 
     def __post_init__(self) -> None:
         self._check("shape", lower=0)

@@ -7,6 +7,7 @@ from opriskest.lda._bootstrap import (
 )
 from opriskest.lda._cell import CellResults, part_name as part_name
 from opriskest.lda._draw_record import draw_losses as draw_losses
+from opriskest.lda._given_factor import GivenFactor as GivenFactor
 from opriskest.lda._model import LDA, SETUP as SETUP, naming as naming
 from opriskest.lda._overview import (
     HARDSHIPS as HARDSHIPS,
@@ -17,5 +18,6 @@ from opriskest.lda._part import FittedPart as FittedPart
 from opriskest.lda._results import LDAResults
 from opriskest.lda._review import GOF_NREP as GOF_NREP, SIDE_SCENARIOS as SIDE_SCENARIOS, Review
 from opriskest.lda._severity import is_thin as is_thin
+from opriskest.lda._year_factors import YearFactors as YearFactors
 
 __all__ = ["LDA", "CellResults", "LDAResults", "Review"]

@@ -11,6 +11,7 @@ from opriskest.base import Results
 from opriskest.distributions import Parametrised
 from opriskest.lda import FittedPart, part_name
 from opriskest.losses import PERIODS_PER_YEAR
+from opriskest.severity import catalogue
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z0-9]+")
 _ACRONYMS = {
@@ -25,7 +26,7 @@ def family(name: str) -> str:
     """Return the name of a family, or of its class, as it is written in a table."""
     if name[:1].isupper():
         name = " ".join(_WORD.findall(name)).lower()
-    name = re.sub("[a-z]+", lambda word: _ACRONYMS.get(word[0], word[0]), name)
+    name = re.sub("[a-z]+", lambda word: _ACRONYMS.get(word[0], word[0]), catalogue.label(name))
     return name if len(name) == 1 else name[0].upper() + name[1:]
 
 
