@@ -243,9 +243,7 @@ def quietly() -> Iterator[None]:
         _QUIET.reset(token)
 
 
-def warn(
-    findings: Iterable[Finding | str], converged: bool = True, name_cells: bool = True
-) -> None:
+def warn(findings: Iterable[Finding], converged: bool = True, name_cells: bool = True) -> None:
     """Issue each doubt, attributed to the first caller outside the package."""
     if _QUIET.get():
         return
@@ -253,7 +251,7 @@ def warn(
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _NOT_THE_CALLER:
         frame, level = frame.f_back, level + 1
-    for text in as_texts(doubts(uncoded(findings)), name_cells):
+    for text in as_texts(doubts(findings), name_cells):
         warnings.warn(text, FitWarning if converged else FitConvergenceWarning, stacklevel=level)
 
 

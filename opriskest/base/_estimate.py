@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from opriskest._findings import Cause, Finding, uncoded
+from opriskest._findings import Cause, Finding
 from opriskest._saveable import State
 from opriskest._typing import Floats
 from opriskest.copulas import Copula
@@ -61,11 +61,3 @@ class Estimate:
     def adding(self, *findings: Finding) -> "Estimate":
         """Return a copy with more findings."""
         return dataclasses.replace(self, findings=(*self.findings, *findings))
-
-    def noting(self, *notes: Finding | str) -> "Estimate":
-        """Return a copy with remarks that have no cause declared yet."""
-        return self.adding(*uncoded(notes, "note"))
-
-    def doubting(self, *warnings: Finding | str) -> "Estimate":
-        """Return a copy with doubts that have no cause declared yet."""
-        return self.adding(*uncoded(warnings))

@@ -25,10 +25,7 @@ class Sample:
     columns: tuple[str, ...]
     index: pd.Index | None
     findings: tuple[Finding, ...]
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return tuple(map(str, self.findings))
+    name: str = "y"
 
     def row(self, position: int) -> Hashable:
         """Return the user's label for a kept row."""
@@ -88,7 +85,8 @@ def as_sample(data: object, name: str, missing: str, ndim: int = 1) -> Sample:
     if not len(values):
         raise DataError(f"{name} has no rows to fit")
     values.flags.writeable = False
-    return Sample(values, kept, columns, index, findings)
+    own = next(iter(columns), None) if hasattr(data, "columns") else getattr(data, "name", None)
+    return Sample(values, kept, columns, index, findings, "y" if own in (None, "") else str(own))
 
 
 def _as_floats(data: object, name: str) -> Floats:

@@ -3,7 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,10 @@ from opriskest.base._space import Space
 from opriskest.distributions import Prior
 
 if TYPE_CHECKING:
+    import pymc
+
     from opriskest.base._results import Results
+    from opriskest.bayes import BayesResults, Priors
 
 R = TypeVar("R", bound="Results")
 Kind: TypeAlias = Literal["severity", "frequency", "Poisson process", "copula"]
@@ -54,6 +57,8 @@ class Model(Saveable, ABC, Generic[R]):
     nobs: int
     endog_names: str | list[str] = "y"
 
+    # The family in a word or two, as tables show it.
+    name: str
     # What is modelled, which decides the tests and plots that suit it.
     kind: ClassVar[Kind]
     # Whether refits are slow, so that tests take fewer by default.
@@ -69,7 +74,6 @@ class Model(Saveable, ABC, Generic[R]):
     space: Space
     # Remarks on the data, such as rows dropped, for the summary.
     data_findings: tuple[Finding, ...] = ()
-    data_notes: tuple[Finding | str, ...] = ()
 
     @abstractmethod
     def _loglikeobs(self, params: Floats) -> Floats:
@@ -190,18 +194,38 @@ class Model(Saveable, ABC, Generic[R]):
 
     def fit_bayes(
         self,
-        priors: Mapping[str, Any] | None = None,
+        priors: "Priors" = None,
         draws: int = 500,
         tune: int = 500,
         chains: int = 4,
         rng: Seed = None,
-        **options: Any,
-    ) -> Any:
-        """Sample the posterior with PyMC's NUTS; see `opriskest.bayes.fit_bayes`."""
+        **options: float | None,
+    ) -> "BayesResults":
+        """Sample the posterior with PyMC's NUTS.
+
+        Parameters
+        ----------
+        priors, draws, tune, chains, rng, **options
+            See `opriskest.bayes.fit_bayes`.
+
+        Returns
+        -------
+        BayesResults
+        """
         return later("bayes").fit_bayes(self, priors, draws, tune, chains, rng, **options)
 
-    def pymc_model(self, priors: Mapping[str, Any] | None = None) -> Any:
-        """Return the PyMC model that `fit_bayes` samples; see `opriskest.bayes.pymc_model`."""
+    def pymc_model(self, priors: "Priors" = None) -> "pymc.Model":
+        """Return the PyMC model that `fit_bayes` samples.
+
+        Parameters
+        ----------
+        priors : mapping or Scenario, optional
+            See `opriskest.bayes.pymc_model`.
+
+        Returns
+        -------
+        pymc.Model
+        """
         return later("bayes").pymc_model(self, priors)
 
     def default_priors(self) -> list[Prior]:
@@ -224,6 +248,13 @@ class Model(Saveable, ABC, Generic[R]):
         :meta private:
         """
         return ()
+
+    def unweighted(self) -> Self:
+        """Return the same model with a row for each observation.
+
+        :meta private:
+        """
+        return self
 
     def holds(self, null: "Model") -> Nesting | None:
         """Return where another family lies in this one, if it is a special case.
@@ -258,7 +289,7 @@ class Model(Saveable, ABC, Generic[R]):
             estimate = estimate.adding(*failures)
         else:
             cov = self._covariance(estimate, method, cov_type)
-        estimate = self._review(estimate, cov).adding(*self.data_findings).noting(*self.data_notes)
+        estimate = self._review(estimate, cov).adding(*self.data_findings)
         return self._results_class(self, method, cov_type, estimate, cov)
 
     @property

@@ -4,7 +4,7 @@ from opriskest.bayes._capital import PosteriorCapital
 from opriskest.bayes._fit import fit_bayes, pymc_model
 from opriskest.bayes._lda import fit_lda
 from opriskest.bayes._lda_results import BayesLDAResults
-from opriskest.bayes._priors import LKJ, Scenario
+from opriskest.bayes._priors import LKJ, Priors as Priors, Scenario
 from opriskest.bayes._results import BayesResults
 
 __all__ = [

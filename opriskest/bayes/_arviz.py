@@ -34,7 +34,7 @@ def inference_data(chains: Chains, observed: Observations) -> "DataTree":
     if chains.prior is not None:
         groups["prior"] = _parameters(chains.names, chains.prior[None])
     if observed:
-        groups |= _data_groups(chains, observed)
+        groups |= _data_groups(chains, [(model.unweighted(), span) for model, span in observed])
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)
     return xarray.DataTree.from_dict(groups)

@@ -1,14 +1,13 @@
 """One model's log-likelihood and log prior, with their gradients, on its chart."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from opriskest._errors import DataError, Failure
 from opriskest._typing import Floats
 from opriskest.base import Place, Results, attempt_fit
-from opriskest.bayes._charts import chart_of
 from opriskest.bayes._priors import Priors, Scenario, describe, read_priors
 from opriskest.distributions import Law
 from opriskest.severity import SeverityModel
@@ -34,6 +33,8 @@ class Density:
         The laws that replace the defaults.
     laws : dict
         Each parameter's prior; a pool takes its own parameters out.
+    bounds : ndarray
+        The box of the coordinates. That of a fixed parameter is a spare standard normal variable.
     """
 
     def __init__(self, fit: Results, priors: Priors) -> None:
@@ -47,6 +48,7 @@ class Density:
         self.laws = dict(zip(self.names, model.default_priors(), strict=True)) | self.given
         self._log_tails = [_log_tail_meant(model, scenario) for scenario in self._scenarios]
         self._supports = supports = np.array([model.space.lower, model.space.upper])
+        self.held = supports[0] == supports[1]
         for i, name in enumerate(self.names):
             if name in self.given:
                 supports[:, i] = _checked_support(name, self.given[name], supports[:, i])
@@ -54,7 +56,13 @@ class Density:
         self._pairs = [i for i, name in enumerate(self.names) if name.startswith("corr[")]
         reach = max((scenario.amount for scenario in self._scenarios), default=0.0)
         with np.errstate(all="ignore"):
-            self.chart = chart_of(model.space, supports, self._plain_start(), reach)
+            self.chart = model.space.chart(supports.copy(), self._plain_start(), reach)
+        self.bounds = np.where(self.held, [[-np.inf], [np.inf]], self.chart.bounds)
+        for name, (low, high) in zip(self.names, self.bounds.T, strict=True):
+            if not low < high:
+                raise DataError(
+                    f"the prior of {name} rules out every value that the model can take"
+                )
 
     def _plain_start(self) -> Floats:
         space = self.model.space
@@ -71,11 +79,12 @@ class Density:
         if (medians != guesses[0]).any():
             guesses.append(medians)
         usable = [g for g in guesses if np.isfinite(g).all() and self.model.admits(g)]
-        return [self.chart.locate(guess) for guess in usable]
+        return [np.where(self.held, 0.0, self.chart.locate(guess)) for guess in usable]
 
     def descriptions(self) -> dict[str, str]:
         """Return each prior in words."""
         texts = {name: describe(law) for name, law in self.laws.items()}
+        texts |= {name: "fixed" for name, held in zip(self.names, self.held, strict=True) if held}
         if self._has_matrix:
             plain = [n for n in texts if n.startswith("corr") and self.laws[n] is None]
             texts.update(dict.fromkeys(plain, describe(self._lkj)))
@@ -121,6 +130,19 @@ class Density:
         return -math.inf if isinstance(found, Failure) else value + found
 
     def __call__(self, point: Floats, steps: Floats) -> Evaluation:
+        if not (held := self.held).any():
+            return self._evaluate(point, steps)
+        found = self._evaluate(np.where(held, self.chart.bounds[0], point), steps)
+        return Evaluation(
+            found.loglike,
+            found.log_prior - point[held] @ point[held] / 2,
+            np.where(held, self._supports[0], found.params),
+            np.where(held, 0.0, found.score),
+            np.where(held, -point, found.prior_slope),
+            found.jacobian * ~held,
+        )
+
+    def _evaluate(self, point: Floats, steps: Floats) -> Evaluation:
         place = self.chart.at(point, steps)
         loglike, score = self.model.objective(place.free)
         loglike, score = self._weight * loglike, self._weight * score
@@ -151,7 +173,7 @@ class Density:
         moves = np.minimum(np.abs(place.jacobian) @ steps, self._longest_moves(place.params))
         stencils = place.params[:, None] + moves[:, None] * (0.0, 1.0, -1.0)
         for i, name in enumerate(self.names):
-            if (law := self.laws.get(name)) is not None:
+            if (law := self.laws.get(name)) is not None and not self.held[i]:
                 here, after, before = law.logpdf(stencils[i])
                 value += here
                 slope[i] += (after - before) / (2 * moves[i])
@@ -163,6 +185,8 @@ class Density:
 
 
 def _checked_support(name: str, law: Law, allowed: Floats) -> tuple[float, float]:
+    if allowed[0] == allowed[1]:
+        raise DataError(f"{name} is fixed, so it takes no prior")
     low, high = law.support()
     ends = max(low, allowed[0]), min(high, allowed[1])
     if not ends[0] < ends[1]:
@@ -173,7 +197,7 @@ def _checked_support(name: str, law: Law, allowed: Floats) -> tuple[float, float
     return ends
 
 
-def _log_tail_meant(model: Any, scenario: Scenario) -> float:
+def _log_tail_meant(model: SeverityModel, scenario: Scenario) -> float:
     """Return the log probability, for one loss of the model, that a scenario states."""
     if scenario.rate is None:
         raise DataError("a scenario for a severity needs rate=, the recorded losses a year")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from opriskest._typing import Bools, Floats
 from opriskest.base import Results, Stored, Summarised, Table, credible_interval, interval_labels
 from opriskest.bayes._arviz import Observations, inference_data
 from opriskest.bayes._sampling import Chains
+from opriskest.severity import SeverityModel
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -151,7 +152,7 @@ def _grouped(priors: dict[str, str]) -> pd.DataFrame:
     return pd.DataFrame({"prior": rows})
 
 
-def infinite_means(model: Any, draws: Floats) -> Bools:
+def infinite_means(model: SeverityModel, draws: Floats) -> Bools:
     """Return whether each draw of a severity has an infinite mean."""
     return np.array([model.space.tail_index(params) <= 1 for params in draws])
 

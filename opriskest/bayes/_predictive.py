@@ -43,13 +43,14 @@ def predictive_check(model: Model, draws: Floats, alpha: float, rng: Seed) -> pd
 
 def _curve(model: Model) -> tuple[pd.Index, str, Callable[[Model], Floats]]:
     """Return a curve's points, what it measures, and the function that gives it for any data."""
-    n, kind = model.nobs, getattr(model, "kind", "severity")
+    n, kind = model.nobs, model.kind
     if kind in ("severity", "frequency"):
         is_count = kind == "frequency"
         spaced = (np.linspace if is_count else np.geomspace)(1, n, _POINTS)
         ranks = np.unique(spaced.round().astype(int))
         index = pd.Index(ranks, name="rank from the largest")
-        return index, "count" if is_count else "loss", lambda m: np.sort(m.endog)[n - ranks]
+        measure = "count" if is_count else "loss"
+        return index, measure, lambda m: np.sort(m.unweighted().endog)[n - ranks]
     if kind == "copula":
         levels = np.arange(1, 50) / 50
         index = pd.Index(levels, name="level")

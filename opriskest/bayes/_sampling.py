@@ -6,12 +6,14 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from opriskest._checks import number, whole
+from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
 from opriskest._saveable import Saveable, State
 from opriskest._typing import Floats, Ints, Seed
@@ -73,7 +75,7 @@ class Chains(Saveable):
     values: Floats
     # By ArviZ's names, each by chain and draw.
     statistics: dict[str, np.ndarray]
-    # The columns r_hat, ess_bulk and ess_tail, by parameter.
+    # The columns r_hat, ess_bulk and ess_tail, for each parameter that is not fixed.
     diagnostics: pd.DataFrame
     tune: int
     seed: int
@@ -103,7 +105,7 @@ class Chains(Saveable):
             self,
             names=names,
             values=self.values[..., order],
-            diagnostics=self.diagnostics.loc[names],
+            diagnostics=self.diagnostics.loc[[n for n in names if n in self.diagnostics.index]],
             prior=None if self.prior is None else self.prior[:, order],
         )
 
@@ -154,7 +156,10 @@ def sample(targets: Sequence[Target], settings: Settings) -> Chains:
         for key in (runs[0][0][1] if len(targets) == 1 else ["diverging"])
     }
     joined = {key: each.max(axis=0) for key, each in statistics.items()}
-    diagnostics = _diagnose(names, values)
+    moving = ~np.isin(names, [name for target in targets for name in target.fixed])
+    if not moving.any():
+        raise DataError("every parameter is fixed, so there is nothing to sample")
+    diagnostics = _diagnose(list(compress(names, moving)), values[..., moving])
     count = min(settings.draws * settings.chains, _MOST_PRIOR_DRAWS)
     rng = stream(settings.seed, _PRIOR_STREAM)
     priors = [draws for target in targets if (draws := target.draw_prior(count, rng)) is not None]

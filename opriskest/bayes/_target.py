@@ -54,9 +54,11 @@ class Target:
         self, densities: Sequence[Density], names: list[str], pools: Sequence[Pool] = ()
     ) -> None:
         self.names, self._pools, size = names, pools, len(names)
+        held = np.concatenate([density.held for density in densities])
+        self.fixed = [name for name, is_held in zip(names, held, strict=True) if is_held]
         self._recent: dict[bytes, Evaluation] = {}
         self._parts = list(zip(densities, spans([len(d.names) for d in densities]), strict=True))
-        bounds = np.hstack([density.chart.bounds for density in densities])
+        bounds = np.hstack([density.bounds for density in densities])
         self._box = SoftBox(bounds, np.full(size, 0.3))
         with np.errstate(all="ignore"):
             mode = self._highest(self._starts())

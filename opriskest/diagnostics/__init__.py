@@ -1,6 +1,6 @@
 """Goodness of fit, model comparison and the choice of a threshold."""
 
-from opriskest.diagnostics._compare import SLOW_TO_FIT as SLOW_TO_FIT, compare
+from opriskest.diagnostics._compare import compare
 from opriskest.diagnostics._comparison import PVALUE_COLUMNS as PVALUE_COLUMNS, Comparison
 from opriskest.diagnostics._frequency import (
     constant_rate_test as constant_rate_test,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,11 @@ from opriskest.diagnostics._candidates import Losses
 from opriskest.diagnostics._comparison import PVALUE_COLUMNS, Comparison
 from opriskest.diagnostics._gof import LEVEL, GoodnessOfFit, quiet_gof
 from opriskest.diagnostics._replicates import HOW_TESTED
-from opriskest.diagnostics._same_data import kind_of, name_of, require_same_data
+from opriskest.diagnostics._same_data import kind_of, require_same_data
+from opriskest.losses import AdjustedLosses, LossData
 from opriskest.numerics import fixed_seed
-from opriskest.severity import catalogue as severities, read_observed
+from opriskest.severity import Observation, Observed, SeverityResults, catalogue as severities
 
-SLOW_TO_FIT = ("g-and-h", "stable")
 _KIND_NOTES = {
     "severity": "The quantile is that of one recorded loss. An infinite tail index is a tail "
     "lighter than any power. The share recorded is 0 in a Pareto limit, and 1 for a law that "
@@ -50,6 +51,11 @@ def compare(
     nrep: int | None = None,
     rng: Seed = 0,
     n_jobs: int | None = None,
+    censored: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    rounded: ArrayLike | None = None,
+    freq_weights: ArrayLike | None = None,
+    fixed: Mapping[str, float] | None = None,
 ) -> Comparison:
     """Rank models of the same data by AIC, and test the fit of each.
 
@@ -73,6 +79,10 @@ def compare(
         plainly large.
     rng : int or Generator
     n_jobs : int, optional
+    censored, upper, rounded, freq_weights : array_like, optional
+        How the amounts were recorded; see `Severity`. `LossData` has its own.
+    fixed : mapping, optional
+        Parameters to hold, in each candidate that has one of that name.
 
     Returns
     -------
@@ -83,14 +93,25 @@ def compare(
     FitWarning
         If every model is rejected. Doubts about single models stand in the table.
     """
-    fits = _given_fits(data, others)
+    observation = Observation(
+        censored=censored, upper=upper, rounded=rounded, freq_weights=freq_weights
+    )
+    for_losses = {"threshold": threshold, "cell": cell, **observation, "fixed": fixed}
+    fits, data = _given_fits(data, others), cast(Losses, as_pandas(data))
     outcomes: Mapping[str, Results | Failure]
-    if fits is None:
-        outcomes, findings = _fit_candidates(as_pandas(data), threshold, candidates, cell)
-    elif any(option is not None for option in (threshold, candidates, cell)):
-        raise DataError("threshold, candidates and cell apply to data, not to fitted models")
+    findings: list[Finding] = []
+    if fits is not None:
+        _refuse({**for_losses, "candidates": candidates}, "data, not to fitted models")
+        outcomes = fits
+    elif _is_table(data):
+        _refuse(for_losses, "one column of losses, not to a table")
+        outcomes = _fit_copulas(data, candidates)
     else:
-        outcomes, findings = fits, []
+        has_own = isinstance(data, LossData | AdjustedLosses)
+        floor = 0.0 if threshold is None and not has_own else threshold
+        observed, findings = _candidates.read_losses_argument(data, floor, cell, observation)
+        findings += _threshold_note(observed)
+        outcomes = _fit_severities(observed, candidates, fixed)
     fits = _candidates.fitted(outcomes)
     kind, seed = require_same_data(fits), fixed_seed(rng)
     nrep = None if nrep is None else whole(nrep, "nrep", lower=0)
@@ -116,44 +137,56 @@ def _given_fits(data: object, others: tuple[Results, ...]) -> dict[str, Results]
         kind_of(item)
     if isinstance(data, Mapping) and not others:
         return {str(name): fit for name, fit in data.items()}
-    names = [name_of(fit) for fit in items]
-    names = [
-        f"{name} ({fit.method})" if fit.method != fit.model.methods[0] else name
-        for name, fit in zip(names, items, strict=True)
-    ]
+    names = list(map(_described, items))
     return {
         f"{name} #{names[:i].count(name) + 1}" if names.count(name) > 1 else name: fit
         for i, (name, fit) in enumerate(zip(names, items, strict=True))
     }
 
 
-def _fit_candidates(
-    data: Losses, threshold: ArrayLike | None, candidates: object, cell: str | None
-) -> tuple[dict[str, Results | Failure], list[Finding]]:
-    notes: list[Finding] = []
-    if _is_table(data):
-        if threshold is not None or cell is not None:
-            raise DataError("threshold and cell apply to one column of losses, not to a table")
-        read_table(data, "data", "raise")
-        names = copulas.COMPARED if candidates is None else candidates
-        names = _candidates.distinct_names(names, copulas.copula_name)
-        outcomes = _candidates.fit_each(names, partial(copulas.build, data=data))
-    else:
-        amounts, threshold, notes = _candidates.read_losses_argument(data, threshold, cell)
-        observed = read_observed(amounts, threshold)
-        threshold = observed.threshold
-        if not np.max(threshold):
-            text = (
-                "No collection threshold is assumed, and the smallest loss is "
-                f"{show(observed.x.min())}. If smaller ones went unrecorded, every fit here is "
-                "wrong: give threshold= (command line: --threshold)."
-            )
-            notes.append(_NO_THRESHOLD(text, smallest=observed.amounts.min()))
-        names = _default_severities(threshold) if candidates is None else candidates
-        names = _candidates.distinct_names(names, severities.canonical)
-        build = partial(severities.build, endog=observed)
-        outcomes = _candidates.fit_each(names, build)
-    return outcomes, notes
+def _described(fit: Results) -> str:
+    """Return a fit's name, with what sets it apart from the plain fit of its family."""
+    held = [f"{name} = {value:g}" for name, value in getattr(fit.model, "fixed", {}).items()]
+    details = ", ".join(held if fit.method == fit.model.methods[0] else [fit.method, *held])
+    return f"{fit.model.name} ({details})" if details else fit.model.name
+
+
+def _refuse(options: Mapping[str, object], applies_to: str) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise DataError(f"{name}= applies to {applies_to}")
+
+
+def _fit_copulas(table: TableLike, candidates: object) -> Mapping[str, Results | Failure]:
+    read_table(table, "data", "raise")
+    wanted = copulas.COMPARED if candidates is None else candidates
+    names = _candidates.distinct_names(wanted, copulas.copula_name)
+    return _candidates.fit_each(names, partial(copulas.build, data=table))
+
+
+def _fit_severities(
+    observed: Observed, candidates: object, fixed: Mapping[str, float] | None
+) -> dict[str, SeverityResults | Failure]:
+    wanted = severities.compared(observed.lowest) if candidates is None else candidates
+    names = _candidates.distinct_names(wanted, severities.canonical)
+    outcomes = _candidates.fit_severities(names, observed, fixed)
+    _candidates.require_held(fixed, _candidates.fitted(outcomes))
+    return {
+        _described(fit) if not isinstance(fit, Failure) and fit.model.fixed else name: fit
+        for name, fit in outcomes.items()
+    }
+
+
+def _threshold_note(observed: Observed) -> list[Finding]:
+    if observed.levels[-1] > 0:
+        return []
+    smallest = observed.amounts.min()
+    text = (
+        f"No collection threshold is assumed, and the smallest loss is {show(smallest)}. If "
+        "smaller ones went unrecorded, every fit here is wrong: give threshold= (command line: "
+        "--threshold)."
+    )
+    return [_NO_THRESHOLD(text, smallest=smallest)]
 
 
 def _is_table(data: object) -> bool:
@@ -162,15 +195,9 @@ def _is_table(data: object) -> bool:
     return isinstance(data, np.ndarray | pd.DataFrame) and data.ndim == 2 and data.shape[1] > 1
 
 
-def _default_severities(threshold: ArrayLike) -> list[str]:
-    # Without a threshold the shifted GPD is the GPD.
-    return [name for name in severities.NAMES if name != "shifted-gpd" or np.min(threshold) > 0]
-
-
 def _default_nrep(fit: Results) -> int:
     """Return a count that keeps a comparison to seconds; each gives an exact 5% test."""
-    size = fit.model.endog.size
-    slow = fit.model.slow or any(word in name_of(fit) for word in SLOW_TO_FIT)
+    size, slow = max(fit.model.endog.size, fit.nobs), fit.model.slow
     if size > 20_000 or (slow and getattr(fit.model, "dim", 1) > 3):
         return 19
     return 39 if slow else 199 if size <= 2000 else 99
@@ -216,10 +243,9 @@ def _row(fit: Results | Failure, test: GoodnessOfFit | Failure | None) -> dict[s
 
 def _figures(fit: Results) -> dict[str, float]:
     """Return the figures through which a model's choice reaches capital."""
-    kind = kind_of(fit)
-    if kind == "severity":
+    if isinstance(fit, SeverityResults):
         return _candidates.severity_row(fit)
-    if kind != "copula":
+    if kind_of(fit) != "copula":
         return {"mean": fit.dist.mean(), "quantile_999": float(fit.dist.ppf(0.999))}
     pairs = fit.model.distinct_pairs
     return {"tail_dependence": float(fit.dist.joint_tails(0.01, pairs)[1].mean() / 0.01)}

@@ -11,7 +11,7 @@ from opriskest._checks import choice
 from opriskest._errors import DataError
 from opriskest._findings import Finding, warn
 from opriskest._typing import Floats, Seed
-from opriskest.base import Model, Results, estimate_again
+from opriskest.base import Model, Nesting, Results, estimate_again
 from opriskest.dependence import CopulaResults
 from opriskest.diagnostics._battery import Battery
 from opriskest.diagnostics._gof import battery_for
@@ -19,7 +19,6 @@ from opriskest.diagnostics._hypothesis import HypothesisTest, chi_squared, ratio
 from opriskest.diagnostics._replicates import HOW_TESTED, STOPPING, calibrate
 from opriskest.diagnostics._same_data import (
     kind_of,
-    name_of,
     on_data_of,
     require_same_data,
     row_order,
@@ -64,7 +63,7 @@ def lr_test(
     if nrep is None and place is None:
         swapped = _nesting(alternative, null) is not None
         raise DataError(
-            f"{name_of(null)} is not a special case of {name_of(alternative)} here; "
+            f"{null.model.name} is not a special case of {alternative.model.name} here; "
             + ("give the smaller model first" if swapped else "use vuong_test, or give nrep")
         )
     titles = "Likelihood-ratio test", _described(null), _described(alternative)
@@ -79,11 +78,11 @@ def lr_test(
     return HypothesisTest(*titles, statistic, *reference, {"df": df}, findings=notes)
 
 
-def _nesting(null: Results, alternative: Results) -> str | None:
-    """Return "inside" or "edge" for the null's place in the alternative, or None if it has none."""
+def _nesting(null: Results, alternative: Results) -> Nesting | None:
+    """Return the null's place in the alternative, or None if it has none."""
     if alternative.n_params <= null.n_params or alternative.llf < null.llf - 1e-3:
         return None
-    if kind_of(null) == "copula" and name_of(null) == name_of(alternative):
+    if kind_of(null) == "copula" and null.model.name == alternative.model.name:
         return "inside"
     return alternative.model.holds(null.model)
 
@@ -181,20 +180,20 @@ def vuong_test(first: Results, second: Results, *, correction: str = "aic") -> H
     if require_same_data({"first": first, "second": second}) == "Poisson process":
         raise DataError("Vuong's test needs independent observations; compare intensities by AIC")
     if _nesting(first, second) or _nesting(second, first):
-        raise DataError(f"{name_of(first)} and {name_of(second)} are nested; use lr_test")
+        raise DataError(f"{first.model.name} and {second.model.name} are nested; use lr_test")
     if not math.isfinite(first.llf + second.llf):
         raise DataError("one fit gives the data zero likelihood, so the other is closer")
     charges = {"aic": 1.0, "bic": math.log(first.nobs) / 2, "none": 0.0}
     charge = charges[choice(correction, "correction", charges)]
     gain = first.llf - second.llf - charge * (first.n_params - second.n_params)
-    spread = float(np.std(_contributions(first) - _contributions(second)))
+    spread = _spread(_contributions(first) - _contributions(second), first)
     same = spread < 1e-6
     z = 0.0 if same else gain / (spread * math.sqrt(first.nobs))
     pvalue = float(2 * special.ndtr(-abs(z)))
-    closer = "neither" if pvalue > 0.05 else name_of(first if z > 0 else second)
+    closer = "neither" if pvalue > 0.05 else (first if z > 0 else second).model.name
     return HypothesisTest(
         "Vuong's test",
-        f"{name_of(first)} and {name_of(second)} are equally close to the truth",
+        f"{first.model.name} and {second.model.name} are equally close to the truth",
         "one is closer (the first, if the statistic is positive)",
         z,
         pvalue,
@@ -204,12 +203,21 @@ def vuong_test(first: Results, second: Results, *, correction: str = "aic") -> H
     )
 
 
+def _spread(gaps: Floats, fit: Results) -> float:
+    """Return the standard deviation of the observations' gaps in log-likelihood."""
+    if kind_of(fit) != "severity":
+        return float(np.std(gaps))
+    weights = fit.model.observed.each[row_order(fit)]
+    # A row stands for a whole number of losses, which share any fraction of its weight.
+    squares = weights**2 / np.maximum(np.floor(weights), 1.0)
+    return math.sqrt(squares @ (gaps - np.average(gaps, weights=weights)) ** 2 / fit.nobs)
+
+
 def _contributions(results: Results) -> Floats:
     """Return each observation's effect on the log-likelihood, in the order of `row_order`."""
     model, kind = results.model, kind_of(results)
     if kind == "severity":
-        law = results.observed_dist
-        logs = law.logpdf(model.endog) - law.logsf(model.threshold)
+        logs = model.recorded_loglikes(results.estimate)
     elif kind == "copula":
         logs = model.contributions(results.estimate)
     else:

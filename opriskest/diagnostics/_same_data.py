@@ -1,44 +1,33 @@
 """Whether fits rest on the same data, and one model moved to another's data."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from opriskest._errors import DataError
-from opriskest._typing import Floats
-from opriskest.base import Model, Results
+from opriskest._typing import Floats, Ints
+from opriskest.base import Kind, Model, Results
 from opriskest.dependence import CopulaModel
-from opriskest.frequency import CountModel
+from opriskest.frequency import CountModel, NonHomogeneousPoisson
 from opriskest.severity import SeverityModel
 
-_KINDS = {
-    SeverityModel: "severity",
-}
 
-
-def kind_of(results: Any) -> str:
+def kind_of(results: object) -> Kind:
     """Return what a fit models."""
-    if isinstance(results, Results) and hasattr(results.model, "kind"):
+    if isinstance(results, Results):
         return results.model.kind
-    for base, kind in _KINDS.items():
-        if isinstance(results, Results) and isinstance(results.model, base):
-            return kind
     hint = "; call its fit() first" if isinstance(results, Model) else ""
     raise DataError(f"expected the results of fit(), got a {type(results).__name__}{hint}")
 
 
-def name_of(results: Any) -> str:
-    """Return the short name of a fit's family."""
-    model = results.model
-    return str(getattr(model, "name", None) or getattr(model, "intensity", None) or model.family)
-
-
-def _data(results: Any) -> dict[str, Floats]:
+def _data(results: Results) -> dict[str, Floats]:
     """Return what the likelihood is conditional on or a function of, a row per observation."""
     model, kind = results.model, kind_of(results)
     if kind == "severity":
-        return {"losses": model.endog, "thresholds": np.full(model.nobs, model.threshold)}
+        seen = model.observed
+        ends = np.column_stack([seen.low, seen.high])
+        return {"losses": ends, "thresholds": seen.thresholds, "weights": seen.each}
     if kind == "frequency":
         return {"counts": model.endog, "exposures": model.exposure}
     if kind == "copula":
@@ -46,12 +35,12 @@ def _data(results: Any) -> dict[str, Floats]:
     return {"times": model.endog, "windows": np.full(model.nobs, model.length)}
 
 
-def row_order(results: Any) -> Any:
+def row_order(results: Results) -> Ints:
     """Return an order of the observations that does not depend on how they were given."""
     return np.lexsort(np.column_stack(list(_data(results).values())).T[::-1])
 
 
-def require_same_data(fits: Mapping[str, Any]) -> str:
+def require_same_data(fits: Mapping[str, Results]) -> Kind:
     """Return the fits' common kind, refusing any whose likelihoods do not compare."""
     (first_name, first), *others = fits.items()
     kind, data, order = kind_of(first), _data(first), row_order(first)
@@ -68,12 +57,13 @@ def require_same_data(fits: Mapping[str, Any]) -> str:
     return kind
 
 
-def on_data_of(model: Any, other: Any) -> Any:
+def on_data_of(model: Model, other: Model) -> Model:
     """Return ``model`` on the data of ``other``, a model of the same kind."""
     if isinstance(model, SeverityModel):
-        return model.with_observed(other.observed)
+        return model.with_observed(cast(SeverityModel, other).observed)
     if isinstance(model, CountModel):
-        return model.replaced(counts=other.endog, exposure=other.exposure)
+        return model.replaced(counts=other.endog, exposure=cast(CountModel, other).exposure)
     if isinstance(model, CopulaModel):
         return model.on_ranks(other.endog)
-    return model.holding(other.timeline.stamps)
+    stamps = cast(NonHomogeneousPoisson, other).timeline.stamps
+    return cast(NonHomogeneousPoisson, model).holding(stamps)

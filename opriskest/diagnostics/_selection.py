@@ -6,8 +6,9 @@ win small samples by luck and miss the far quantiles by orders of magnitude, in 
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -21,9 +22,17 @@ from opriskest.base import show
 from opriskest.diagnostics import _candidates
 from opriskest.diagnostics._comparison import BEST_MODEL
 from opriskest.diagnostics._edf import edf_statistics
+from opriskest.diagnostics._gof_severity import exact_amounts, tail_probabilities
 from opriskest.diagnostics._heaps import find_heaps
 from opriskest.distributions import Pareto
-from opriskest.severity import SeverityResults, catalogue, read_observed
+from opriskest.severity import (
+    Amounts,
+    Observation,
+    Observed,
+    SeverityResults,
+    catalogue,
+    read_observed,
+)
 
 DEFAULT_CANDIDATES = (
     *("lognormal", "gpd", "pareto", "exponential", "weibull", "gamma"),
@@ -97,11 +106,18 @@ class _Row:
         return self.figures[name]
 
 
-def select_severity(endog: ArrayLike, threshold: ArrayLike, candidates: object = None) -> Selection:
+def select_severity(
+    endog: Amounts,
+    threshold: ArrayLike = 0,
+    candidates: object = None,
+    fixed: Mapping[str, float] | None = None,
+    **observation: Unpack[Observation],
+) -> Selection:
     """Choose a severity, with no randomness and no warning; DataError if nothing can be fitted."""
-    observed = read_observed(endog, threshold)
-    outcomes = _fit(observed.amounts, observed.threshold, candidates)
+    observed = read_observed(endog, threshold, **observation)
+    outcomes = _fit(observed, candidates, fixed)
     fits = _candidates.fitted(outcomes)
+    _candidates.require_held(fixed, fits)
     rows = {name: _row(name, outcome) for name, outcome in outcomes.items()}
     order = sorted(rows, key=lambda name: _rank(rows[name]))
     best, fault = order[0], rows[order[0]].fault
@@ -110,7 +126,7 @@ def select_severity(endog: ArrayLike, threshold: ArrayLike, candidates: object =
     reason = _reason(
         order, rows, [name for name in order if name in fits and _is_pareto(fits[name])]
     )
-    findings = [*_doubts(best, rows[best], observed.amounts), BEST_MODEL(reason, model=best)]
+    findings = [*_doubts(best, rows[best], observed), BEST_MODEL(reason, model=best)]
     if second is not None:
         findings += _close_call(best, second, rows)
     table = _table({name: rows[name] for name in order}, {best: "chosen", second: "runner-up"})
@@ -130,17 +146,17 @@ def _table(rows: dict[str, _Row], roles: dict[str | None, str]) -> pd.DataFrame:
 
 
 def _fit(
-    amounts: Floats, threshold: float | Floats, candidates: object
+    observed: Observed, candidates: object, fixed: Mapping[str, float] | None
 ) -> dict[str, SeverityResults | Failure]:
     """Fit the candidates, and the Pareto law too if one of them tends to it."""
     wanted = DEFAULT_CANDIDATES if candidates is None else candidates
-    build = partial(catalogue.build, endog=amounts, threshold=threshold)
-    outcomes = _candidates.fit_each(_candidates.distinct_names(wanted, catalogue.canonical), build)
+    names = _candidates.distinct_names(wanted, catalogue.canonical)
+    outcomes = _candidates.fit_severities(names, observed, fixed)
     fits = _candidates.fitted(outcomes)
     more = ["pareto"] if "pareto" not in fits and any(map(_is_pareto, fits.values())) else []
-    if candidates is None and np.min(threshold) > 0 and len(amounts) >= 2 * _LOSSES_PER_PARAMETER:
+    if candidates is None and observed.lowest > 0 and observed.size >= 2 * _LOSSES_PER_PARAMETER:
         more += [_SEQUELS[n] for n in _SEQUELS if n in fits and not fits[n].converged]
-    return outcomes | _candidates.fit_each(more, build)
+    return outcomes | _candidates.fit_severities(more, observed, fixed)
 
 
 def _is_pareto(fit: SeverityResults) -> bool:
@@ -167,7 +183,7 @@ def _row(name: str, fit: SeverityResults | Failure) -> _Row:
     if isinstance(fit, Failure):
         return _Row(_NOT_FITTED, f"not fitted: {fit}")
     with np.errstate(all="ignore"):
-        logsf = fit.model.recorded_logsf(fit.estimate)
+        logsf = tail_probabilities(fit.model, fit.estimate)
         p_tail, too_light = tail_pvalue(logsf)
         distance = float(edf_statistics(logsf)[2])
     figures = {
@@ -229,13 +245,13 @@ def _reason(order: list[str], rows: dict[str, _Row], limits: list[str]) -> str:
     return text
 
 
-def _doubts(best: str, row: _Row, amounts: Floats) -> tuple[Finding, ...]:
+def _doubts(best: str, row: _Row, observed: Observed) -> tuple[Finding, ...]:
     if row.fault:
         return (_NO_FIT(f"No candidate fits: {best} is used although {_clause(row)}.", model=best),)
     if row["anderson_darling"] <= _POOR_FIT:
         return ()
-    heaps = find_heaps(amounts)
-    rounded = heaps and heaps[0].count > 0.3 * math.sqrt(len(amounts))
+    heaps = find_heaps(exact_amounts(observed))
+    rounded = heaps and heaps[0].count > 0.3 * math.sqrt(observed.size)
     text = (
         f"The chosen {best} law agrees with the largest losses but fits the rest poorly "
         f"(Anderson-Darling statistic {row['anderson_darling']:.3g}, where a good fit is below "

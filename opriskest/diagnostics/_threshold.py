@@ -1,6 +1,7 @@
 """Choosing the threshold of a generalised Pareto tail."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -13,12 +14,12 @@ from opriskest._errors import DataError
 from opriskest._findings import Assessed, Cause, Finding, warn
 from opriskest._later import later
 from opriskest._typing import Floats, Seed
-from opriskest.base import Estimate, Results, Summarised, Summary, Table, as_sample
+from opriskest.base import Estimate, Results, Summarised, Summary, Table
 from opriskest.diagnostics._candidates import Losses, read_losses_argument
 from opriskest.diagnostics._gof_severity import SeverityBattery
 from opriskest.diagnostics._replicates import HOW_TESTED, STOPPING, calibrate
 from opriskest.numerics import fixed_seed
-from opriskest.severity import GPDTail, SeverityModel
+from opriskest.severity import GPDTail, Observation, Observed, SeverityModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,6 +85,11 @@ def threshold_scan(
     nrep: int = 99,
     rng: Seed = 0,
     n_jobs: int | None = None,
+    censored: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    rounded: ArrayLike | None = None,
+    freq_weights: ArrayLike | None = None,
+    fixed: Mapping[str, float] | None = None,
 ) -> ThresholdScan:
     r"""Fit a GPD over each of several thresholds, and choose the lowest at which it holds.
 
@@ -108,16 +114,23 @@ def threshold_scan(
         The most bootstrap replicates for a p-value; 0 leaves out the tests and the choice.
     rng : int or Generator
     n_jobs : int, optional
+    censored, upper, rounded, freq_weights, fixed
+        See `GPDTail`. `LossData` says itself how its losses were recorded.
 
     Returns
     -------
     ThresholdScan
     """
-    amounts, collected, notes = read_losses_argument(losses, None, cell)
-    amounts = np.sort(as_sample(amounts, "the losses", "raise").values)
+    observation = Observation(
+        censored=censored, upper=upper, rounded=rounded, freq_weights=freq_weights
+    )
+    observed, notes = read_losses_argument(losses, None, cell, observation)
+    collected = max(float(observed.levels[-1]), 0.0)
+    # In order, so that a seed's answer does not depend on how the rows were given.
+    observed = observed.take(np.lexsort([observed.high, observed.x]))
     alpha, nrep, seed = number(alpha, "alpha", 0, 1), whole(nrep, "nrep", lower=0), fixed_seed(rng)
-    grid = _grid(amounts, thresholds, float(np.max(collected)))
-    rows = [_row(amounts, float(u), nrep, seed + i, n_jobs) for i, u in enumerate(grid)]
+    grid = _grid(observed, thresholds, collected)
+    rows = [_row(observed, fixed, float(u), nrep, seed + i, n_jobs) for i, u in enumerate(grid)]
     table = pd.DataFrame(rows, pd.Index(grid, name="threshold"), _COLUMNS)
     table["forward_stop"] = forward_stop(table["pvalue"].dropna())
     chosen, findings = _choose(table["forward_stop"].dropna(), alpha) if nrep else (None, [])
@@ -158,7 +171,7 @@ def _described(table: pd.DataFrame, chosen: float, alpha: float) -> Finding:
     return _CHOSEN(text, threshold=chosen, exceedances=count)
 
 
-def _grid(ordered: Floats, thresholds: ArrayLike | None, collected: float) -> Floats:
+def _grid(ordered: Observed, thresholds: ArrayLike | None, collected: float) -> Floats:
     """Return the thresholds; below ``collected`` some losses went unrecorded."""
     if thresholds is not None:
         grid = np.unique(floats(thresholds, "thresholds"))
@@ -167,27 +180,48 @@ def _grid(ordered: Floats, thresholds: ArrayLike | None, collected: float) -> Fl
         if collected and grid[0] < collected:
             raise DataError(f"{grid[0]:g} lies below the collection threshold {collected:g}")
         return grid
-    complete = ordered[ordered >= collected] if collected else ordered
-    if len(complete) <= _FEWEST:
-        raise DataError(f"a scan needs more than {_FEWEST} losses, got {len(complete)}")
-    counts = np.geomspace(len(complete) - 1, _FEWEST, _GRID).round().astype(int)
-    return np.unique(complete[-1 - counts])
+    # The upper end of a band leaves each loss on one side.
+    ends = np.where(ordered.high < math.inf, ordered.high, ordered.low)
+    complete = ends >= collected if collected else np.isfinite(ends)
+    order = np.argsort(ends[complete], kind="stable")
+    ends, reached = ends[complete][order], np.cumsum(ordered.each[complete][order])
+    if (n := round(reached.max(initial=0))) <= _FEWEST:
+        raise DataError(f"a scan needs more than {_FEWEST} losses, got {n}")
+    counts = np.geomspace(n - 1, _FEWEST, _GRID).round()
+    return np.unique(ends[reached.searchsorted(n - counts - 0.5)])
+
+
+def _moments(above: Observed, u: float) -> dict[str, float]:
+    """Return the mean excess and Hill's estimate, from the middle of each loss's range."""
+    weights = above.each
+    count = weights.sum()
+    mean = np.average(above.x, weights=weights)
+    error = math.sqrt(weights @ (above.x - mean) ** 2 / (count - 1) / count)
+    row = {"mean_excess": mean - u, "mean_excess_se": error}
+    if u > 0:
+        hill = float(np.average(np.log(above.x / u), weights=weights))
+        row |= {"hill": hill, "hill_se": hill / math.sqrt(count)}
+    return row
 
 
 def _row(
-    ordered: Floats, u: float, nrep: int, seed: int, n_jobs: int | None
+    ordered: Observed,
+    fixed: Mapping[str, float] | None,
+    u: float,
+    nrep: int,
+    seed: int,
+    n_jobs: int | None,
 ) -> dict[str, float | str]:
-    above = ordered[ordered > u]
-    count = len(above)
+    above = (ordered.x > u) | ((ordered.low == u) & (ordered.high > u))
+    count = round(ordered.each[above].sum())
     row: dict[str, float | str] = {"exceedances": count}
     notes = [] if u > 0 else ["Hill's estimator needs a positive threshold."]
-    if count > 1:
-        row |= {"mean_excess": above.mean() - u, "mean_excess_se": above.std(ddof=1) / count**0.5}
-    if count > 1 and u > 0:
-        hill = float(np.log(above / u).mean())
-        row |= {"hill": hill, "hill_se": hill / math.sqrt(count)}
+    if (ordered.high[above] == math.inf).any():
+        notes.append("Censored losses have no mean excess or Hill estimate.")
+    elif count > 1:
+        row |= _moments(ordered.take(above), u)
     try:
-        fit = GPDTail(above if count else ordered, u).fit_quietly()
+        fit = GPDTail(ordered.take(above) if count else ordered, u, fixed=fixed).fit_quietly()
         slope, (xi, sigma) = np.array([-u, 1.0]), fit.estimate.params
         row |= {"xi": xi, "xi_se": fit.bse.to_numpy()[0], "modified_scale": sigma - xi * u}
         row["modified_scale_se"] = math.sqrt(slope @ fit.cov_matrix @ slope)

@@ -82,7 +82,7 @@ class CountModel(Model[R], Generic[R]):
         self.family = self.name = family_name(family)
         self._sample = sample = as_sample(counts, "counts", missing)
         self.endog, self.nobs = sample.values, len(sample.values)
-        self.data_findings = sample.findings
+        self.data_findings, self.endog_names = sample.findings, sample.name
         sample.require((self.endog >= 0) & (self.endog % 1 == 0), "counts must be whole numbers")
         if exposure is None or np.ndim(exposure) == 0:
             length = number(1 if exposure is None else exposure, "exposure", lower=0)

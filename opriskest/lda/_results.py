@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, whole
 from opriskest._errors import DataError
-from opriskest._findings import Assessed, Cause, Finding, quietly, saved_findings, uncoded, warn
+from opriskest._findings import Assessed, Cause, Finding, quietly, saved_findings, warn
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import FilePath, Seed
@@ -150,8 +150,8 @@ class LDAResults(Stored, Summarised, Assessed):
             found.append(_NO_INTERVAL(text))
         else:
             grid = level_index(levels).to_numpy()
-            spread, doubts, notes = bootstrap_capital(self, basis, grid, nrep, seed, n_jobs)
-            found += [*uncoded(doubts), *uncoded(notes, "note")]
+            spread, doubts, _ = bootstrap_capital(self, basis, grid, nrep, seed, n_jobs)
+            found += doubts
         capital = capital.replaced(uncertainty=spread, basis=basis.options).adding(*found)
         with quietly():
             capital = capital.adding(*capital_findings(self, capital, basis))

@@ -14,9 +14,8 @@ from opriskest._saveable import State
 from opriskest._typing import FilePath
 from opriskest.base import Results, Stored, Summarised, Summary, Table, encode, percent
 from opriskest.capital import Additivity, CapitalResults, Compound, historical_additivity
-from opriskest.diagnostics import SLOW_TO_FIT, GoodnessOfFit, quiet_gof
+from opriskest.diagnostics import GoodnessOfFit, quiet_gof
 from opriskest.lda._basis import Basis
-from opriskest.lda._cell import part_name
 from opriskest.lda._overview import cell_overview
 from opriskest.lda._part import FittedPart
 from opriskest.lda._review_findings import review_findings
@@ -219,9 +218,7 @@ class Review(Stored, Summarised, Assessed):
 
 
 def _is_slow(part: FittedPart) -> bool:
-    return getattr(getattr(part, "model", None), "slow", False) or any(
-        word in part_name(part) for word in SLOW_TO_FIT
-    )
+    return isinstance(part, Results) and part.model.slow
 
 
 def _test(seed: int, job: tuple[FittedPart, int]) -> GoodnessOfFit | Failure:

@@ -18,6 +18,7 @@ def plot_posterior(
     title: str, checks: Mapping[str, pd.DataFrame], draws: pd.DataFrame, mle: pd.Series
 ) -> Figure:
     """Draw a panel for each predictive check, then one for each column of ``draws``."""
+    draws = draws.loc[:, draws.nunique() > 1]  # A fixed parameter has no histogram.
     names = list(draws.columns[:_MOST_PARAMETERS])
     note = "Bands hold 95% of the data sets simulated from the posterior, point by point."
     if names:

@@ -1,6 +1,7 @@
 """QQ, PP and survival plots of a fitted severity."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,27 +12,37 @@ from opriskest._typing import Floats, Ints
 from opriskest.plots import _style
 from opriskest.plots._fonts import legible
 from opriskest.plots._style import BAND, DATA, MODEL, Figure
+from opriskest.plots._turnbull import turnbull
 from opriskest.severity import SeverityResults
 
 # Every one of this many largest losses is drawn, and as many of the rest.
 _POINTS = 150
 
 
+class _Points(NamedTuple):
+    """Amounts from the largest down, the share above each, its 95% band, and a remark."""
+
+    amounts: Floats
+    tail: Floats
+    band: Floats
+    note: str
+
+
 def plot_severity(results: SeverityResults, title: str | None = None) -> Figure:
     """Draw the losses against the fitted law, with exact pointwise bands for order statistics."""
-    model, law, n = results.model, results.observed_dist, results.nobs
-    note = "Bands hold each ordered loss with probability 95% if the fitted law is the true one."
-    amounts = model.endog
-    if np.ndim(model.threshold):
-        amounts = law.quantile_at(np.minimum(model.recorded_logsf(results.estimate), 0.0))
-        note += " Each loss is moved to its quantile under the lowest threshold."
-    ranks = _ranks_shown(n)
-    if len(ranks) < n:
-        note += f" Of {n:,} losses, the largest {_POINTS} and a selection of the rest are drawn."
-    seen, tail = np.sort(amounts)[n - ranks], (ranks - 0.3) / (n + 0.4)
-    band = special.betaincinv(ranks, n + 1 - ranks, [[0.025], [0.975]])
+    model, law = results.model, results.observed_dist
+    observed = model.observed
+    low, high, moved = observed.low, observed.high, ""
+    if not model.has_one_law:
+        low, high = law.quantile_at(np.minimum(model.recorded_ranges(results.estimate), 0.0))
+        high = np.where(observed.high < np.inf, high, np.inf)
+        moved = " Each loss is moved to its quantile under the law drawn, of the lowest threshold."
+    if observed.is_exact:
+        seen, tail, band, note = _ordered(low, observed.each, results.nobs)
+    else:
+        seen, tail, band, note = _stepped(low, high, observed.each)
     fitted, *ends = law.isf([tail, *band])
-    figure, (qq, pp, survival) = _style.panels(1, 3, title or model.title, note=note)
+    figure, (qq, pp, survival) = _style.panels(1, 3, title or model.title, note=note + moved)
     log = bool(min(seen.min(), np.min(ends)) > 0)
 
     _against_diagonal(qq, fitted, seen, ends)
@@ -56,6 +67,40 @@ def plot_severity(results: SeverityResults, title: str | None = None) -> Figure:
         qq.set_ylim(limits)
         survival.set_xlim(limits)
     return legible(figure)
+
+
+def _ordered(amounts: Floats, weights: Floats, n: int) -> _Points:
+    note = "Bands hold each ordered loss with probability 95% if the fitted law is the true one."
+    if (weights % 1).any():
+        note = "Bands are pointwise, and too narrow for 95% since the weights are not counts."
+    ranks, order = _ranks_shown(n), np.argsort(-amounts)
+    if len(ranks) < n:
+        note += f" Of {n:,} losses, the largest {_POINTS} and a selection of the rest are drawn."
+    rows = order[np.cumsum(weights[order]).searchsorted(ranks - 0.5).clip(max=len(order) - 1)]
+    return _Points(amounts[rows], (ranks - 0.3) / (n + 0.4), _band(ranks, n), note)
+
+
+def _stepped(low: Floats, high: Floats, weights: Floats) -> _Points:
+    steps = turnbull(low, high, weights)
+    # The estimate is known at the top of a range; at a point it stands half way down its jump.
+    before = np.append(1.0, steps.survival[:-1])
+    tail = np.where(steps.low < steps.high, steps.survival, (before + steps.survival) / 2)
+    amounts, size = steps.high, steps.size
+    if tail[-1] == 0:
+        amounts, tail = np.append(amounts[:-1], steps.low[-1]), np.append(tail[:-1], before[-1])
+    rows = len(tail) - _ranks_shown(len(tail))
+    is_product_limit = ((low == high) | (high == np.inf)).all()
+    note = (
+        f"Dots are {'the Kaplan-Meier' if is_product_limit else 'the Turnbull'} estimate, since "
+        "not every loss is exact. Bands are approximate and pointwise, at 95%."
+    )
+    band = _band(tail[rows] * size[rows] + 0.5, size[rows])
+    return _Points(amounts[rows], tail[rows], band, note)
+
+
+def _band(ranks: Floats | Ints, n: Floats | int) -> Floats:
+    """Return the 95% range of the tail probability of the loss of each rank from the top."""
+    return special.betaincinv(ranks, n + 1 - ranks, [[0.025], [0.975]])
 
 
 def _ranks_shown(n: int) -> Ints:

@@ -16,7 +16,7 @@ from opriskest.distributions import Law, Prior
 from opriskest.severity._input import Amounts, read_observed
 from opriskest.severity._likelihood import Likelihood
 from opriskest.severity._observed import Observation, Observed
-from opriskest.severity._recording import recorded_like
+from opriskest.severity._recording import recorded_like, weighted_like
 from opriskest.severity._results import SeverityResults
 
 # Below this share recorded, each recorded loss stands for more than 20.
@@ -71,6 +71,7 @@ class SeverityModel(Model[SeverityResults]):
     def _observe(self, observed: Observed) -> None:
         self.observed, self.endog, self.nobs = observed, observed.amounts, observed.size
         self.threshold, self.data_findings = observed.threshold, observed.findings
+        self.endog_names = observed.source.name if observed.source else "y"
         if not observed.is_exact and (observed.high == math.inf).all():
             raise DataError("every loss is censored, so nothing limits their size")
 
@@ -253,15 +254,27 @@ class SeverityModel(Model[SeverityResults]):
         """
         return self.with_observed(read_observed(endog, threshold, **observation))
 
+    def unweighted(self) -> Self:
+        plain = self.observed.weights is None
+        return self if plain else self.with_observed(self.observed.repeated())
+
     def resampled(self, rng: np.random.Generator) -> Self:
         return self.with_observed(self.observed.resampled(rng))
 
     def simulated(self, estimate: Estimate, rng: np.random.Generator) -> Self:
-        data = self.observed.repeated()
-        drawn = self._drawn(estimate, data, rng.standard_exponential(len(data)))
+        observed, data = self.observed, self.observed.repeated()
+        depths, weights = rng.standard_exponential(len(data)), observed.weights
+        if weights is not None and (weights % 1).any() and observed.size < 2 * len(observed):
+            depths, weights = weighted_like(self.recorded_logsf(estimate), weights, len(data), rng)
+        else:
+            weights = None
+        drawn = self._drawn(estimate, data, depths)
         # Rounding can put a draw below its threshold, and the heaviest tails can overflow.
         drawn = np.clip(drawn, np.maximum(data.threshold, 1e-300), 1e300)
-        return self.with_observed(recorded_like(data, drawn, rng))
+        seen = recorded_like(data, drawn, rng)
+        return self.with_observed(
+            seen if weights is None else seen.take(slice(None), freq_weights=weights)
+        )
 
     def _drawn(self, estimate: Estimate, data: Observed, depths: Floats) -> Floats:
         """Return the loss at which each row's log survival has fallen by a depth."""

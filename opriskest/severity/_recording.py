@@ -24,6 +24,21 @@ def recorded_like(data: Observed, drawn: Floats, rng: np.random.Generator) -> Ob
     return Observed(amounts, data.threshold, options, rows=data.rows)
 
 
+def weighted_like(
+    logsf: Floats, weights: Floats, count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Return minus the log tail probabilities, and the weights, of losses seen as the data were.
+
+    Fractional weights undo a chance of being seen, so they add noise that counts would not. In
+    order of size, each row has a share of the probability equal to its weight. A loss falls in the
+    share of a row drawn with equal chances and takes its weight, which leaves the whole uniform.
+    """
+    weights = weights[np.argsort(logsf, kind="stable")]
+    rows = rng.integers(len(weights), size=count)
+    tails = (np.cumsum(weights)[rows] - weights[rows] * rng.random(count)) / weights.sum()
+    return -np.log(np.minimum(tails, 1.0)), weights[rows] * count / weights[rows].sum()
+
+
 def _limits(data: Observed, rng: np.random.Generator) -> Floats:
     """Return the amount at which each row's loss would be censored.
 

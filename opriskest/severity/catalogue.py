@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from opriskest._errors import DataError
 from opriskest.severity._em import TruncatedLognormalEM
-from opriskest.severity._families import BUILT_IN
+from opriskest.severity._families import BUILT_IN, ShiftedGPDFamily
 from opriskest.severity._input import Amounts, read_observed
 from opriskest.severity._model import SeverityModel
 from opriskest.severity._observed import Observation, Observed
@@ -42,6 +42,11 @@ def canonical(spec: object) -> str:
     """
     family, suffix = _parts(spec)
     return name_of(family_of(family, "severity"), suffix)
+
+
+def compared(lowest_threshold: float) -> list[str]:
+    """Return the candidates of a comparison. Without a threshold the shifted GPD is the GPD."""
+    return [name for name in NAMES if name != ShiftedGPDFamily.name or lowest_threshold > 0]
 
 
 def label(name: str) -> str:

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -16,8 +17,9 @@ def test_fits_stand_side_by_side_in_summary_col():
         from statsmodels.iolib.summary2 import summary_col
 
     fits = [ore.Severity(LOSSES, family).fit() for family in ("lognormal", "weibull")]
-    fits.append(ore.Frequency([3, 9, 4, 6]).fit())
+    fits.append(ore.Frequency(pd.Series([3, 9, 4, 6], name="claims")).fit())
     text = summary_col(fits, stars=True, info_dict={"N": lambda fit: str(fit.nobs)}).as_text()
+    assert [fit.model.endog_names for fit in fits] == ["y", "y", "claims"]
     for fit in fits:
         assert all(f"{value:.4f}" in text for value in fit.params)
         assert all(f"({error:.4f})" in text for error in fit.bse)
