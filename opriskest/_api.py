@@ -7,6 +7,7 @@ import opriskest.datasets as datasets
 import opriskest.distributions as distributions
 from opriskest._errors import DataError, FitConvergenceWarning, FitWarning
 from opriskest._findings import Finding
+from opriskest.averaging import *
 from opriskest.base import *
 from opriskest.capital import *
 from opriskest.dependence import *

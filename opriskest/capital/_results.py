@@ -44,6 +44,8 @@ class CapitalResults(Stored, Summarised, Assessed):
     expected_loss : float
     uncertainty : ParameterUncertainty or None
         What estimating the parameters adds, if it was asked for.
+    benchmark : CapitalResults or None
+        From a fitted model, the capital with its severities averaged and pooled.
     basis : dict
         From a fitted model, the ``horizon`` in years, ``below_threshold`` and ``cap``.
     portfolio : Portfolio
@@ -66,9 +68,10 @@ class CapitalResults(Stored, Summarised, Assessed):
         basis: Mapping[str, object] | None = None,
         *,
         findings: Iterable[Finding] = (),
+        benchmark: "CapitalResults | None" = None,
     ) -> None:
         self.portfolio, self.uncertainty, self.basis = portfolio, uncertainty, dict(basis or {})
-        self.standalone, self.standalone_es = standalone, standalone_es
+        self.standalone, self.standalone_es, self.benchmark = standalone, standalone_es, benchmark
         self._assess(findings, warnings, notes, name_cells=len(standalone) > 1)
         self.simulation, self.measures = Simulation(**simulation), total
         self.nsim = 0 if adds_up(portfolio.copula) else self.simulation.nsim
@@ -253,4 +256,5 @@ class CapitalResults(Stored, Summarised, Assessed):
             "findings": self.findings,
             "uncertainty": self.uncertainty,
             "basis": self.basis,
+            "benchmark": self.benchmark,
         }

@@ -2,6 +2,7 @@
 
 from opriskest.lda._basis import Basis as Basis
 from opriskest.lda._bootstrap import (
+    bootstrap_capital as bootstrap_capital,
     capital_replicate as capital_replicate,
     draw_replicate as draw_replicate,
 )

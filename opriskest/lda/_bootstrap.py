@@ -1,6 +1,6 @@
 """Capital on bootstrap refits: each replicate's laws are drawn, then measured in batches."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, cast
 
@@ -10,9 +10,12 @@ import pandas as pd
 from opriskest._errors import Failure, attempt
 from opriskest._findings import Cause, Finding
 from opriskest._typing import Floats
+from opriskest._words import listing
+from opriskest.averaging import Draws
 from opriskest.base import FAILED_REFITS, Estimate, Results
 from opriskest.capital import ParameterUncertainty, Replicate, replicate_batches, replicate_measures
 from opriskest.copulas import Copula
+from opriskest.distributions import Law
 from opriskest.lda._basis import Basis
 from opriskest.lda._draw_counts import draw_copula, draw_frequencies
 from opriskest.lda._draw_record import draw_losses, redrawn
@@ -45,7 +48,7 @@ _UNBOUNDED = Cause(
 def capital_replicate(
     fit: "LDAResults",
     basis: Basis,
-    estimates: Sequence[Estimate | None],
+    estimates: Sequence[Estimate | Law | None],
     resample: LossData | None = None,
 ) -> Replicate:
     """Return the portfolio at other estimates, where None keeps the fit's own.
@@ -53,40 +56,50 @@ def capital_replicate(
     They are each cell's frequency and severity in turn, and last the copula. The delay and the
     recoveries are those of the ``resample``.
     """
-    *of_cells, of_copula = estimates
+    *of_counts, of_copula = cast(Sequence[Estimate | None], estimates[::2])
     margins = {}
     for own, frequency, severity in zip(
-        fit.cells.values(), of_cells[::2], of_cells[1::2], strict=True
+        fit.cells.values(), of_counts, estimates[1::2], strict=True
     ):
         cell = redrawn(own, fit.model.losses, resample, severity)
         margins[cell.name] = attempt(partial(cell._compound, basis, frequency, severity))
     copula = fit._joining
     if of_copula is not None and isinstance(fit.copula, Results):
         copula = cast(Copula, fit.copula.model.fitted_law(of_copula))
-    frequencies = dict(zip(fit.cells, of_cells[::2], strict=True))
+    frequencies = dict(zip(fit.cells, of_counts, strict=True))
     return Replicate(margins, joining(fit, basis, copula, frequencies))
 
 
 def draw_replicate(
-    fit: "LDAResults", basis: Basis, rng: np.random.Generator
-) -> tuple[Replicate, list[Estimate | Failure | None]]:
-    """Return one bootstrap replicate, and the outcome of each part's refit."""
+    fit: "LDAResults",
+    basis: Basis,
+    rng: np.random.Generator,
+    averaged: Mapping[str, Law] | None = None,
+) -> tuple[Replicate, list[Estimate | Law | Failure | None]]:
+    """Return one bootstrap replicate, and each part's refit or its ``averaged`` law."""
     with np.errstate(all="ignore"):
         resample = draw_losses(fit, rng)
-        pairs = zip(draw_frequencies(fit, rng), draw_severities(fit, rng, resample), strict=True)
+        severities = draw_severities(fit, basis, rng, resample, averaged or {})
+        pairs = zip(draw_frequencies(fit, rng), severities, strict=True)
         drawn = [*(part for pair in pairs for part in pair), draw_copula(fit, rng)]
     estimates = [None if isinstance(part, Failure) else part for part in drawn]
     return capital_replicate(fit, basis, estimates, resample), drawn
 
 
 def _batch(
-    fit: "LDAResults", basis: Basis, levels: Floats, seed: int, numbers: range
+    fit: "LDAResults",
+    basis: Basis,
+    levels: Floats,
+    seed: int,
+    draws: Mapping[str, Draws],
+    numbers: range,
 ) -> tuple[Floats, Floats]:
     """Return the replicates' measures, and by part how many ended on an edge and failed."""
     replicates, outcomes = [], []
     for number in numbers:
         rng = stream(seed, _FIRST_STREAM + number)
-        replicate, drawn = draw_replicate(fit, basis, rng)
+        averaged = {cell: laws.law(number) for cell, laws in draws.items()}
+        replicate, drawn = draw_replicate(fit, basis, rng, averaged)
         replicates.append(replicate)
         on_edge = [isinstance(part, Estimate) and part.on_edge for part in drawn]
         outcomes.append([on_edge, [isinstance(part, Failure) for part in drawn]])
@@ -94,10 +107,17 @@ def _batch(
 
 
 def bootstrap_capital(
-    fit: "LDAResults", basis: Basis, levels: Floats, nrep: int, seed: int, n_jobs: int | None
-) -> tuple[ParameterUncertainty, list[Finding], tuple[()]]:
+    fit: "LDAResults",
+    basis: Basis,
+    levels: Floats,
+    nrep: int,
+    seed: int,
+    n_jobs: int | None,
+    model_risk: bool = True,
+) -> tuple[ParameterUncertainty, list[Finding]]:
     """Return the replicates of capital, and the findings that belong to them."""
-    task = partial(_batch, fit, basis, levels, seed)
+    draws = fit.averaged_draws(nrep, seed, model_risk)
+    task = partial(_batch, fit, basis, levels, seed, draws)
     batches = parallel_map(task, replicate_batches(nrep), n_jobs, "bootstrap")
     values, outcomes = zip(*batches, strict=True)
     parts = [f"{name}: {part}" for name in fit.cells for part in ("frequency", "severity")]
@@ -105,16 +125,29 @@ def bootstrap_capital(
     spread = ParameterUncertainty(
         "bootstrap", levels, list(fit.cells), np.concatenate(values), edge, failed
     )
-    return spread, _findings(spread), ()
+    return spread, [_method(fit, nrep, list(draws)), *_findings(spread)]
+
+
+def _method(fit: "LDAResults", nrep: int, averaged: list[str]) -> Finding:
+    kept = [
+        name
+        for name, cell in fit.cells.items()
+        if name not in averaged and isinstance(cell.severity, Results)
+    ]
+    text = f"The interval comes from {nrep:,} bootstrap replicates of the whole model."
+    if averaged:
+        text += (
+            " It includes the choice of severity: in each replicate the family and its parameters "
+            "are drawn from the averaged posterior."
+        )
+    if kept:
+        whose = f"the family of {listing(kept, 6, quoted=False)}" if averaged else "each family"
+        text += f" It keeps {whose}, so it leaves out the risk that one is wrong."
+    return _METHOD(text, nrep=nrep, cells_with_model_risk=len(averaged), cells_without=len(kept))
 
 
 def _findings(spread: ParameterUncertainty) -> list[Finding]:
-    nrep = spread.nrep
-    text = (
-        f"The interval comes from {nrep:,} bootstrap refits of each frequency and severity and of "
-        "the copula. It keeps each chosen family, so it leaves out the risk that one is wrong."
-    )
-    found = [_METHOD(text, nrep=nrep)]
+    nrep, found = spread.nrep, []
     if spread.n_boundary.any():
         text = "Refits that ended on the edge of their family are kept, as its limit"
         found.append(_METHOD(f"{text}: {_most(spread.n_boundary)}."))

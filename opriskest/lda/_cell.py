@@ -10,6 +10,7 @@ import pandas as pd
 from opriskest._errors import DataError
 from opriskest._findings import Assessed, Finding, saved_findings
 from opriskest._saveable import Saveable, State
+from opriskest.averaging import AveragedSeverityResults
 from opriskest.base import Estimate, Results
 from opriskest.capital import Compound, one_period
 from opriskest.distributions import (
@@ -20,6 +21,7 @@ from opriskest.distributions import (
     NegativeBinomial,
     Pareto,
     Poisson,
+    Spliced,
     Truncated,
 )
 from opriskest.frequency import Frequency, MixedFrequencyResults, NonHomogeneousPoisson
@@ -182,13 +184,27 @@ class CellResults(Saveable, Assessed):
         law = observed_law(self.severity, estimate)
         return law if self.record is None else self.record.gross(law)
 
+    def on_basis(self, law: Law, basis: Basis, estimate: Estimate | None = None) -> Law:
+        """Return another law of recorded losses with, if the basis needs them, the fit's others.
+
+        :meta private:
+        """
+        if not basis.unrecorded or not (start := law.support()[0]):
+            return law
+        whole = self._ground_up(estimate)
+        share = float(whole.sf(start))
+        return Spliced(whole, law, start, share) if share < 1 else law
+
     def _recorded(self, estimate: Estimate | Law | None = None) -> Law:
         law = self.observed_law(estimate)
         return Truncated(law, self.threshold) if law.support()[0] < self.threshold else law
 
     def _ground_up(self, estimate: Estimate | Law | None) -> Law:
         fit, estimate = (estimate, None) if isinstance(estimate, Law) else (self.severity, estimate)
-        law = fit if isinstance(fit, Law) else fit.model.ground_up_law(estimate or fit.estimate)
+        if isinstance(fit, SeverityResults):
+            law = fit.model.ground_up_law(estimate or fit.estimate)
+        else:
+            law = observed_law(fit)
         if estimate is not None:
             law = self._continued(law, estimate)
         if law is None or law.support()[0] >= self.threshold > 0 or law.sf(self.threshold) < 1e-100:
@@ -223,12 +239,14 @@ def observed_law(severity: SeverityPart, estimate: Estimate | Law | None = None)
         return estimate
     if isinstance(severity, Law):
         return severity
+    if isinstance(severity, AveragedSeverityResults):
+        return severity.observed_dist
     return severity.model.fitted_law(estimate or severity.estimate)
 
 
 def part_name(part: FittedPart) -> str:
     """Return the short name of a fitted or given frequency, severity or copula."""
-    if not isinstance(part, Results):
+    if not isinstance(part, Results | AveragedSeverityResults):
         return f"given {type(part).__name__}"
     names = (getattr(part.model, name, None) for name in ("name", "intensity", "family"))
     return str(next(filter(None, names)))

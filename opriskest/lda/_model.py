@@ -18,6 +18,7 @@ from opriskest.dependence import STRUCTURES
 from opriskest.lda._cell import CellResults, observed_law
 from opriskest.lda._dependence import check_copula, fit_copula
 from opriskest.lda._frequency import check_frequency, fit_frequencies
+from opriskest.lda._model_risk import fit_pools, pooled_groups
 from opriskest.lda._part import (
     ByCell,
     CopulaPart,
@@ -60,7 +61,8 @@ class LDA(Saveable):
         From `read_losses`, or from `pool_losses`: each severity is then fitted to the pool, and all
         else to the firm's own losses. With recoveries, a severity is that of the gross loss.
     severity : str, law, fit or mapping
-        ``"auto"`` compares candidates in each cell and says why it chose one. A name such as
+        ``"auto"`` compares candidates in each cell and says why it chose one, and
+        ``"average"`` takes an `AveragedSeverity` in place of a choice. A name such as
         ``"lognormal"``, ``"gpd"`` or ``"lognormal+gpd"`` fits that family. A law from zero up,
         or a severity already fitted, is taken as it is. A mapping from cells to any of these
         sets those cells and leaves the others on ``"auto"``.
@@ -83,6 +85,9 @@ class LDA(Saveable):
         Whether a factor multiplies a whole year's rate: one that the cells share, or one for each.
         ``"auto"`` takes the factors that the counts show, with the correlation that they show,
         but leaves a ``"poisson"`` frequency and a copula that was given as they are.
+    pool : bool
+        Whether to shrink the cells' tails toward each other, by as much as the data support. The
+        severities are then averaged, and a cell of one loss is enough.
 
     References
     ----------
@@ -101,6 +106,7 @@ class LDA(Saveable):
         structure: str = "auto",
         thin: str = "raise",
         year_effects: str = "auto",
+        pool: bool = False,
     ) -> None:
         if isinstance(losses, AdjustedLosses):
             losses = losses.firm()
@@ -109,6 +115,9 @@ class LDA(Saveable):
         self.losses, self.period = losses, choice(period, "period", PERIODS_PER_YEAR)
         self.structure = choice(structure, "structure", ("auto", *STRUCTURES))
         self.year_effects = choice(year_effects, "year_effects", YEAR_EFFECTS)
+        if not isinstance(pool, bool | np.bool_):
+            raise DataError(f"pool must be True or False, got {pool!r}")
+        self.pool = bool(pool)
         self.setup: list[Finding] = []
         unit = losses.date_resolution
         if unit in ("quarter", "year") and PERIODS_PER_YEAR[unit] < PERIODS_PER_YEAR[self.period]:
@@ -180,9 +189,11 @@ class LDA(Saveable):
         """
         self._refuse_thin_cells()
         losses = self.losses
-        jobs = [(cell, losses.observation(cell), self.severity[cell]) for cell in losses.cells]
-        fitted = parallel_map(_fit_severity, jobs, n_jobs, "cells")
-        severities = dict(zip(losses.cells, fitted, strict=True))
+        parts, of_pools = fit_pools(self)
+        alone = [cell for cell in losses.cells if cell not in parts]
+        jobs = [(cell, losses.observation(cell), self.severity[cell]) for cell in alone]
+        parts.update(zip(alone, parallel_map(_fit_severity, jobs, n_jobs, "cells"), strict=True))
+        severities = {cell: parts[cell] for cell in losses.cells}
         exposures = {
             cell: losses.recorded_exposure(self.period, cell, observed_law(severities[cell].fit))
             for cell, spec in self.frequency.items()
@@ -207,7 +218,7 @@ class LDA(Saveable):
                 record=record,
             )
         copula = self._fit_copula(cells, years.fit)
-        found = (*self.setup, *years.findings, *copula.findings)
+        found = (*self.setup, *of_pools, *years.findings, *copula.findings)
         return LDAResults(self, cells, copula.fit, findings=found, year_effects=years.fit)
 
     @property
@@ -261,13 +272,14 @@ class LDA(Saveable):
         return _regrouped(severity, group, name), _regrouped(frequency, group, name)
 
     def _refuse_thin_cells(self) -> None:
-        if thin := self._thin_cells(self.severity):
+        pooled = [cell for cells in pooled_groups(self) if len(cells) > 1 for cell in cells]
+        if thin := [cell for cell in self._thin_cells(self.severity) if cell not in pooled]:
             listed = ", ".join(f"{cell!r} has {len(self.losses.amounts(cell))}" for cell in thin)
             remedies = "lower the threshold, or in Python give a law with severity={cell: law}"
             if len(self.losses.cells) > 1:
                 remedies = (
-                    "pass thin='merge' (command line: --thin merge), merge cells yourself with "
-                    f"losses.merge_cells, {remedies}"
+                    "pass pool=True or thin='merge' (command line: --pool, --thin merge), merge "
+                    f"cells yourself with losses.merge_cells, {remedies}"
                 )
             raise DataError(
                 f"too few losses to fit a severity, which needs {FEWEST_LOSSES} with three "
@@ -283,7 +295,7 @@ class LDA(Saveable):
 
     def saved_state(self) -> State:
         names = ("losses", "severity", "frequency", "copula", "period", "structure", "year_effects")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "pool")}
 
 
 def _spec(spec: ByCell[T], cell: str) -> T | str:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._findings import Finding
+from opriskest.averaging import AveragedSeverityResults
 from opriskest.copulas import Copula
 from opriskest.dependence import CopulaResults
 from opriskest.distributions import CountLaw, Law
@@ -26,7 +27,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 # A fit, or the law that was given.
-SeverityPart: TypeAlias = SeverityResults | Law
+SeverityFit: TypeAlias = SeverityResults | AveragedSeverityResults
+SeverityPart: TypeAlias = SeverityFit | Law
 FrequencyPart: TypeAlias = (
     FrequencyResults | MixedFrequencyResults | NonHomogeneousPoissonResults | CountLaw
 )

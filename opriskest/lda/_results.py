@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Self
 
@@ -14,15 +15,18 @@ from opriskest._findings import Assessed, Cause, Finding, quietly, saved_finding
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import FilePath, Seed
+from opriskest.averaging import Draws
 from opriskest.base import Stored, Summarised, Summary
 from opriskest.capital import DEFAULT_LEVELS, CapitalResults, Portfolio, level_index
 from opriskest.copulas import Copula
 from opriskest.lda._backtest import backtest
 from opriskest.lda._basis import Basis
+from opriskest.lda._benchmark import with_benchmark
 from opriskest.lda._bootstrap import bootstrap_capital
 from opriskest.lda._cell import CellResults
 from opriskest.lda._joining import joining
 from opriskest.lda._judgement import capital_findings, inherited
+from opriskest.lda._model_risk import ModelRisk
 from opriskest.lda._part import CopulaPart
 from opriskest.lda._recorded import Record
 from opriskest.lda._review import GOF_NREP, Review
@@ -111,6 +115,8 @@ class LDAResults(Stored, Summarised, Assessed):
         sampling: str = "importance",
         n_jobs: int | None = None,
         join: str = "year",
+        model_risk: bool = True,
+        benchmark: bool = True,
     ) -> CapitalResults:
         """Return the VaR and expected shortfall of the total loss, with their errors.
 
@@ -133,6 +139,11 @@ class LDAResults(Stored, Summarised, Assessed):
         join : {"year", "period"}
             Whether the copula joins the totals of the whole horizon, or those of each period that
             it was fitted to, which are then added up.
+        model_risk : bool
+            Whether the interval includes the choice of family, in the cells where the package
+            made it. If not, each replicate refits the chosen family.
+        benchmark : bool
+            Whether to compute ``benchmark``, the capital with averaged and pooled severities.
         """
         basis, seed = Basis.of(horizon, below_threshold, cap, join), fixed_seed(rng)
         if uncertainty is not None:
@@ -150,10 +161,12 @@ class LDAResults(Stored, Summarised, Assessed):
             found.append(_NO_INTERVAL(text))
         else:
             grid = level_index(levels).to_numpy()
-            spread, doubts, _ = bootstrap_capital(self, basis, grid, nrep, seed, n_jobs)
-            found += doubts
+            spread, more = bootstrap_capital(self, basis, grid, nrep, seed, n_jobs, model_risk)
+            found += more
         capital = capital.replaced(uncertainty=spread, basis=basis.options).adding(*found)
         with quietly():
+            if benchmark:
+                capital = with_benchmark(self, capital, basis, n_jobs)
             capital = capital.adding(*capital_findings(self, capital, basis))
         # The model's own doubts were issued when it was fitted.
         warn(capital.findings, name_cells=len(self._cells) > 1)
@@ -274,6 +287,21 @@ class LDAResults(Stored, Summarised, Assessed):
     @property
     def _joining(self) -> Copula:
         return self.copula if isinstance(self.copula, Copula) else self.copula.dist
+
+    @cached_property
+    def _model_risk(self) -> ModelRisk:
+        return ModelRisk(self.model, {name: cell.severity for name, cell in self._cells.items()})
+
+    def averaged_draws(self, count: int, seed: int, model_risk: bool = True) -> dict[str, Draws]:
+        """Return, by cell, the laws that stand for refits of the severity in an interval.
+
+        :meta private:
+        """
+        return self._model_risk.draws(count, seed, model_risk)
+
+    def __getstate__(self) -> State:
+        # Its curves are large, and workers are handed their draws.
+        return {name: value for name, value in vars(self).items() if name != "_model_risk"}
 
     def _portfolio(self, basis: Basis) -> Portfolio:
         margins = {name: cell._total(basis) for name, cell in self._cells.items()}

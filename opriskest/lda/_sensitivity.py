@@ -148,7 +148,7 @@ def _refitted(fit: "LDAResults", losses: LossData) -> "LDAResults":
         raise DataError(f"no loss is left in {emptied[0]!r}")
     severity = {name: _again(fit, name, losses) for name in fit.cells}
     fitted = [name for name, spec in severity.items() if isinstance(spec, str)]
-    if thin := [name for name in fitted if is_thin(losses.amounts(name))]:
+    if not fit.model.pool and (thin := [n for n in fitted if is_thin(losses.amounts(n))]):
         raise DataError(f"too few losses are left in {thin[0]!r}")
     return fit.model.replaced(losses=losses, severity=severity).fit_quietly(n_jobs=1)
 
@@ -158,7 +158,7 @@ def _again(fit: "LDAResults", name: str, losses: LossData) -> SeveritySpec:
     spec, before = fit.model.severity[name], fit.model.losses
     old, new = before.observation(name), losses.observation(name)
     is_same = old.keys() == new.keys() and all(map(np.array_equal, old.values(), new.values()))
-    if spec == "auto" and is_same:
+    if spec == "auto" and is_same and not fit.model.pool:
         return part_name(fit.cells[name].severity)  # The same losses give the same choice.
     if isinstance(spec, SeverityResults) and was_fitted_to(spec, old):
         return spec.model.with_losses(**new).fit_quietly(method=spec.method)
@@ -188,4 +188,6 @@ def _with_df(df: float, fit: "LDAResults") -> "LDAResults":
 
 def _without_years(fit: "LDAResults") -> "LDAResults":
     severity = {name: cell.severity for name, cell in fit.cells.items()}
-    return fit.model.replaced(severity=severity, year_effects="none").fit_quietly(n_jobs=1)
+    return fit.model.replaced(severity=severity, year_effects="none", pool=False).fit_quietly(
+        n_jobs=1
+    )

@@ -3,32 +3,35 @@
 import numpy as np
 
 from opriskest._errors import DataError
-from opriskest._findings import Cause, doubts
+from opriskest._findings import Cause, Finding, doubts
 from opriskest._typing import Floats
+from opriskest.averaging import AveragedSeverity
 from opriskest.diagnostics import select_severity
 from opriskest.distributions import as_law
-from opriskest.lda._part import Part, SeverityLike, SeverityPart, SeveritySpec
+from opriskest.lda._part import Part, SeverityFit, SeverityLike, SeverityPart, SeveritySpec
 from opriskest.losses import Observation
 from opriskest.severity import SeverityResults, catalogue
 
 # Fewer losses cannot tell one tail from another, and under the second the tail is a guess.
 FEWEST_LOSSES, FEW_LOSSES = 10, 30
+AUTO, AVERAGE = "auto", AveragedSeverity.name
 
 _FEW_LOSSES = Cause(
     "few-losses",
     "medium",
     "A severity rests on very few losses",
-    "Merge the cell with a like one (losses.merge_cells), or add external losses.",
+    "Pool the tails with pool=True (command line: --pool), merge the cell with a like one "
+    "(losses.merge_cells), or add external losses.",
 )
 
 
 def check_severity(spec: SeverityLike, threshold: float) -> SeveritySpec:
     """Return a severity's proper name, or the fit or law that was given."""
     if isinstance(spec, str):
-        return "auto" if spec.lower() == "auto" else catalogue.canonical(spec)
+        return spec.lower() if spec.lower() in (AUTO, AVERAGE) else catalogue.canonical(spec)
     if catalogue.is_family(spec):
         return catalogue.canonical(spec)
-    if not isinstance(spec, SeverityResults):
+    if not isinstance(spec, SeverityFit):
         return as_law(spec, "severity, unless a name or a fit,")
     if (start := spec.observed_dist.support()[0]) > threshold * (1 + 1e-12):
         raise DataError(
@@ -53,15 +56,21 @@ def was_fitted_to(spec: SeveritySpec, seen: Observation) -> bool:
 def fit_severity(seen: Observation, spec: SeveritySpec) -> Part[SeverityPart]:
     """Fit the severity that ``spec`` names, or take the one given."""
     if not isinstance(spec, str):
-        return Part(spec, doubts(spec.findings) if isinstance(spec, SeverityResults) else ())
-    found, amounts = [], seen["endog"]
-    if len(amounts) < FEW_LOSSES:
-        text = f"Fewer than {FEW_LOSSES} losses say little about the tail that sets the capital."
-        found.append(_FEW_LOSSES(text, losses=len(amounts)))
-    if spec != "auto":
+        return Part(spec, doubts(spec.findings) if isinstance(spec, SeverityFit) else ())
+    found = few_losses(len(seen["endog"]))
+    if spec == AVERAGE:
+        average = AveragedSeverity(**seen).fit_quietly()
+        return Part(average, (*found, *average.findings))
+    if spec != AUTO:
         fit = catalogue.build(spec, **seen).fit_quietly()
         return Part(fit, (*found, *doubts(fit.findings)))
     selection = select_severity(**seen)
     found += selection.findings
     found += doubts(selection.best.findings)
     return Part(selection.best, tuple(found), selection.runner_up, selection.table)
+
+
+def few_losses(size: int) -> list[Finding]:
+    """Return the doubt about a tail that is fitted to few losses alone."""
+    text = f"Fewer than {FEW_LOSSES} losses say little about the tail that sets the capital."
+    return [_FEW_LOSSES(text, losses=size)] if size < FEW_LOSSES else []

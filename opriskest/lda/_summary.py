@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from opriskest._findings import as_texts, doubts
+from opriskest.averaging import AveragedSeverityResults
 from opriskest.base import Results, Summary, Table, show
 from opriskest.copulas import Gaussian
 from opriskest.lda._basis import Basis
@@ -69,11 +70,18 @@ def lda_summary(fit: "LDAResults", cap: float | None) -> Summary:
 
 def _estimates(fit: "LDAResults", role: str) -> list[str]:
     parts = [getattr(cell, role) for cell in fit.cells.values()]
-    return [_parameters(part) if isinstance(part, Results) else repr(part) for part in parts]
+    return [
+        _parameters(part) if isinstance(part, Results | AveragedSeverityResults) else repr(part)
+        for part in parts
+    ]
 
 
-def _parameters(fit: Results) -> str:
-    if fit.estimate.limit is not None and not all(map(math.isfinite, fit.params)):
+def _parameters(fit: Results | AveragedSeverityResults) -> str:
+    if (
+        isinstance(fit, Results)
+        and fit.estimate.limit is not None
+        and not all(map(math.isfinite, fit.params))
+    ):
         return f"limit: {type(fit.estimate.limit).__name__}"
     pairs = zip(fit.params.items(), fit.bse, strict=True)
     return ", ".join(
