@@ -129,7 +129,9 @@ class CellResults(Saveable, Assessed):
         # A bootstrap replicate has a year factor of its own.
         variance = estimate.extras.get("year_variance")
         if variance is not None and self.year_variance:
-            return dataclasses.replace(law, year_variance=variance)
+            return dataclasses.replace(
+                law, year_variance=variance, factor=estimate.extras["factor"]
+            )
         if variance:
             mixed = MixedPoisson(law.rate, law.overdispersion, variance, years)
             return NegativeBinomial(law.rate, mixed.overdispersion)
@@ -159,6 +161,15 @@ class CellResults(Saveable, Assessed):
         """The variance of the factor on a whole year's rate that was fitted, or 0."""
         fitted = isinstance(self.frequency, MixedFrequencyResults)
         return getattr(self.frequency.dist, "year_variance", 0.0) if fitted else 0.0
+
+    @property
+    def has_intensity(self) -> bool:
+        """Whether the frequency was fitted with an intensity, and so has its rate per year.
+
+        :meta private:
+        """
+        model = self.frequency.model if isinstance(self.frequency, Results) else None
+        return isinstance(model, NonHomogeneousPoisson) or getattr(model, "per", "") == "year"
 
     def given_factor(self, basis: Basis, periods: int) -> GivenFactor | None:
         """Return the total of one of some ``periods`` given the year factor, if there is one.

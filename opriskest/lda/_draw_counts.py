@@ -32,11 +32,11 @@ def draw_frequencies(
     }
     if effects is not None:
         correlated = fit.model.year_effects == "auto" and fit.model.fits_copula_within_years
-        years = effects.draw(rng, correlated)
+        factor, *years = effects.draw(rng, correlated)
         for name, variance, loading, shift in zip(effects.cells, *years, strict=True):
             if isinstance(estimate := drawn[name], Estimate):
                 params = np.append(estimate.params[0] * math.exp(shift), estimate.params[1:])
-                extras = {"year_variance": variance, "loading": loading}
+                extras = {"factor": factor, "year_variance": variance, "loading": loading}
                 drawn[name] = dataclasses.replace(estimate, params=params, extras=extras)
     return list(drawn.values())
 

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from opriskest._checks import choice
 from opriskest._errors import DataError, Failure, attempt
 from opriskest._findings import Cause, Finding, doubts
+from opriskest._typing import Floats
 from opriskest.base import show
 from opriskest.diagnostics import dispersion_test
 from opriskest.distributions import FACTORS, as_count_law
@@ -66,7 +68,7 @@ def fit_frequencies(
         return parts, Part(None)
     counts, shares = losses.counts(model.period)[list(named)], losses.window_shares(model.period)
     cells = [
-        _Cell(losses, name, spec, counts[name].to_numpy(), exposures[name].to_numpy(), shares)
+        _Cell(losses, name, spec, counts[name].to_numpy(float), exposures[name].to_numpy(), shares)
         for name, spec in named.items()
     ]
     if len(counts) < 3 and model.year_effects in ("auto", "none"):
@@ -74,16 +76,15 @@ def fit_frequencies(
     cells = _with_plain_models(cells, losses, shares)
     scatter = joint_scatter([cell.plain for cell in cells])
     chosen = choose_years(model, scatter, named)
-    variances = np.zeros(len(cells))
-    for place, (cell, found) in enumerate(zip(cells, _with_factors(cells, chosen), strict=True)):
+    models, laws, weights = _with_factors(cells, chosen)
+    for place, (cell, found) in enumerate(zip(cells, models, strict=True)):
         part = naming(cell.name, cell.fitted, found or naming(cell.name, cell.steady))
-        variances[place] = getattr(part.fit.dist, "year_variance", 0.0)
         more = (*chosen.findings_on(place, part.fit.dist), *cell.trend_doubts())
         parts[cell.name] = dataclasses.replace(part, findings=(*part.findings, *more))
     labels = list(map(str, counts.index[np.unique(scatter.years, return_index=True)[1]]))
     table = scatter.counts, scatter.means, scatter.years, scatter.spent
-    correlation = chosen.correlation(variances)
-    effects = YearEffects(list(named), labels, *table, variances, chosen.allowed, correlation)
+    correlation = chosen.correlation(laws[max(weights, key=weights.__getitem__)])
+    effects = YearEffects(list(named), labels, *table, laws, weights, chosen.allowed, correlation)
     return parts, Part(effects, tuple(chosen.joint_findings(effects)))
 
 
@@ -98,8 +99,8 @@ class _Cell:
     losses: LossData
     name: str
     spec: str
-    counts: np.ndarray
-    exposure: np.ndarray
+    counts: Floats
+    exposure: Floats
     shares: pd.Series
     # Poisson counts around the named intensity, where the periods can show it.
     plain: MixedFrequency | None = None
@@ -137,7 +138,7 @@ class _Cell:
     def fitted(self, chosen: _Chosen) -> Part[FrequencyPart]:
         """Fit the chosen model."""
         fit = chosen[0].fit_quietly()
-        # A factor that vanishes beside the dispersion, or the reverse, is no cause for doubt.
+        # A dispersion that vanishes beside the factor or the intensity is no cause for doubt.
         idle = "no-dispersion" if isinstance(chosen[0], MixedFrequency) else None
         return Part(fit, (*(f for f in doubts(fit.findings) if f.code != idle), *chosen[1]))
 
@@ -193,14 +194,28 @@ def _with_plain_models(cells: list[_Cell], losses: LossData, shares: pd.Series) 
     return [dataclasses.replace(c, plain=model) for c, model in zip(cells, best, strict=True)]
 
 
-def _with_factors(cells: list[_Cell], chosen: YearChoice) -> list[_Chosen | None]:
-    """Return the model of each cell that has a factor, under the law that suits them all best."""
+def _with_factors(
+    cells: list[_Cell], chosen: YearChoice
+) -> tuple[list[_Chosen | None], dict[str, Floats], dict[str, float]]:
+    """Return the model of each cell that has a factor, under the law that suits them all best.
+
+    Each law's variances and its weight follow.
+    """
     models = [
         naming(cell.name, cell.with_factor, None if own else chosen.shared) if own or lent else None
         for cell, own, lent in zip(cells, chosen.own, chosen.lent, strict=True)
     ]
     estimated = [found[0] for found, own in zip(models, chosen.own, strict=True) if found and own]
-    factor = max(
-        FACTORS, key=lambda law: sum(m.replaced(factor=law).estimate("reml").llf for m in estimated)
-    )
-    return [found and (found[0].replaced(factor=factor), found[1]) for found in models]
+    laws, support = {}, []
+    for law in FACTORS:
+        estimates = [model.replaced(factor=law).estimate("reml") for model in estimated]
+        laws[law] = chosen.shared * chosen.lent
+        laws[law][chosen.own] = [estimate.params[-1] for estimate in estimates]
+        support.append(sum(estimate.llf for estimate in estimates))
+    # Cells that share their years repeat the same evidence.
+    repeats = 1 + max(len(estimated) - 1, 0) * chosen.correlation(laws["gamma"])
+    weights = dict(zip(laws, special.softmax(np.divide(support, repeats)).tolist(), strict=True))
+    factor = max(weights, key=weights.__getitem__)
+    taken = zip(models, laws[factor] > 0, strict=True)
+    best = [(m[0].replaced(factor=factor), m[1]) if m and has else None for m, has in taken]
+    return best, laws, weights

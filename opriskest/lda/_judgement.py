@@ -48,6 +48,13 @@ _BEYOND = Cause(
     "If a single loss has a limit, state it with cap= (command line: --cap); otherwise fit the "
     "tail from a higher threshold.",
 )
+_REACHED = Cause(
+    "year-reaches-var",
+    "high",
+    "A year on record passes or nears the VaR",
+    "The model makes that year too rare: see past_years(), and look for a heavier tail, bad years "
+    "that it leaves out, or an amount that is wrong.",
+)
 _WIDE = Cause(
     "wide-interval",
     "medium",
@@ -65,6 +72,9 @@ DECISIVE = 2.0
 _THIN_LOSSES, _SHORT_YEARS, _MINOR_SHARE = 100, 5, 0.05
 # At a tail index of 1, the 99.9% VaR is typically 70 times the worst of ten years.
 _TIMES_WORST_YEAR, _TIMES_TOTAL = (30, 100), (10, 30)
+# A year nears the VaR at this share of the way from a typical year, on a log scale. At 99.9%,
+# a true model sees that in about one history of twenty.
+_NEAR = 0.85
 _WIDE_INTERVAL = 10, 100
 
 
@@ -73,7 +83,15 @@ def capital_findings(fit: "LDAResults", capital: CapitalResults, basis: Basis) -
     case = WhatIf(fit, capital, basis)
     if not 0 < case.value < math.inf:
         return []
-    checks = _family, _one_loss, _thin_cell, _beyond_history, _wide_interval, _short_window
+    checks = (
+        _family,
+        _one_loss,
+        _thin_cell,
+        _beyond_history,
+        _worst_year,
+        _wide_interval,
+        _short_window,
+    )
     return [found for check in checks for found in check(case)]
 
 
@@ -233,6 +251,33 @@ def _beyond_history(case: WhatIf) -> Iterator[Finding]:
         weight=stake(ratio) * 0.75,
         ratio=ratio,
         history=size,
+    )
+
+
+def _worst_year(case: WhatIf) -> Iterator[Finding]:
+    losses, basis = case.fit.model.losses, case.basis
+    # At a low level some year is expected to pass the VaR.
+    if basis.years != 1 or losses.years is None or losses.years * (1 - case.level) > 0.2:
+        return
+    frame = losses.frame
+    thresholds = frame["cell"].map(losses.latest_threshold).astype(float)
+    frame = frame[frame.get("gross", frame["amount"]) >= thresholds]
+    totals = frame["amount"].clip(upper=basis.cap).groupby(frame["date"].dt.year).sum()
+    if not totals.any():
+        return
+    worst, typical = totals.max(), min(totals[totals > 0].median(), case.value)
+    if worst < typical * (case.value / typical) ** _NEAR:
+        return
+    year, ratio, passed = int(totals.idxmax()), worst / case.value, (totals >= case.value).sum()
+    others = f" So do those of {count(passed - 1, 'other year')}." if passed > 1 else ""
+    verdict = "pass" if passed else f"are {ratio:.0%} of"
+    yield _REACHED(
+        f"The losses of {year} ({short(worst)}) {verdict} the VaR of {short(case.value)}, which "
+        f"should be passed once in {1 / (1 - case.level):,.0f} years.{others}",
+        weight=2 + math.log(ratio),
+        year=year,
+        total=worst,
+        ratio=ratio,
     )
 
 

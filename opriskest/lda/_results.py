@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from opriskest._checks import choice, whole
+from opriskest._checks import choice, confidence_levels, number, whole
 from opriskest._errors import DataError
 from opriskest._findings import Assessed, Cause, Finding, quietly, saved_findings, warn
 from opriskest._later import later
@@ -19,7 +19,7 @@ from opriskest.averaging import Draws
 from opriskest.base import Stored, Summarised, Summary
 from opriskest.capital import DEFAULT_LEVELS, CapitalResults, Portfolio, level_index
 from opriskest.copulas import Copula
-from opriskest.lda._backtest import backtest
+from opriskest.lda._backtest import backtest, past_years
 from opriskest.lda._basis import Basis
 from opriskest.lda._benchmark import with_benchmark
 from opriskest.lda._bootstrap import bootstrap_capital
@@ -33,6 +33,7 @@ from opriskest.lda._review import GOF_NREP, Review
 from opriskest.lda._sensitivity import Wanted, sensitivity
 from opriskest.lda._summary import lda_summary
 from opriskest.lda._year_effects import YearEffects
+from opriskest.losses import PERIODS_PER_YEAR
 from opriskest.numerics import fixed_seed
 
 if TYPE_CHECKING:
@@ -256,11 +257,28 @@ class LDAResults(Stored, Summarised, Assessed):
         cases = Wanted(thresholds, severities, copulas, dfs, without_largest)
         return sensitivity(self, level, cases, basis, nsim, fixed_seed(rng), n_jobs)
 
-    def backtest(self, levels: ArrayLike = (0.9, 0.95, 0.99), *, rng: Seed = 0) -> pd.DataFrame:
+    def backtest(
+        self,
+        levels: ArrayLike = (0.9, 0.95, 0.99),
+        *,
+        rng: Seed = 0,
+        period: str | None = None,
+        out_of_time: bool = False,
+    ) -> pd.DataFrame:
         """Count the past periods whose total exceeded the model's VaR for one period.
 
-        The periods are those the model was fitted to, so the test is lenient. It cannot reach
-        the level of the capital: it checks the body of the law.
+        The test cannot reach the level of the capital: it checks the body of the law.
+
+        Parameters
+        ----------
+        levels : float or array_like
+        rng : int or Generator
+        period : {"year", "quarter", "month", "week"}, optional
+            By default the model's. Only whole periods are tested.
+        out_of_time : bool
+            Whether to predict each calendar year, after the first three, from the chosen families
+            fitted to the years before it. Otherwise the model has seen the periods that it is
+            tested on, which is lenient.
 
         Returns
         -------
@@ -269,7 +287,29 @@ class LDAResults(Stored, Summarised, Assessed):
             rate changes), ``periods``, the ``expected`` and ``observed`` exceedances,
             and the two-sided binomial ``pvalue`` (Kupiec 1995).
         """
-        return backtest(self, levels, rng)
+        period = choice(period or self.model.period, "period", PERIODS_PER_YEAR)
+        return backtest(self, levels, period, out_of_time, fixed_seed(rng))
+
+    def past_years(
+        self, level: float = 0.999, *, out_of_time: bool = False, rng: Seed = 0
+    ) -> pd.DataFrame:
+        """Set each whole year's total against the model's law for that year.
+
+        Parameters
+        ----------
+        level : float
+        out_of_time, rng
+            See `backtest`.
+
+        Returns
+        -------
+        DataFrame
+            By year: the recorded ``total``; the ``lower`` end, ``median`` and ``upper`` end of the
+            band that should hold 95% of the years; and the ``value_at_risk`` at ``level``.
+            `opriskest.plots.plot_past_years` draws it.
+        """
+        level = number(confidence_levels(level), "level")
+        return past_years(self, level, out_of_time, fixed_seed(rng))
 
     def summary(self, *, cap: float | None = None) -> Summary:
         """Return each cell's fit, the copula, the doubts and the reasons for each choice.

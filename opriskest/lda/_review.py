@@ -150,9 +150,22 @@ class Review(Stored, Summarised, Assessed):
     @cached_property
     def backtest(self) -> pd.DataFrame | Failure:
         """The table of `LDAResults.backtest`."""
+        return self._of_the_past(partial(self.fit.backtest))
+
+    @cached_property
+    def past_years(self) -> pd.DataFrame | Failure:
+        """The table of `LDAResults.past_years`."""
+        return self._of_the_past(partial(self.fit.past_years, self.level))
+
+    @cached_property
+    def years_out_of_time(self) -> pd.DataFrame | Failure:
+        """The same, with each year predicted from those before it."""
+        return self._of_the_past(partial(self.fit.past_years, self.level, out_of_time=True))
+
+    def _of_the_past(self, table: "partial[pd.DataFrame]") -> pd.DataFrame | Failure:
         if self.fit.model.losses.window is None:
             return Failure("the losses have no dates")
-        return self._slow(lambda: self.fit.backtest(rng=self.capital.seed))
+        return self._slow(partial(table, rng=self.capital.seed))
 
     @cached_property
     def bounds(self) -> pd.DataFrame | Failure:

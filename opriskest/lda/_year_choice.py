@@ -125,7 +125,9 @@ def choose_years(model: "LDA", scatter: Scatter, specs: Mapping[str, str]) -> Ye
     """Test the yearly counts of the cells whose frequency is to be fitted, and choose."""
     wanted, pvalues, several = model.year_effects, scatter.pvalues, len(specs) > 1
     enough = effective_years(scatter) > scatter.spent + 1.5
-    together = scatter.together_pvalue() if several else 1.0
+    # Cells without a factor would hide that of the others, so those that show one are tried alone.
+    groups = np.arange(len(specs)), np.flatnonzero(pvalues < _LEVEL)
+    together = min((scatter.of(g).together_pvalue() for g in groups if len(g) > 1), default=1.0)
     # Simes' test of any cell, and that of their sum, share the level.
     least = np.min(np.sort(pvalues) * len(specs) / np.arange(1, len(specs) + 1))
     pooled = max(scatter.pooled().pvalues[0], together * _LEVEL / 2 / _TOGETHER_LEVEL)

@@ -13,11 +13,14 @@ from opriskest.frequency import Scatter
 
 # With so large a variance nearly every year is empty, and a larger one lowers the VaR.
 _LARGEST_VARIANCE = 25.0
+# The share of a variance's degrees of freedom that is left when the factor's law is not known.
+_KNOWN = 0.75
 
 
 class YearDraw(NamedTuple):
-    """By cell, a factor's variance and loading and the change in the log of the coming rate."""
+    """A factor's law and, by cell, its variance, its loading and the change in the log rate."""
 
+    factor: str
     variances: Floats
     loadings: Floats
     shifts: Floats
@@ -29,6 +32,8 @@ class YearEffects(Saveable):
     Attributes
     ----------
     kind : {"common", "separate", "none"}
+    factor : {"gamma", "inverse-gaussian"}
+        The law of the factors.
     correlation : float
         Between the normal scores of any two cells' factors.
     table : DataFrame
@@ -46,12 +51,16 @@ class YearEffects(Saveable):
         means: Floats,
         years: Ints,
         spent: Ints,
-        variances: Floats,
+        laws: dict[str, Floats],
+        weights: dict[str, float],
         allowed: Bools,
         correlation: float,
     ) -> None:
         self.cells, self.correlation = cells, float(correlation)
-        self._labels, self.variances = labels, variances
+        # Each law of the factor with its variances, and its weight given the data.
+        self._labels, self._laws, self._weights = labels, laws, weights
+        self.factor = max(weights, key=weights.__getitem__)
+        self.variances = variances = laws[self.factor]
         # The cells in which the model would have taken a factor, had the data shown one.
         self._allowed = np.asarray(allowed, dtype=bool)
         self.scatter = Scatter(counts, means, years.astype(int), spent.astype(int))
@@ -65,7 +74,8 @@ class YearEffects(Saveable):
             "cells": self.cells,
             "labels": self._labels,
             **{name: getattr(self.scatter, name) for name in ("counts", "means", "years", "spent")},
-            "variances": self.variances,
+            "laws": self._laws,
+            "weights": self._weights,
             "allowed": self._allowed.tolist(),
             "correlation": self.correlation,
         }
@@ -101,15 +111,18 @@ class YearEffects(Saveable):
         """Draw parameters that could have given the yearly counts.
 
         A variance from a dozen years is too skewed for a percentile bootstrap, so each is divided
-        by a chi-squared variable over its degrees of freedom, as in its exact interval. Unless
-        ``correlated``, the correlation is kept.
+        by a chi-squared variable over its degrees of freedom, as in its exact interval. The law is
+        drawn by its weight. Unless ``correlated``, the correlation is kept.
 
         :meta private:
         """
-        scatter, variances, correlation = self.scatter, self.variances.copy(), self.correlation
+        factor = str(rng.choice(list(self._weights), p=list(self._weights.values())))
+        scatter, variances, correlation = self.scatter, self._laws[factor].copy(), self.correlation
         df, has_factor = int(scatter.df.min()), self.variances > 0
         if has_factor.any():
-            variances[has_factor], drawn = self._draw_factors(has_factor, df, rng)
+            variances[has_factor], drawn = self._draw_factors(
+                variances[has_factor], max(round(_KNOWN * df), 1), rng
+            )
             correlation = drawn if correlated else correlation
         if self._unseen is not None:
             # Factors too weak to be seen could multiply these cells' variances by this.
@@ -120,13 +133,14 @@ class YearEffects(Saveable):
         # The noise of the other cells' rates comes from resampling their periods.
         spread = np.sqrt((variances + has_factor * self._noise) * self._leverage)
         scores = _scores(has_factor * self._count_loadings(variances, correlation), 1, rng)[0]
-        return YearDraw(variances, has_factor * np.sqrt(correlation), spread * scores)
+        return YearDraw(factor, variances, has_factor * np.sqrt(correlation), spread * scores)
 
     def _draw_factors(
-        self, cells: Bools, df: int, rng: np.random.Generator
+        self, fitted: Floats, df: int, rng: np.random.Generator
     ) -> tuple[Floats, float]:
         """Return variances and a correlation for the cells that have a factor."""
-        size, noise, fitted = self.scatter.size[cells], self._noise[cells], self.variances[cells]
+        cells = self.variances > 0
+        size, noise = self.scatter.size[cells], self._noise[cells]
         spreads = size * np.sqrt(fitted + noise)
         residuals, weights = _scores(self.count_loadings()[cells], df, rng), spreads**2
         luck = np.mean(residuals**2, axis=0)

@@ -172,6 +172,16 @@ class LossData(Accounted, OnRecord, Saveable):
             terms = replace(terms, external=terms.external.above(threshold, own))
         return replace(kept, _events=events, _threshold=threshold, _terms=terms)
 
+    def before(self, year: int) -> "LossData":
+        """Return the losses dated before a year, in a window that ends there.
+
+        :meta private:
+        """
+        day, events = np.datetime64(str(year), "D"), self._events
+        window = replace(self._dated_window(), end=day - 1)
+        kept = self._without(~(events.days < day), f"not before {year}", "not-selected")
+        return replace(kept, _window=window)
+
     def without_largest(self, k: int) -> "LossData":
         """Return the losses without the ``k`` largest of all; of equal ones the first go first."""
         k = whole(k, "k", lower=0)

@@ -10,5 +10,6 @@ from opriskest.plots._capital import (
 from opriskest.plots._dependence import plot_df_profile, plot_pairs
 from opriskest.plots._fit import plot_fit as plot_fit
 from opriskest.plots._threshold import plot_scan as plot_scan
+from opriskest.plots._years import plot_past_years
 
-__all__ = ["plot_df_profile", "plot_pairs"]
+__all__ = ["plot_df_profile", "plot_pairs", "plot_past_years"]

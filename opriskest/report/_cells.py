@@ -7,7 +7,6 @@ from opriskest._findings import as_texts, doubts
 from opriskest._words import count
 from opriskest.base import Results, percent
 from opriskest.diagnostics import STOPPING
-from opriskest.frequency import NonHomogeneousPoissonResults
 from opriskest.lda import HARDSHIPS, HARDSHIPS_NOTE, CellResults, Review, hardships
 from opriskest.report import _parts
 from opriskest.report._document import (
@@ -134,7 +133,7 @@ def _cell(review: Review, unit: str, cell: CellResults) -> list[Block]:
         blocks.append(_candidates(cell.candidates))
     if fitted:
         frames = {f"{role}: {part_words(p)}": _parts.estimates(p) for role, p in fitted.items()}
-        per = "year" if isinstance(cell.frequency, NonHomogeneousPoissonResults) else cell.period
+        per = "year" if cell.has_intensity else cell.period
         note = f"The rate is per {per}." if "frequency" in fitted else ""
         frame = pd.concat(frames, names=["part"])
         blocks.append(Table("Estimates", "Estimates", frame, _parts.ESTIMATE_COLUMNS, note))

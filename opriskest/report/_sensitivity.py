@@ -7,7 +7,6 @@ import pandas as pd
 from opriskest._errors import Failure
 from opriskest.base import Results, percent
 from opriskest.diagnostics import LEVEL as TEST_LEVEL
-from opriskest.frequency import NonHomogeneousPoissonResults
 from opriskest.lda import SIDE_SCENARIOS, Review
 from opriskest.report._capital import MC_ERROR, SHORTFALL, capital_plot
 from opriskest.report._document import (
@@ -65,7 +64,7 @@ def _case(assumption: str, case: str) -> str:
     return f"{assumption}: {words}" if case else assumption
 
 
-def backtest_section(review: Review) -> Section:
+def backtest_section(review: Review, unit: str) -> Section:
     """Return past totals against the model's VaR for one period."""
     frame, period = review.backtest, review.fit.model.period
     if isinstance(frame, Failure):
@@ -90,7 +89,36 @@ def backtest_section(review: Review) -> Section:
         listed = names(map(quoted, failed), 12)
         text += f" Cells with a p-value of 0.05 or less at some level: {listed}."
     table = Table("Backtest", "Exceedances", frame.loc[order], columns, most=_MOST_BACKTEST_ROWS)
-    return Section("backtest", "Backtest", [Text(text), table])
+    return Section("backtest", "Backtest", [Text(text), table, *_past_years(review, unit)])
+
+
+def _past_years(review: Review, unit: str) -> list[Block]:
+    fitted, earlier = review.past_years, review.years_out_of_time
+    if isinstance(fitted, Failure):
+        return [unavailable("The test of whole years", fitted)]
+    columns = [
+        Column("year", "Year"),
+        Column("total", "Recorded total", "money"),
+        Column("lower", "Predicted 2.5%", "money"),
+        Column("median", "Median", "money"),
+        Column("upper", "97.5%", "money"),
+        Column("value_at_risk", f"{percent(review.level)} VaR", "money"),
+    ]
+    text = (
+        "Bad years can pass a test of shorter periods, so each whole year is set against the "
+        "model's law for a year. Out of time, the same families are fitted to the earlier years "
+        "alone; that band leaves out the error in those estimates."
+    )
+    second = None if isinstance(earlier, Failure) else earlier
+    plot = partial(capital_plot, "plot_past_years", fitted, second, unit)
+    return [
+        Text(text),
+        Picture(plot, "Each year's total against the predicted band"),
+        Table("Years", "Whole years", fitted.rename(index=str), columns),
+        unavailable("The test out of time", earlier)
+        if isinstance(earlier, Failure)
+        else Table("Out of time", "Whole years, out of time", earlier.rename(index=str), columns),
+    ]
 
 
 def assumptions_section(review: Review) -> Section:
@@ -107,7 +135,7 @@ def assumptions_section(review: Review) -> Section:
         "The fitted law holds far beyond the largest loss seen"
         + (", and no single loss has a limit." if basis.get("cap") is None else ", up to the cap."),
     ]
-    if any(isinstance(cell.frequency, NonHomogeneousPoissonResults) for cell in cells):
+    if any(cell.has_intensity for cell in cells):
         items.append("Where the rate of losses varies over time, its fitted path continues.")
     else:
         items.append("Losses continue to arrive at the rate that the frequency states.")

@@ -195,7 +195,11 @@ def _model_document(review: Review, title: str, unit: str) -> Document:
         dependence_section(review),
         capital_section(review, unit),
         *([allocation_section(review, unit)] if review.several else []),
-        *([sensitivity_section(review, unit), backtest_section(review)] if review.full else []),
+        *(
+            [sensitivity_section(review, unit), backtest_section(review, unit)]
+            if review.full
+            else []
+        ),
         assumptions_section(review),
         rerun_section(review),
         *appendix,
