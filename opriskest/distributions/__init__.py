@@ -42,6 +42,7 @@ from opriskest.distributions._numerical import (
     integrated_logsf as integrated_logsf,
 )
 from opriskest.distributions._odds_curve import OddsCurve as OddsCurve, log_odds as log_odds
+from opriskest.distributions._of_log import log_above as log_above
 from opriskest.distributions._pareto import Pareto
 from opriskest.distributions._poisson import Poisson
 from opriskest.distributions._scipy import ScipyLaw as ScipyLaw

@@ -4,15 +4,12 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from opriskest._typing import Floats
-from opriskest.distributions._law import Law
+from opriskest.distributions._of_log import OfLog
 from opriskest.distributions._weibull import Weibull
 
 
 @dataclass(frozen=True)
-class LogWeibull(Law):
+class LogWeibull(OfLog):
     r"""The law of :math:`\mathrm{anchor}\, e^Y`, where Y is Weibull.
 
     .. math:: P(X > x) = \exp(-(\log(x / \mathrm{anchor}) / \mathrm{scale})^\mathrm{shape})
@@ -37,20 +34,7 @@ class LogWeibull(Law):
     def _of_log(self) -> Weibull:
         return Weibull._unchecked(self.shape, self.scale)
 
-    def support(self) -> tuple[float, float]:
-        """Return the values from the anchor up."""
-        return self.anchor, math.inf
-
     @property
     def tail_index(self) -> float:
         """0 for a shape below 1, 1 / scale at 1, and ``inf`` above."""
         return 1 / self.scale if self.shape == 1 else math.inf if self.shape > 1 else 0.0
-
-    def _logpdf(self, x: Floats) -> Floats:
-        return self._of_log._logpdf(np.log(x / self.anchor)) - np.log(x)
-
-    def _logsf(self, x: Floats) -> Floats:
-        return self._of_log._logsf(np.log1p((x - self.anchor) / self.anchor))
-
-    def _inverse_logsf(self, logq: Floats) -> Floats:
-        return self.anchor * np.exp(self._of_log._inverse_logsf(logq))

@@ -33,6 +33,8 @@ def check_severity(spec: SeverityLike, threshold: float) -> SeveritySpec:
         return catalogue.canonical(spec)
     if not isinstance(spec, SeverityFit):
         return as_law(spec, "severity, unless a name or a fit,")
+    if isinstance(spec, SeverityResults) and spec.model.has_covariates:
+        raise DataError("a regression has a law for each cell: give those that its predict returns")
     if (start := spec.observed_dist.support()[0]) > threshold * (1 + 1e-12):
         raise DataError(
             f"the fit given as a severity covers losses from {start:g} only, but they are counted "

@@ -8,6 +8,8 @@ from opriskest.severity._model import SeverityModel as SeverityModel, infinite_m
 from opriskest.severity._observed import Observation as Observation, Observed as Observed
 from opriskest.severity._parametric import Severity, StableSymmetrised
 from opriskest.severity._registry import FamilyLike as FamilyLike, register_family
+from opriskest.severity._regression import SeverityRegression
+from opriskest.severity._regression_results import SeverityRegressionResults
 from opriskest.severity._results import SeverityResults
 from opriskest.severity._spliced import SplicedSeverity
 from opriskest.severity._tail import GPDTail
@@ -16,6 +18,8 @@ __all__ = [
     "Family",
     "GPDTail",
     "Severity",
+    "SeverityRegression",
+    "SeverityRegressionResults",
     "SeverityResults",
     "SplicedSeverity",
     "StableSymmetrised",

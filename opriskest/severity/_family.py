@@ -322,6 +322,10 @@ class Family:
         """Return the parameter that ``scale`` names, for the log of a scale."""
         return np.exp(log_scale)
 
+    def _log_scale(self, value: float) -> float:
+        """Invert `_scale_of`."""
+        return math.log(value)
+
     def _limit(self, free: Floats) -> Limit | None:
         """Return the limit that a point stands for, if it is on a face."""
         return None

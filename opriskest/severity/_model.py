@@ -67,6 +67,7 @@ class SeverityModel(Model[SeverityResults]):
     observed: Observed
     space: Likelihood
     _results_class = SeverityResults
+    has_covariates = False
 
     def _observe(self, observed: Observed) -> None:
         self.observed, self.endog, self.nobs = observed, observed.amounts, observed.size
@@ -105,7 +106,7 @@ class SeverityModel(Model[SeverityResults]):
 
         :meta private:
         """
-        return len(self.observed.levels) == 1
+        return len(self.observed.levels) == 1 and not self.has_covariates
 
     @property
     def share_modelled(self) -> float:
@@ -116,8 +117,11 @@ class SeverityModel(Model[SeverityResults]):
         return 1.0
 
     def holds(self, null: Model) -> Nesting | None:
-        if not isinstance(null, SeverityModel) or not null.has_one_family:
+        if not isinstance(null, SeverityModel) or null.has_covariates:
             return None
+        return self._holds_family(null)
+
+    def _holds_family(self, null: "SeverityModel") -> Nesting | None:
         family, name = self.space.family, null.space.name
         if name != family.name:
             place: Nesting | None = "inside" if name in family.cases else None
@@ -128,9 +132,6 @@ class SeverityModel(Model[SeverityResults]):
             return None
         ends = {p.name: (p.lower, p.upper) for p in self.space.parameters if p.lower < p.upper}
         return "edge" if any(v in ends.get(n, ()) for n, v in null.fixed.items()) else "inside"
-
-    # False where the parameters differ from loss to loss.
-    has_one_family = True
 
     def loglikeobs(self, params: Params) -> Floats:
         """Return each row's log-likelihood, times its weight."""

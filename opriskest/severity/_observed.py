@@ -39,10 +39,11 @@ class Pieces:
     """
 
     # What a family works out once: x in its own terms, the log of that change's slope at the
-    # amounts, and the pieces that fall to each part of a splice.
+    # amounts, the pieces that fall to each part of a splice, and a regression's covariates.
     y: Floats
     log_slope: Floats
     parts: list[tuple["Pieces", Ints]]
+    designs: list[Floats | None]
 
     def __init__(
         self,

@@ -1,6 +1,7 @@
 """A fitted severity."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -86,28 +87,34 @@ class SeverityResults(Results["SeverityModel"]):
         space = self.model.space
         if space.tail_only:
             raise DataError(f"{self.model.title} says nothing of losses below its threshold")
-        levels, counts = space.losses.levels, space.losses.counts
+        counts, fitted, log_shares = self._recording()
         n = float(counts.sum())
         recorded = n if rate is None else number(rate, "rate", lower=0, closed="[")
 
-        def odds(log_shares: ArrayLike) -> float:
-            return float(np.expm1(-np.asarray(log_shares)) @ counts / n)
+        def odds(logs: Floats) -> float:
+            return float(np.expm1(-logs) @ counts / n)
 
         def depth(free: Floats) -> float:
-            logs = space.log_shares(free, levels)
+            logs = log_shares(free)
             return -logs[0] if len(logs) == 1 else float(np.log1p(odds(logs)))
 
         def at_limit(limit: Limit) -> list[float]:
-            return [np.log1p(odds(_log_shares(limit.ground_up, levels)))]
+            return [np.log1p(odds(_log_shares(limit.ground_up, space.losses.levels)))]
 
         with np.errstate(all="ignore"):
-            estimate = odds(_log_shares(self.model.ground_up_law(self.estimate), levels))
+            estimate = odds(fitted)
             ends: Floats = np.zeros(2)
             if np.max(self.model.threshold) > 0:
                 ends = self._ends(depth, alpha, method, True, at_limit)
             missing = np.array([estimate, *np.expm1(ends)])
             rows = [1 / (1 + missing[[0, 2, 1]]), n * missing, recorded * (1 + missing)]
         return pd.DataFrame(rows, ["share_recorded", "n_missing", "corrected_frequency"], _COLUMNS)
+
+    def _recording(self) -> tuple[Floats, Floats, Callable[[Floats], Floats]]:
+        """Return the sizes of groups of losses, and their log shares recorded: fitted, anywhere."""
+        space, law = self.model.space, self.model.ground_up_law(self.estimate)
+        levels, counts = space.losses.levels, space.losses.counts
+        return counts, _log_shares(law, levels), lambda free: space.log_shares(free, levels)
 
     def risk_measures(
         self, levels: ArrayLike = (0.99, 0.999), alpha: float = 0.05, *, method: str | None = None

@@ -77,6 +77,17 @@ def messy_case(name, family, build):
     return ModelCase(name, on_unit, None, converter(family))
 
 
+def regression(unit):
+    size = np.linspace(-1, 1, 400)
+    amounts = sample("weibull", 400, threshold=1.0) * np.exp(size / 2)
+    exog = {"size": size, "const": np.ones(400)}
+    return ore.SeverityRegression(amounts * unit, exog, "weibull", np.exp(size / 2) * unit)
+
+
+def shifted_constant(params, unit):
+    return params + math.log(unit) * (params.index == "const")
+
+
 OWN_THRESHOLDS = np.minimum(sample("weibull"), np.tile([THRESHOLD, 1.0, 0.0], 200))
 
 MODELS = [
@@ -94,6 +105,7 @@ MODELS = [
         "lognormal",
         lambda data, u: ore.SplicedSeverity(body="lognormal", splice=11 * u, **data),
     ),
+    ModelCase("regression", regression, None, shifted_constant),
     case("em", "lognormal", lambda x, u: ore.TruncatedLognormalEM(x, THRESHOLD * u)),
     case("symmetrised", "stable", lambda x, u: ore.StableSymmetrised(x)),
     *(

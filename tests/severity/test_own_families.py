@@ -138,8 +138,8 @@ def test_an_added_family_serves_everywhere(family, tmp_path):
     assert set(table.table.index) == {name, f"{name}+gpd", "gpd"}
     dates = pd.date_range("2015-01-01", "2019-12-31", periods=200)
     losses = ore.read_losses(pd.DataFrame({"date": dates, "amount": amounts}), threshold=2)
-    capital = ore.LDA(losses, severity=name).fit().capital(0.99, rng=1)
-    plain = ore.LDA(losses, severity="log-logistic").fit().capital(0.99, rng=1)
+    capital = ore.LDA(losses, severity=family).fit().capital(0.99, rng=1, benchmark=False)
+    plain = ore.LDA(losses, severity="log-logistic").fit().capital(0.99, rng=1, benchmark=False)
     tolerance = 1e-4 if family is Fisk else 0.3
     assert_allclose(capital.value_at_risk, plain.value_at_risk, rtol=tolerance)
     capital.save(tmp_path / "capital.json")

@@ -49,5 +49,8 @@ class ExponentialFamily(Quadratic):
     def _scale_of(self, log_scale: Param) -> Param:
         return np.exp(-log_scale)
 
+    def _log_scale(self, value: float) -> float:
+        return -math.log(value)
+
     def _limit(self, free: Floats) -> Limit | None:
         return None if free[0] else self._straight(0.0, [0.0])

@@ -31,6 +31,9 @@ class LognormalFamily(NormalFamily):
     def _scale_of(self, log_scale: Param) -> Param:
         return log_scale
 
+    def _log_scale(self, value: float) -> float:
+        return value
+
 
 def best_power(
     losses: Observed, low: float = -math.inf, high: float = math.inf
