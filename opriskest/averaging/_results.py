@@ -140,7 +140,7 @@ class AveragedSeverityResults(Stored, Summarised, Assessed):
         -------
         Figure
         """
-        return later("plots").plot_law(self.model.observed, self.dist, self.model.title)
+        return later("plots").plot_severity(self)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the weights, the quantiles with their intervals, and the priors.

@@ -98,11 +98,7 @@ class Steps:
     @cached_property
     def slope(self) -> float:
         """A rough rise of the log excess for each unit of log odds, among the larger losses."""
-        reach = min(4.0, self.odds[-1] - self.odds[0])
-        if reach < 1:
-            return 0.7
-        start = np.interp(self.odds[-1] - reach, self.odds, self.knots)
-        return float(np.clip((self.knots[-1] - start) / reach, 0.01, 2.0))
+        return self._slope_between(max(self.odds[-1] - 4, self.odds[0]), self.odds[-1])
 
     @property
     def median(self) -> float:
@@ -113,7 +109,8 @@ class Steps:
     def grid(self) -> Floats:
         """The knots, with more below and beyond them: where each candidate curve is computed."""
         beyond = self.knots[-1] + min(self.slope, 0.9) * _BEYOND
-        return np.r_[self.knots[0] - max(self.slope, 0.5) * _BELOW, self.knots, beyond]
+        low_slope = self._slope_between(self.odds[0], min(self.odds[0] + 3, self.odds[-1]))
+        return np.r_[self.knots[0] - low_slope * _BELOW, self.knots, beyond]
 
     @property
     def span(self) -> slice:
@@ -127,6 +124,12 @@ class Steps:
         return self.lower + np.exp(
             self._log_excess(special.logit(np.linspace(0.02, special.expit(reach), 60)))
         )
+
+    def _slope_between(self, low: float, high: float) -> float:
+        if high - low < 1:
+            return 0.7
+        rise = np.diff(np.interp([low, high], self.odds, self.knots))[0]
+        return float(np.clip(rise / (high - low), 0.005, 2.0))
 
     def _log_excess(self, odds: Floats) -> Floats:
         """Return the sample's own curve, continued in straight lines."""

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from scipy import special
 
 from opriskest._typing import Floats, Ints
+from opriskest.averaging import AveragedSeverityResults
 from opriskest.plots import _style
 from opriskest.plots._fonts import legible
 from opriskest.plots._style import BAND, DATA, MODEL, Figure
@@ -28,13 +29,15 @@ class _Points(NamedTuple):
     note: str
 
 
-def plot_severity(results: SeverityResults, title: str | None = None) -> Figure:
+def plot_severity(
+    results: SeverityResults | AveragedSeverityResults, title: str | None = None
+) -> Figure:
     """Draw the losses against the fitted law, with exact pointwise bands for order statistics."""
     model, law = results.model, results.observed_dist
     observed = model.observed
     low, high, moved = observed.low, observed.high, ""
-    if not model.has_one_law:
-        low, high = law.quantile_at(np.minimum(model.recorded_ranges(results.estimate), 0.0))
+    if (ranges := _own_ranges(results)) is not None:
+        low, high = law.quantile_at(np.minimum(ranges, 0.0))
         high = np.where(observed.high < np.inf, high, np.inf)
         moved = " Each loss is moved to its quantile under the law drawn, of the lowest threshold."
     if observed.is_exact:
@@ -67,6 +70,17 @@ def plot_severity(results: SeverityResults, title: str | None = None) -> Figure:
         qq.set_ylim(limits)
         survival.set_xlim(limits)
     return legible(figure)
+
+
+def _own_ranges(results: SeverityResults | AveragedSeverityResults) -> Floats | None:
+    """Return the log survival at the ends of each loss under its own law, unless all share one."""
+    if isinstance(results, SeverityResults):
+        return (
+            None if results.model.has_one_law else results.model.recorded_ranges(results.estimate)
+        )
+    law, seen = results.observed_dist, results.model.observed
+    ranges = law.logsf([seen.low, seen.high]) - law.logsf(seen.threshold)
+    return ranges if len(seen.levels) > 1 else None
 
 
 def _ordered(amounts: Floats, weights: Floats, n: int) -> _Points:

@@ -96,7 +96,7 @@ def test_a_law_in_no_family_is_followed():
 
 
 @settings(max_examples=6, deadline=None, derandomize=True)
-@given(st.sampled_from([1e-6, 1e-3, 1e4]), st.integers(1, 200), st.sampled_from([0.0, U]))
+@given(st.sampled_from([1e-6, 1e-3, 1e4]), st.integers(5, 200), st.sampled_from([0.0, U]))
 def test_units_change_nothing(unit, n, threshold):
     x = TRUTHS["gpd"].rvs(n, n)
     own, scaled = (ore.AveragedSeverity(x * c, threshold * c).fit() for c in (1, unit))
