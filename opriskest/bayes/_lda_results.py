@@ -1,6 +1,7 @@
 """The posterior of a loss distribution model."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -14,7 +15,7 @@ from opriskest._findings import Cause, Finding, doubts, warn
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import Floats, Seed
-from opriskest.base import Results, Summary, Table, spans
+from opriskest.base import Estimate, Results, Summary, Table, spans
 from opriskest.bayes._arviz import Observations
 from opriskest.bayes._capital import PosteriorCapital, quantile_levels
 from opriskest.bayes._posterior import HOW_TO_READ, Posterior, infinite_means
@@ -22,12 +23,20 @@ from opriskest.bayes._predictive import estimate_at, predictive_check
 from opriskest.bayes._sampling import Chains
 from opriskest.capital import DEFAULT_LEVELS, level_index, replicate_batches, replicate_measures
 from opriskest.distributions import Law
-from opriskest.lda import Basis, LDAResults, capital_replicate, draw_losses, part_name
+from opriskest.lda import (
+    Basis,
+    LDAResults,
+    capital_replicate,
+    draw_losses,
+    joined_posteriors,
+    part_name,
+)
 from opriskest.numerics import fixed_seed, parallel_map, stream
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_Parts = Sequence[Estimate | None]
 _DOUBTFUL_DRAWS = Cause(
     "doubtful-draws",
     "medium",
@@ -123,6 +132,7 @@ class BayesLDAResults(Posterior):
         below_threshold: str = "exclude",
         cap: float | None = None,
         n_jobs: int | None = None,
+        join: str = "year",
     ) -> PosteriorCapital:
         """Return the posterior of capital and the posterior predictive capital.
 
@@ -131,18 +141,19 @@ class BayesLDAResults(Posterior):
         levels : float or array_like
         ndraws : int
             The number of evenly spaced draws at which the law of the total is computed.
-        rng, horizon, below_threshold, cap, n_jobs
+        rng, horizon, below_threshold, cap, n_jobs, join
             See `LDAResults.capital`.
 
         Returns
         -------
         PosteriorCapital
         """
-        basis, seed = Basis.of(horizon, below_threshold, cap), fixed_seed(rng)
+        basis, seed = Basis.of(horizon, below_threshold, cap, join), fixed_seed(rng)
         wanted = level_index(levels).to_numpy()
         grid = quantile_levels(wanted)
         draws = self._chains.flat[self._chains.spaced(whole(ndraws, "ndraws", 10))]
-        batches = [(rows.start, draws[rows]) for rows in replicate_batches(len(draws))]
+        estimates = _estimates(self.mle, draws, stream(seed, len(draws)))
+        batches = [(r.start, estimates[r.start : r.stop]) for r in replicate_batches(len(draws))]
         task = partial(_replicates, self.mle, basis, grid, seed)
         values = np.concatenate(list(parallel_map(task, batches, n_jobs, "draws")))
         infinite = self._infinite.to_numpy() & (basis.cap is None)
@@ -182,7 +193,7 @@ class BayesLDAResults(Posterior):
         table["P(infinite mean)"] = self.prob_infinite_mean
         tables = [opening, Table.of_frame(table, "Cells", digits=3), *rest]
         notes = (
-            f"A frequency's rate is per {self.model.period}, and a Poisson process's per year.",
+            f"A frequency's rate is per {self.model.period}, or per year with an intensity.",
             "capital() gives the posterior of capital, which is the VaR at each draw, and the "
             "posterior predictive capital, which is the VaR of the total over all draws together.",
         )
@@ -211,15 +222,23 @@ class BayesLDAResults(Posterior):
         return {"mle": self.mle, **super().saved_state()}
 
 
+def _estimates(fit: LDAResults, draws: Floats, rng: np.random.Generator) -> list[_Parts]:
+    """Return each draw as `capital_replicate` takes it."""
+    roles: dict[str, dict[str | None, list[Estimate]]] = defaultdict(dict)
+    for part in pieces(fit):
+        roles[part.role][part.cell] = list(map(estimate_at, draws[:, part.span]))
+    roles["frequency"] = joined_posteriors(fit, roles["frequency"], rng)
+    keys = [(role, name) for name in fit.cells for role in ("frequency", "severity")]
+    columns = [
+        roles[role].get(name, [None] * len(draws)) for role, name in [*keys, ("copula", None)]
+    ]
+    return list(zip(*columns, strict=True))
+
+
 def _replicates(
-    fit: LDAResults, basis: Basis, levels: Floats, seed: int, batch: tuple[int, Floats]
+    fit: LDAResults, basis: Basis, levels: Floats, seed: int, batch: tuple[int, list[_Parts]]
 ) -> Floats:
     """Return VaR and ES by draw, measure, cell and level."""
-    by_part = {(part.role, part.cell): part.span for part in pieces(fit)}
-    keys = [(role, name) for name in fit.cells for role in ("frequency", "severity")]
-    places = [by_part.get(key) for key in [*keys, ("copula", None)]]
-    rng, replicates = stream(seed, batch[0]), []
-    for params in batch[1]:
-        estimates = [place and estimate_at(params[place]) for place in places]
-        replicates.append(capital_replicate(fit, basis, estimates, draw_losses(fit, rng)))
+    rng = stream(seed, batch[0])
+    replicates = [capital_replicate(fit, basis, each, draw_losses(fit, rng)) for each in batch[1]]
     return replicate_measures(replicates, levels, rng)

@@ -7,6 +7,7 @@ from opriskest.lda._bootstrap import (
     draw_replicate as draw_replicate,
 )
 from opriskest.lda._cell import CellResults, part_name as part_name
+from opriskest.lda._draw_counts import joined_posteriors as joined_posteriors
 from opriskest.lda._draw_record import draw_losses as draw_losses
 from opriskest.lda._given_factor import GivenFactor as GivenFactor
 from opriskest.lda._model import LDA, SETUP as SETUP, naming as naming

@@ -1,7 +1,8 @@
-"""The frequencies and the copula of one bootstrap replicate."""
+"""The frequencies and the copula of the replicates behind an interval."""
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,6 +40,33 @@ def draw_frequencies(
                 extras = {"factor": factor, "year_variance": variance, "loading": loading}
                 drawn[name] = dataclasses.replace(estimate, params=params, extras=extras)
     return list(drawn.values())
+
+
+def joined_posteriors(
+    fit: "LDAResults", draws: Mapping[str, list[Estimate]], rng: np.random.Generator
+) -> dict[str, list[Estimate]]:
+    """Return posterior draws of the frequencies, by cell, in an order that fits their common years.
+
+    Each cell was sampled alone, but cells that share their factors err together. A variance that a
+    cell borrowed was not sampled, and is drawn as in the bootstrap.
+    """
+    joined, effects = dict(draws), fit.year_effects
+    if effects is None or not effects.correlation:
+        return joined
+    count = len(draws[effects.cells[0]])
+    variances = np.array([effects.draw(rng, False).variances for _ in range(count)])
+    ranks = effects.count_scores(count, rng).argsort(axis=0).argsort(axis=0)
+    for name, rank, variance in zip(effects.cells, ranks.T, variances.T, strict=True):
+        cell = fit.cells[name]
+        laws = [cell.count_law(1.0, estimate) for estimate in draws[name]]
+        order = np.argsort([law.rate + 3 * math.sqrt(law.variance()) for law in laws])
+        joined[name] = [draws[name][row] for row in order[rank]]
+        if cell.year_variance and "year_variance" not in cell.frequency.params:
+            joined[name] = [
+                dataclasses.replace(each, extras={"factor": effects.factor, "year_variance": v})
+                for each, v in zip(joined[name], variance, strict=True)
+            ]
+    return joined
 
 
 def draw_copula(fit: "LDAResults", rng: np.random.Generator) -> Estimate | Failure | None:

@@ -100,12 +100,12 @@ class YearEffects(Saveable):
         labels = pd.Index(self._labels, name="year"), pd.Index(self.cells, name="cell")
         return pd.DataFrame(np.maximum(factors, 0.01), *labels)
 
-    def count_loadings(self) -> Floats:
-        """Return the correlation of each cell's yearly count with the common score.
+    def count_scores(self, rows: int, rng: np.random.Generator) -> Floats:
+        """Draw normal scores, rows by cells, that are correlated as the yearly counts are.
 
         :meta private:
         """
-        return self._count_loadings(self.variances, self.correlation)
+        return _scores(self._count_loadings(self.variances, self.correlation), rows, rng)
 
     def draw(self, rng: np.random.Generator, correlated: bool) -> YearDraw:
         """Draw parameters that could have given the yearly counts.
@@ -142,7 +142,7 @@ class YearEffects(Saveable):
         cells = self.variances > 0
         size, noise = self.scatter.size[cells], self._noise[cells]
         spreads = size * np.sqrt(fitted + noise)
-        residuals, weights = _scores(self.count_loadings()[cells], df, rng), spreads**2
+        residuals, weights = self.count_scores(df, rng)[:, cells], spreads**2
         luck = np.mean(residuals**2, axis=0)
         # Dividing each cell by its own luck would inflate their sum.
         inflation = np.average(luck, weights=weights) * np.average(1 / luck, weights=weights)
@@ -151,7 +151,8 @@ class YearEffects(Saveable):
         if pairs <= 0:
             return variances, self.correlation
         shared = self._seen_correlation * _between_pairs(size * np.sqrt(fitted))
-        expected = weights.sum() + _between_pairs(spreads * self.count_loadings()[cells])
+        loadings = self._count_loadings(self.variances, self.correlation)[cells]
+        expected = weights.sum() + _between_pairs(spreads * loadings)
         total = (weights.sum() + shared) * expected / np.mean((residuals @ spreads) ** 2)
         return variances, float(np.clip((total - size**2 @ (variances + noise)) / pairs, 0, 1))
 
