@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Protocol, TypeAlias, Union, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 Floats: TypeAlias = NDArray[np.floating]
 Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
+# A column of a table: the input decides whether it holds numbers, dates or objects.
+Column: TypeAlias = NDArray[Any]  # type: ignore[explicit-any]
 # A result of its argument's shape. For a number it is NumPy's scalar, with an array's methods.
 Values: TypeAlias = Floats
 # Parameters in their model's order, or by name.

@@ -10,10 +10,10 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
-from opriskest._typing import Floats
+from opriskest._typing import Bools, Column, Floats
 from opriskest._words import option, quote, row_numbers
 from opriskest.reading._currency import MARK
-from opriskest.reading._fields import Mask, Priced, Shapes, is_missing, of_type, typed_numbers
+from opriskest.reading._fields import Priced, Shapes, is_missing, of_type, typed_numbers
 from opriskest.reading._remarks import HOW_READ
 
 _HALF_CONVERTED = Cause(
@@ -72,10 +72,10 @@ class Amounts:
     """A parsed column: ``values`` is NaN where a field is missing or unreadable."""
 
     values: Floats
-    missing: Mask
-    signs: np.ndarray
+    missing: Bools
+    signs: Column
     # Where the sign comes from a number format.
-    formatted: Mask
+    formatted: Bools
     decimal: str | None
     findings: list[Finding]
 
@@ -108,7 +108,7 @@ def rough_amount(text: str) -> float:
     return float(digits.replace(",", ".")) * scale
 
 
-def parse_amounts(column: np.ndarray, rows: np.ndarray, decimal: str | None) -> Amounts:
+def parse_amounts(column: Column, rows: Column, decimal: str | None) -> Amounts:
     """Read a column of amounts, with one decimal mark throughout."""
     values, typed = typed_numbers(column)
     signs, formatted = np.full(column.size, "", object), np.zeros(column.size, dtype=bool)
@@ -126,7 +126,7 @@ def parse_amounts(column: np.ndarray, rows: np.ndarray, decimal: str | None) -> 
     return parsed
 
 
-def _half_converted(numbers: Floats, rows: np.ndarray, texts: Floats) -> list[Finding]:
+def _half_converted(numbers: Floats, rows: Column, texts: Floats) -> list[Finding]:
     """Notice a sheet whose locale took 12.345 for a fraction, and left 1.234.567 as text."""
     small = np.where(np.abs(numbers) < 1000, numbers, 0)
     odd = (small.round(3) == small) & (small.round(2) != small)
@@ -139,7 +139,7 @@ def _half_converted(numbers: Floats, rows: np.ndarray, texts: Floats) -> list[Fi
     return [_HALF_CONVERTED(message, rows=odd.sum())]
 
 
-def _parse_texts(texts: np.ndarray, rows: np.ndarray, where: Mask, parsed: Amounts) -> None:
+def _parse_texts(texts: Column, rows: Column, where: Bools, parsed: Amounts) -> None:
     shapes = Shapes(texts.tolist())
     spellings = list(map(_spelling, shapes.distinct))
     bodies = [each.body for each in spellings]
@@ -197,9 +197,9 @@ def _is_marked_dash(shape: str) -> bool:
 
 
 def _decimal_mark(
-    texts: np.ndarray, rows: np.ndarray, point: Mask, comma: Mask, unsure: Mask
+    texts: Column, rows: Column, point: Bools, comma: Bools, unsure: Bools
 ) -> tuple[str | None, list[Finding]]:
-    def first(mask: Mask) -> str:
+    def first(mask: Bools) -> str:
         place = mask.argmax()
         return f"{quote(texts[place].strip())} in row {rows[place]}"
 
@@ -229,10 +229,10 @@ def _decimal_mark(
 def _check_three_decimals(
     shapes: Shapes,
     spans: Sequence[tuple[int, int]],
-    unsure: Mask,
+    unsure: Bools,
     decimal: str | None,
-    texts: np.ndarray,
-    rows: np.ndarray,
+    texts: Column,
+    rows: Column,
 ) -> None:
     """Refuse 12.345 among amounts like 1,234.50: it is probably from a source that groups so."""
     if decimal is None or not unsure.any():

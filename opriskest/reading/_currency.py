@@ -8,9 +8,9 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
-from opriskest._typing import Floats
+from opriskest._typing import Bools, Column, Floats
 from opriskest._words import count, listing, option
-from opriskest.reading._fields import Mask, distinct_texts, is_missing
+from opriskest.reading._fields import distinct_texts, is_missing
 from opriskest.reading._remarks import HOW_READ
 
 # A list, because any three letters would also take MIO or "est" for a currency.
@@ -64,9 +64,9 @@ def local_code(sign: str, region: str) -> str:
 
 
 def settle(
-    codes: np.ndarray,
-    live: Mask,
-    rows: np.ndarray,
+    codes: Column,
+    live: Bools,
+    rows: Column,
     choice: str | Mapping[str, float] | None,
 ) -> tuple[Floats, list[Finding]]:
     """Return each row's rate (NaN to leave it out) and remarks; only ``live`` rows count."""
@@ -107,8 +107,8 @@ def _code(mark: str) -> str:
 
 
 def currencies(
-    signs: np.ndarray, formatted: Mask, column: np.ndarray | None, live: Mask, rows: np.ndarray
-) -> tuple[np.ndarray, list[Finding]]:
+    signs: Column, formatted: Bools, column: Column | None, live: Bools, rows: Column
+) -> tuple[Column, list[Finding]]:
     """Return each row's currency, from the sign beside its amount and the column of currencies.
 
     The column overrules a sign that several currencies share, and one that is only ``formatted``,

@@ -9,11 +9,11 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._findings import Finding
+from opriskest._typing import Bools, Column, Floats, Ints
 from opriskest._words import option, quote
 from opriskest.losses import FIRST_YEAR, LAST_YEAR, RESOLUTIONS, Days, first_day
 from opriskest.reading._date_shapes import MONTHS, date_shape
 from opriskest.reading._fields import (
-    Mask,
     Shapes,
     as_text,
     distinct_texts,
@@ -45,11 +45,11 @@ class Dates:
     """A parsed column: ``days`` is NaT where a field is missing or unreadable."""
 
     # The column as it was written.
-    fields: np.ndarray
+    fields: Column
     days: Days
-    missing: Mask
+    missing: Bools
     # The months that each row's date stands for as it is written; 0 for a day.
-    grain: np.ndarray
+    grain: Ints
     dayfirst: bool | None
     # The months that every date is taken to stand for.
     months: int = 0
@@ -61,7 +61,7 @@ class Dates:
         """The finest period by which the dates can be counted."""
         return next((name for name, months in RESOLUTIONS.items() if months == self.months), "year")
 
-    def take(self, other: "Dates", where: Mask) -> None:
+    def take(self, other: "Dates", where: Bools) -> None:
         """Date some rows as another column does."""
         days = other.days[where]
         self.days[where] = self.stamps.placed(days) if self.stamps and not other.months else days
@@ -76,9 +76,13 @@ def today() -> np.datetime64:
     return np.datetime64(datetime.date.today())
 
 
+def _this_year() -> int:
+    return int(str(today())[:4])
+
+
 def parse_dates(
-    column: np.ndarray,
-    rows: np.ndarray,
+    column: Column,
+    rows: Column,
     options: Options,
     epoch: np.datetime64,
     by_month: bool = False,
@@ -105,7 +109,7 @@ def parse_dates(
 
 
 def _parse_fields(
-    column: np.ndarray, rows: np.ndarray, dates: Dates, form: str | None, epoch: np.datetime64
+    column: Column, rows: Column, dates: Dates, form: str | None, epoch: np.datetime64
 ) -> None:
     numbers, _ = typed_numbers(column)
     column = column.astype(object, copy=False)
@@ -128,7 +132,7 @@ def _day_number(value: datetime.date | np.datetime64) -> int:
     return int(np.datetime64(str(value)[:10], "D").astype(np.int64))
 
 
-def _parse_by_format(column: np.ndarray, where: Mask, form: str, dates: Dates) -> None:
+def _parse_by_format(column: Column, where: Bools, form: str, dates: Dates) -> None:
     codes, texts = distinct_texts(column[where])
     days = np.full(len(texts), _NAT)
     for place, text in enumerate(texts):
@@ -148,7 +152,7 @@ def _parse_by_format(column: np.ndarray, where: Mask, form: str, dates: Dates) -
     dates.missing[where] = np.array(list(map(is_missing, texts)), dtype=bool)[codes]
 
 
-def _parse_texts(texts: np.ndarray, rows: np.ndarray, where: Mask, dates: Dates) -> np.ndarray:
+def _parse_texts(texts: Column, rows: Column, where: Bools, dates: Dates) -> Floats:
     """Fill in the dates that ``texts`` spell, and return the texts that are bare numbers."""
     shapes = Shapes(texts.tolist())
     forms = list(map(date_shape, shapes.distinct))
@@ -198,9 +202,9 @@ def _parse_texts(texts: np.ndarray, rows: np.ndarray, where: Mask, dates: Dates)
     return numbers
 
 
-def _full_years(short: np.ndarray, may_be_fiscal: bool, dates: Dates) -> np.ndarray:
+def _full_years(short: Ints, may_be_fiscal: bool, dates: Dates) -> Ints:
     """Return two-digit years as the latest that are not in the future."""
-    latest = today().item().year
+    latest = _this_year()
     # The fiscal year that is under way may bear the next year's number.
     latest += may_be_fiscal and latest % 100 in short
     years = _century(short, latest)
@@ -208,11 +212,11 @@ def _full_years(short: np.ndarray, may_be_fiscal: bool, dates: Dates) -> np.ndar
     return years
 
 
-def _century(short: np.ndarray, latest: int) -> np.ndarray:
+def _century(short: Ints, latest: int) -> Ints:
     return latest - (latest - short) % 100
 
 
-def _are_fiscal_years(years: np.ndarray, months: np.ndarray) -> bool:
+def _are_fiscal_years(years: Ints, months: Ints) -> bool:
     """Say whether dates such as 2010/11 name two successive years, and not a month."""
     follows = months == (years + 1) % 100
     if not follows.size or follows.mean() <= 0.9:
@@ -238,7 +242,7 @@ def _number_quarters(dates: Dates) -> None:
     )
 
 
-def _calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray | int) -> Days:
+def _calendar(year: Ints, month: Ints, day: Ints | int) -> Days:
     """Return the dates, and NaT for those that no calendar has."""
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
@@ -247,9 +251,9 @@ def _calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray | int) -> Day
 
 
 def _settle_order(
-    dates: Dates, month_first: Days, day_first: Days, texts: np.ndarray, rows: np.ndarray
+    dates: Dates, month_first: Days, day_first: Days, texts: Column, rows: Column
 ) -> None:
-    def first(mask: Mask) -> str:
+    def first(mask: Bools) -> str:
         place = mask.argmax()
         return f"{quote(texts[place].strip())} in row {rows[place]}"
 
@@ -274,11 +278,9 @@ def _settle_order(
         )
 
 
-def _check_year_last(
-    first: np.ndarray, second: np.ndarray, last: np.ndarray, texts: np.ndarray
-) -> None:
+def _check_year_last(first: Ints, second: Ints, last: Ints, texts: Column) -> None:
     """Refuse 21-03-15 where reading the year first packs the dates into fewer years."""
-    opening, closing = (_century(years, today().item().year) for years in (first, last))
+    opening, closing = (_century(years, _this_year()) for years in (first, last))
     # The last days of a month would be years around 1930.
     valid = ~np.isnat(_calendar(opening, second, last)) & (opening > 1931)
     if valid.mean() > 0.9 and np.ptp(opening[valid]) < np.ptp(closing[valid]):
@@ -288,7 +290,7 @@ def _check_year_last(
         )
 
 
-def _check_half_converted(dates: Dates, typed: Mask, text: Mask) -> None:
+def _check_half_converted(dates: Dates, typed: Bools, text: Bools) -> None:
     """Notice a sheet whose locale converted only the dates that it could read its own way."""
     day = (dates.days - first_day(dates.days, "month")).astype(np.int64) + 1
     left = text & ~np.isnat(dates.days)
@@ -300,7 +302,7 @@ def _check_half_converted(dates: Dates, typed: Mask, text: Mask) -> None:
         )
 
 
-def _parse_numbers(numbers: np.ndarray, dates: Dates, epoch: np.datetime64) -> None:
+def _parse_numbers(numbers: Floats, dates: Dates, epoch: np.datetime64) -> None:
     """Fill in years, serial days, 20201, 202003 and 20200315."""
     n = np.where((numbers > 0) & (numbers < 1e8), numbers, 0).astype(np.int64)
     whole = n == numbers

@@ -6,6 +6,7 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
+from opriskest._typing import Bools, Column
 from opriskest._words import count, listing, option, quote, row_numbers
 from opriskest.losses import RESOLUTIONS, Days, Window, first_day, last_day
 from opriskest.reading import _headers as vocabulary
@@ -47,7 +48,7 @@ def read_dates(reading: Reading) -> None:
         reading.findings += reading.dates.findings
 
 
-def _joined(parts: list[np.ndarray], names: list[str]) -> np.ndarray:
+def _joined(parts: list[Column], names: list[str]) -> Column:
     """Return one column of dates from those of the year and of its parts."""
     columns = []
     for part, name in zip(parts, names, strict=True):
@@ -149,14 +150,14 @@ def settle_window(reading: Reading) -> None:
         reading.findings += _in_future(days, rows, dates.months)
 
 
-def _slivers(window: Window, dates: Dates, kept: np.ndarray) -> list[Finding]:
+def _slivers(window: Window, dates: Dates, kept: Bools) -> list[Finding]:
     """Notice a window from the first date to the last, where each stands for a long period."""
     if dates.months < RESOLUTIONS["quarter"]:
         return []
     for day in (window.start, window.end):
         first, last = first_day(day, dates.months), last_day(day, dates.months)
         inside = min(last, window.end) - max(first, window.start)
-        rows = np.count_nonzero(kept & (dates.days >= first) & (dates.days <= last))
+        rows = int(np.count_nonzero(kept & (dates.days >= first) & (dates.days <= last)))
         if rows and inside / (last - first) < 0.05:
             message = (
                 f"The window holds almost none of the period from {first} to {last}, but all of "
@@ -167,7 +168,7 @@ def _slivers(window: Window, dates: Dates, kept: np.ndarray) -> list[Finding]:
     return []
 
 
-def _gaps(days: Days, rows: np.ndarray) -> list[Finding]:
+def _gaps(days: Days, rows: Column) -> list[Finding]:
     """Look for a stray date, which would dilute every rate."""
     if days.size < _ENOUGH_DATES:
         return []
@@ -194,7 +195,7 @@ def _gaps(days: Days, rows: np.ndarray) -> list[Finding]:
     return [_WINDOW_DOUBTFUL(message, gap_days=gap)]
 
 
-def _in_future(days: Days, rows: np.ndarray, months: int) -> list[Finding]:
+def _in_future(days: Days, rows: Column, months: int) -> list[Finding]:
     # A period that has begun may be dated by its end, and a fiscal one by the next year.
     later = rows[days > last_day(today(), "month") + np.timedelta64(31 * months, "D")]
     if not later.size:

@@ -12,6 +12,7 @@ from opriskest._errors import DataError
 from opriskest._findings import Finding
 from opriskest._words import count, quote, row_numbers
 from opriskest.reading._encoding import decode
+from opriskest.reading._fields import as_text
 from opriskest.reading._headers import Record, kind_of
 from opriskest.reading._options import SEPARATORS, Options, check_rows
 from opriskest.reading._remarks import HOW_READ
@@ -111,7 +112,7 @@ def _head(lines: list[str], separator: str) -> list[Record]:
     head = []
     try:
         for record in islice(_records(lines, separator, []), 10 * _TRIAL_ROWS):
-            if "".join(record[1]).strip():
+            if any(map(as_text, record[1])):
                 head.append(record)
     except DataError:
         # Quotes pair up wrongly under the wrong separator; the right one reports a real fault.

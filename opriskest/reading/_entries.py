@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opriskest._typing import Floats, Ints
+from opriskest._typing import Bools, Floats, Ints
 from opriskest.losses import Days, Extract, Schedule
-from opriskest.reading._fields import Mask
 
 
 @dataclass(frozen=True)
@@ -25,11 +24,11 @@ class Prices:
 class Entries:
     """Each is None without its option. Arrays run along all rows, as those of `Reading` do."""
 
-    filtered: Mask
+    filtered: Bools
     # A number that the bookings of one event share.
     events: Ints | None = None
     recoveries: Floats | None = None
-    censored: Mask | None = None
+    censored: Bools | None = None
     discovered: Days | None = None
     extract: Extract | None = None
     schedules: dict[str, Schedule] | None = None

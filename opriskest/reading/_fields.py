@@ -9,15 +9,16 @@ import re
 from collections.abc import Sequence
 from decimal import Decimal
 from types import UnionType
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
 from opriskest._numbers import as_floats
+from opriskest._typing import Bools, Column, Floats, Ints
 
-Mask: TypeAlias = NDArray[np.bool_]
+Mask = Bools
 
 _MISSING = {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null", "none"}
 _DASHES = "-\u2212\u2013\u2014"
@@ -39,7 +40,7 @@ class Uncalculated(str):
     """The text of a formula for which the workbook holds no result."""
 
 
-def as_objects(values: Sequence[object]) -> np.ndarray:
+def as_objects(values: Sequence[object]) -> Column:
     return np.fromiter(values, dtype=object, count=len(values))
 
 
@@ -59,7 +60,7 @@ def is_missing(text: str) -> bool:
     return text.strip().strip(_DASHES).casefold() in _MISSING
 
 
-def of_type(column: np.ndarray, kind: type | UnionType) -> Mask:
+def of_type(column: Column, kind: type | UnionType) -> Bools:
     """Say which fields of an object column are of ``kind``; a boolean is never a number."""
     types = set(map(type, column))
     wanted = {each for each in types if issubclass(each, kind) and each is not bool}
@@ -68,7 +69,7 @@ def of_type(column: np.ndarray, kind: type | UnionType) -> Mask:
     return np.fromiter(map(wanted.__contains__, map(type, column)), bool, column.size)
 
 
-def distinct_texts(column: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def distinct_texts(column: Column) -> tuple[Ints, list[str]]:
     """Return each field's code, and the text of each code."""
     try:
         codes, values = pd.factorize(column, use_na_sentinel=False)
@@ -78,7 +79,7 @@ def distinct_texts(column: np.ndarray) -> tuple[np.ndarray, list[str]]:
     return codes, list(map(as_text, values))
 
 
-def typed_numbers(column: np.ndarray) -> tuple[np.ndarray, Mask]:
+def typed_numbers(column: Column) -> tuple[Floats, Bools]:
     """Return the fields that are numbers already (NaN elsewhere), and where they are."""
     if column.dtype.kind in "iuf":
         return column.astype(float), np.ones(column.size, dtype=bool)
@@ -108,15 +109,15 @@ class Shapes:
         steps = self.spread([len(shape) + 1 for shape in self.distinct], np.int64)
         self._starts = np.cumsum(steps) - steps
 
-    def spread(self, by_shape: Sequence[object], dtype: DTypeLike) -> np.ndarray:
+    def spread(self, by_shape: Sequence[object], dtype: DTypeLike) -> Column:
         """Return each text's entry of a list that runs along `distinct`."""
         return np.array(by_shape, dtype=dtype)[self.codes]
 
-    def each(self, by_shape: Sequence[object], attribute: str, dtype: DTypeLike) -> np.ndarray:
+    def each(self, by_shape: Sequence[object], attribute: str, dtype: DTypeLike) -> Column:
         """Return an attribute of each text's entry."""
         return self.spread([getattr(entry, attribute) for entry in by_shape], dtype)
 
-    def slices(self, spans: Sequence[tuple[int, int]], where: Mask) -> list[str]:
+    def slices(self, spans: Sequence[tuple[int, int]], where: Bools) -> list[str]:
         """Return the part of the chosen texts that lies in their shape's span."""
         starts, ends = self._bounds(spans)
         bounds = zip(starts[where].tolist(), ends[where].tolist(), strict=True)
@@ -132,7 +133,7 @@ class Shapes:
             values[on] = values[on] * 10 + characters[starts[on] + step] - ord("0")
         return values
 
-    def _bounds(self, spans: Sequence[tuple[int, int]]) -> tuple[np.ndarray, np.ndarray]:
+    def _bounds(self, spans: Sequence[tuple[int, int]]) -> tuple[Ints, Ints]:
         table = np.array(spans, dtype=np.int64).reshape(-1, 2)
         return self._starts + table[self.codes, 0], self._starts + table[self.codes, 1]
 

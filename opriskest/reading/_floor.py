@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opriskest._findings import Cause, Finding, Level
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Ints
 from opriskest._words import count, figure, option
 
 UNSTATED_FLOOR = Cause(
@@ -81,11 +81,10 @@ def unstated_floor(
         return [UNSTATED_FLOOR(message, level="note", smallest=smallest)] if is_far else []
     if floor.strays:
         start = f"All but {count(floor.strays, 'loss', 'losses')} lie far above"
-    message = (
-        f"{start} the threshold of {figure(threshold)}, and the losses crowd "
-        f"{'a little ' * (level != 'high')}against {figure(floor.value)} as if collection began "
-        "there."
-    )
+    start = f"{start} the threshold of {figure(threshold)}, and the losses crowd"
+    if level != "high":
+        start = f"The threshold is {figure(threshold)}, but the losses crowd a little"
+    message = f"{start} against {figure(floor.value)} as if collection began there."
     plain = f"{floor.value:.12g}"
     advice = (
         f"If it did, pass {option('threshold', plain, f'threshold {plain}')}: a threshold that is "
@@ -95,7 +94,7 @@ def unstated_floor(
     return [UNSTATED_FLOOR(message, level=level, advice=advice, cell=cell, weight=2.0, **figures)]
 
 
-def changed_floor(amounts: Floats, years: np.ndarray, threshold: float) -> list[Finding]:
+def changed_floor(amounts: Floats, years: Ints, threshold: float) -> list[Finding]:
     """Return a finding if the first years, or the last, begin at a higher amount."""
     first = int(years.min())
     sizes = np.bincount(years - first)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from opriskest._typing import Bools
 from opriskest.reading._amounts import is_figure
-from opriskest.reading._fields import Mask, as_text
+from opriskest.reading._fields import as_text
 from opriskest.reading._headers import holds_values, kind_of
 from opriskest.reading._table import Body
 from opriskest.reading._totals import is_bare_total
@@ -19,7 +20,7 @@ _STATISTIC = re.compile(
 )
 
 
-def find_footer(body: Body, amount: int, date: Sequence[int]) -> tuple[Mask, Mask]:
+def find_footer(body: Body, amount: int, date: Sequence[int]) -> tuple[Bools, Bools]:
     """Return the notes and the statistics, such as a count, that follow the last loss.
 
     A note has no figure and no date. So that a last loss with an unreadable amount is not taken

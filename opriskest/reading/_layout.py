@@ -3,9 +3,9 @@
 import numpy as np
 
 from opriskest._findings import Cause
+from opriskest._typing import Bools, Column
 from opriskest._words import option, quote, row_numbers
 from opriskest.reading._fields import (
-    Mask,
     Uncalculated,
     as_objects,
     as_text,
@@ -97,7 +97,7 @@ def refuse_formulas(reading: Reading) -> None:
         )
 
 
-def _blank(columns: list[np.ndarray]) -> Mask:
+def _blank(columns: list[Column]) -> Bools:
     """Say in which rows any of the columns is empty."""
     texts = map(distinct_texts, columns)
     return np.logical_or.reduce([(as_objects(names) == "")[codes] for codes, names in texts])

@@ -92,8 +92,9 @@ class _CalamineBook:
             fields = rows[row]
             fields += [""] * (column + 1 - len(fields))
             value = fields[column]
-            is_price = currency and isinstance(value, int | float)
-            fields[column] = Priced(value, currency) if is_price else fault or value
+            if currency and isinstance(value, int | float):
+                value = Priced(value, currency)
+            fields[column] = fault or value
         return ((row + 1, rows[row]) for row in sorted(rows))
 
     def _lost(self, title: str) -> Iterator[_Lost]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from opriskest._findings import Finding
-from opriskest._typing import Floats
+from opriskest._typing import Column, Floats, Ints
 from opriskest.losses import Window
 from opriskest.reading._amounts import Amounts
 from opriskest.reading._columns import Columns
@@ -20,7 +20,7 @@ class Reading:
     # Stages set these, in this order.
     amounts: Amounts
     # Each row's place in `labels`; -1 for a row that was out before the cells were formed.
-    codes: np.ndarray
+    codes: Ints
     labels: list[str]
     # What turns a row's figure into money: its exchange rate, or NaN if it is not converted.
     rates: Floats
@@ -43,7 +43,7 @@ class Reading:
         # The texts under the table, which may state its unit.
         self.footnotes: list[str] = []
 
-    def fields(self, role: str) -> list[np.ndarray]:
+    def fields(self, role: str) -> list[Column]:
         """Return the columns that have a role, such as "cell", as they were written."""
         return [self.body.columns[place] for place in self.columns.roles.get(role, [])]
 

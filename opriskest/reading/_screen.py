@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from opriskest._errors import DataError
-from opriskest._typing import Floats
+from opriskest._typing import Bools, Column, Floats, Ints
 from opriskest._words import count, option, quote
 from opriskest.losses import Exclusion
-from opriskest.reading._fields import Mask, as_objects, as_text
+from opriskest.reading._fields import as_objects, as_text
 
 
 class Screen:
     """The rows still in play, and the record of those that are out."""
 
-    def __init__(self, rows: np.ndarray, skip_unreadable: bool) -> None:
+    def __init__(self, rows: Column, skip_unreadable: bool) -> None:
         self.rows, self._skip_unreadable = rows, skip_unreadable
         self.live = np.ones(rows.size, dtype=bool)
-        self._dropped: list[tuple[Exclusion, np.ndarray]] = []
+        self._dropped: list[tuple[Exclusion, Ints]] = []
 
-    def drop(self, mask: Mask, reason: str, values: np.ndarray, code: str) -> None:
+    def drop(self, mask: Bools, reason: str, values: Column, code: str) -> None:
         """Leave out the rows of ``mask`` that are still in, showing their ``values``.
 
         ``code`` is that of the `Exclusion`.
@@ -35,16 +35,17 @@ class Screen:
             self._dropped.append((group, np.flatnonzero(mask)))
             self.live &= ~mask
 
-    def refuse(self, mask: Mask, reason: str, values: np.ndarray, code: str, fix: str = "") -> None:
+    def refuse(self, mask: Bools, reason: str, values: Column, code: str, fix: str = "") -> None:
         """Stop at rows that cannot be read, unless the user has asked to leave them out."""
         places = np.flatnonzero(mask & self.live)
         if places.size and not self._skip_unreadable:
             more = f" (and {count(places.size - 1, 'more row')})" if places.size > 1 else ""
-            raise DataError(
-                f"row {self.rows[places[0]]}{more}: {reason}: {quote(as_text(values[places[0]]))}; "
-                f"correct the file, {fix}or pass {option('skip_unreadable', 'True')} to leave "
-                "such rows out"
-            )
+            skip = f"pass {option('skip_unreadable', 'True')} to leave such rows out"
+            fixes = f"correct the file, {fix}or {skip}"
+            if places.size == self.live.sum():  # Without them no loss would remain.
+                fixes = f"{fix}or correct the file".removeprefix("or ")
+            value = quote(as_text(values[places[0]]))
+            raise DataError(f"row {self.rows[places[0]]}{more}: {reason}: {value}; {fixes}")
         self.drop(mask, reason, values, code)
 
     def exclusions(self, money: Floats) -> list[Exclusion]:

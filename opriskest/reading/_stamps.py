@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from opriskest._typing import Bools, Ints
 from opriskest.losses import ONE_DAY, Days, Window, first_day, last_day
 
 # How unlikely a pattern must be among exact dates: in all, and in its step between months alone.
@@ -50,25 +51,21 @@ class Stamps:
 
     def window(self, stated: Window) -> Window:
         """Return a window that was stated in fiscal periods as the calendar ones they count as."""
-        start, after = stated.start, stated.end + ONE_DAY
-        if not self.shift or start == first_day(start, self.months):
+        if not self.shift or stated.start == first_day(stated.start, self.months):
             return stated
-        length = _month(after) - _month(start)
-        if length % self.months or _day(after) != _day(start):
-            start, after = (
-                _opening(_month(day) + self.shift) + (_day(day) - 1) for day in (start, after)
-            )
+        edges = np.array([stated.start, stated.end + ONE_DAY])
+        months, days = _month(edges), _day(edges)
+        if np.ptp(months) % self.months or np.ptp(days):
+            start, after = _opening(months + self.shift) + (days - 1)
         else:
             # Whole periods hold one date each, wherever in them it stands.
-            month = _month(start) + (_day(self.first) < _day(start))
-            start = first_day(
-                _opening(month + (_month(self.first) - month) % self.months), self.months
-            )
-            after = _opening(_month(start) + length)
+            earliest = months[0] + (_day(self.first) < days[0])
+            dated = earliest + (_month(self.first) - earliest) % self.months
+            start, after = _opening(months - months[0] + dated - dated % self.months)
         return replace(stated, start=start, end=after - ONE_DAY)
 
 
-def tally(days: Days) -> tuple[Days, np.ndarray]:
+def tally(days: Days) -> tuple[Days, Ints]:
     """Return the distinct days in order, and the number of rows on each."""
     rows = np.bincount((days - days.min()).astype(np.int64))
     return days.min() + np.flatnonzero(rows), rows[rows > 0]
@@ -93,14 +90,14 @@ def find_stamps(days: Days, rows: int, by_month: bool) -> Stamps | None:
     is_uneven = used <= 3 and np.ptp(months) > 12 and (used * step / 12) ** rows < _BY_CHANCE
     if is_uneven:  # The years of several firms, or one whose year end moved.
         return Stamps(12, first_day(days[0], "year"), False, f"one of {used} days")
-    first = min(days[0], last_day(_opening(months[0]), "month"))
+    first = min(days[0], last_day(_opening(months[:1]), "month")[0])
     # A fiscal period opens in January, April, July or October, so an early day in another month
     # names the period's last month.
     closing = bool(_day(first) > 15 or months[0] % 3)
     return Stamps(step, first, closing, "the same month" if by_month else where)
 
 
-def _position(days: Days) -> tuple[np.ndarray, int, str] | None:
+def _position(days: Days) -> tuple[Ints, int, str] | None:
     """Return the months that the days mark, the days that they spread over, and where they lie."""
     day, is_last = _day(days), days == last_day(days, "month")
     if is_last.all():
@@ -116,7 +113,7 @@ def _position(days: Days) -> tuple[np.ndarray, int, str] | None:
     return following, _WEEK, "at the start"
 
 
-def heaps(days: Days, rows: np.ndarray) -> np.ndarray:
+def heaps(days: Days, rows: Ints) -> Bools:
     """Say which distinct days fall on one of a few days of the year that hold many ``rows``."""
     of_year = _month(days) % 12 * 32 + _day(days)
     heavy = np.bincount(of_year, rows) >= max(5, 0.05 * rows.sum())
@@ -124,14 +121,14 @@ def heaps(days: Days, rows: np.ndarray) -> np.ndarray:
     return heavy[of_year] & (heavy.sum() <= 4)
 
 
-def _month(days: Days | np.datetime64) -> np.ndarray:
+def _month(days: Days | np.datetime64) -> Ints:
     """Return the months since January 1970."""
     return np.asarray(days).astype("datetime64[M]").astype(np.int64)
 
 
-def _day(days: Days | np.datetime64) -> np.ndarray:
-    return np.asarray(days - first_day(days, "month")).astype(np.int64) + 1
+def _day(days: Days | np.datetime64) -> Ints:
+    return np.asarray(days - _opening(_month(days))).astype(np.int64) + 1
 
 
-def _opening(months: np.ndarray) -> Days:
-    return np.asarray(months).astype("datetime64[M]").astype("datetime64[D]")[()]
+def _opening(months: Ints) -> Days:
+    return np.asarray(months).astype("datetime64[M]").astype("datetime64[D]")

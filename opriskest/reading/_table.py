@@ -9,9 +9,10 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._findings import Finding
+from opriskest._typing import Bools, Column, Ints
 from opriskest._words import count, listing, option, quote, row_numbers
 from opriskest.reading._dates import EXCEL_EPOCH
-from opriskest.reading._fields import Mask, as_objects, as_text
+from opriskest.reading._fields import as_objects, as_text
 from opriskest.reading._header_rows import header_names
 from opriskest.reading._headers import Record, find_header
 from opriskest.reading._remarks import HOW_READ
@@ -24,12 +25,12 @@ SAMPLE_ROWS = 1000
 class Body:
     """The rows under the header."""
 
-    rows: np.ndarray
-    columns: dict[int, np.ndarray]
+    rows: Column
+    columns: dict[int, Column]
     # Each row's first filled field, where a totals row has its label.
-    leads: np.ndarray
+    leads: Column
     # Rows with more fields than the header, whose columns cannot be trusted.
-    overlong: Mask
+    overlong: Bools
 
 
 @dataclass
@@ -153,7 +154,7 @@ class RecordTable(Table):
         split_number = self._separator == "," and str(fields[amount + 1])[:1].isdigit()
         return split_number or bool(_lead(fields[self._width :]))
 
-    def _note_odd_rows(self, short: np.ndarray, last: int) -> None:
+    def _note_odd_rows(self, short: Ints, last: int) -> None:
         blank = np.array([row for row in self._blank if self._header_row < row < last])
         if blank.size:
             self.note(f"Skipped {count(blank.size, 'blank row')} ({row_numbers(blank)}).")

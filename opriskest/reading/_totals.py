@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from opriskest._typing import Floats
-from opriskest.reading._fields import Mask, of_type
+from opriskest._typing import Bools, Column, Floats
+from opriskest.reading._fields import of_type
 
 _WORD = (
     r"(?:(?:grand|sub)[- ]?)?(?:totals?|totale|totaal|totalt|totaux|sum|summe|summa|suma|somme"
@@ -36,8 +36,8 @@ def is_bare_total(text: str) -> bool:
 
 
 def find_totals(
-    amounts: Floats, texts: Sequence[np.ndarray], dated: Mask | None
-) -> tuple[Mask, Mask]:
+    amounts: Floats, texts: Sequence[Column], dated: Bools | None
+) -> tuple[Bools, Bools]:
     """Return the totals rows, and the rows that are called a total but look like losses.
 
     The evidence is a row's labels in ``texts``, its sum, and whether it has a date.
@@ -73,7 +73,7 @@ def _summing(values: Floats, labels: dict[int, str]) -> set[int]:
     return {place for place in adding if 2 * sums[labels[place]] > uses[labels[place]]}
 
 
-def _mentions(column: np.ndarray) -> dict[int, str]:
+def _mentions(column: Column) -> dict[int, str]:
     """Return the labels that speak of a total, by their place."""
     if column.dtype != object:
         return {}
@@ -110,14 +110,14 @@ def _adding_up(values: Floats, places: list[int], tolerance: float) -> set[int]:
     return set(at[np.any(close, axis=0)].tolist())
 
 
-def _spans_blocks(totals: Floats, running: Floats) -> Mask:
+def _spans_blocks(totals: Floats, running: Floats) -> Bools:
     """Say which totals reach back to an earlier one, as a total of subtotals does."""
     starts, slack = np.sort(running), _UNLABELLED_TOLERANCE * np.abs(totals)
     lowest, highest = (np.searchsorted(starts, running - totals + by) for by in (-slack, slack))
     return lowest < highest
 
 
-def unlabelled_subtotals(amounts: Floats, blank: Mask) -> Mask:
+def unlabelled_subtotals(amounts: Floats, blank: Bools) -> Bools:
     """Return the rows whose cell is ``blank``, if every one of them adds up others."""
     values = np.nan_to_num(amounts)
     blank = blank & (values != 0)
@@ -129,7 +129,7 @@ def unlabelled_subtotals(amounts: Floats, blank: Mask) -> Mask:
     )
 
 
-def _mark_unlabelled(values: Floats, totals: Mask, dated: Mask | None) -> None:
+def _mark_unlabelled(values: Floats, totals: Bools, dated: Bools | None) -> None:
     filled = np.flatnonzero((values != 0) & ~totals)
     if filled.size <= _FEWEST_SUMMED or (dated is not None and dated[filled[-1]]):
         return

@@ -142,7 +142,7 @@ def _head(start: bytes, parent: str, child: str) -> bytes:
     head = start[: found.end()] if found else b""
     if not head or b"<!" in head or _OTHER_ENCODING.search(head):
         raise ValueError("no content, a comment, a document type or another encoding")
-    parser = XMLPullParser(["start"])
+    parser: XMLPullParser[Element] = XMLPullParser(["start"])
     parser.feed(head)
     events = cast("Iterator[tuple[str, Element]]", parser.read_events())
     tags = [element.tag for _, element in events]

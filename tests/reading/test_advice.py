@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import json
 import re
 import shlex
 from pathlib import Path
@@ -11,7 +12,7 @@ import pandas as pd
 import pytest
 
 import opriskest
-from opriskest import DataError
+from opriskest import LDA, DataError
 from opriskest._words import option
 from opriskest.cli import _commands, main
 from opriskest.reading import read_losses
@@ -95,3 +96,16 @@ def test_following_the_advice_works(write, capsys, content, name, value, size):
     assert not set(losses.warnings) & {said}
     assert main(["inspect", str(path), *flags]) == 0
     assert f": {size} loss" in capsys.readouterr().out
+
+
+def test_undated_losses_reach_the_capital(write, tmp_path):
+    path = write(table([*DAYS, *["unknown"] * 20], cell=["a", "b"] * 40))
+    fit = LDA(read_losses(path, 0, undated="keep"), "lognormal", "poisson", "independence").fit()
+    for cell in fit.cells.values():
+        assert cell.severity.nobs == 40
+        assert cell.annual.frequency.rate == pytest.approx(
+            40 / 5, rel=1e-8
+        )  # A search's tolerance.
+    flags = ["--threshold", "0", "--undated", "keep", "--severity", "lognormal", "--nsim", "10000"]
+    assert main(["capital", str(path), *flags, "--json", str(out := tmp_path / "out.json")]) == 0
+    assert json.loads(out.read_text())["input"]["options"]["undated"] == "keep"
