@@ -13,7 +13,7 @@ from opriskest._words import count
 from opriskest.losses._account import Accounted
 from opriskest.losses._describe import describe
 from opriskest.losses._display import as_html, as_text
-from opriskest.losses._events import Events
+from opriskest.losses._events import Events, Observation
 from opriskest.losses._exclusions import Exclusion, exclusion_table
 
 if TYPE_CHECKING:
@@ -27,8 +27,7 @@ class AdjustedLosses(Accounted):
     """Pooled or scaled losses, whose collection thresholds differ from loss to loss.
 
     Made by `pool_losses` and `LossData.scaled`, and immutable. Fit one cell with
-    ``Severity(losses.amounts(cell), family, threshold=losses.thresholds(cell))``. `LDA` takes
-    pooled losses as they are.
+    ``Severity(family=family, **losses.observation(cell))``. `LDA` takes pooled losses as they are.
     """
 
     _events: Events
@@ -85,6 +84,11 @@ class AdjustedLosses(Accounted):
     def thresholds(self, cell: str | None = None) -> Floats:
         """Return the thresholds that go with `amounts`; one that landed below zero gives zero."""
         return np.maximum(self._thresholds[self._events.members(cell)], 0)
+
+    def observation(self, cell: str | None = None) -> Observation:
+        """Return the arguments of a severity estimator, as `LossData.observation` does."""
+        events = replace(self._events, thresholds=self.thresholds())
+        return events.observation(cell)
 
     def positive(self) -> "AdjustedLosses":
         """Return the losses above zero; the others move to `excluded`."""
