@@ -80,7 +80,8 @@ def write_config(path: Path, **settled: object) -> None:
         if is_unset or parameter.type is OUTPUT or key in ("jobs", "full"):
             continue
         if isinstance(parameter.type, click.Path):
-            value = _relative(str(value), path)
+            files = value if isinstance(value, tuple) else (value,)
+            value = tuple(_relative(str(file), path) for file in files)
         table[key] = value[0] if isinstance(value, tuple) and len(value) == 1 else value
     command = f"opriskest {context.command.name} --config {path.name}"
     write_toml(path, table, f"Written by opriskest {__version__}. Repeat the run with: {command!r}")

@@ -47,7 +47,7 @@ def read_losses_argument(
     if isinstance(data, AdjustedLosses):
         if threshold is not None:
             raise DataError("pooled or scaled losses carry their own thresholds")
-        return read_observed(data.amounts(cell), data.thresholds(cell)), notes
+        return read_observed(**data.observation(cell)), notes
     kept = data if threshold is None else data.above(number(threshold, "threshold"))
     if dropped := len(data.amounts(cell)) - len(kept.amounts(cell)):
         text = f"Left out for lying below the threshold: {dropped:,} losses."

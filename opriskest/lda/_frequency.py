@@ -113,6 +113,8 @@ class _Cell:
         whole_record = np.allclose(self.exposure, self.shares, rtol=1e-9)
         if model is not None and not (whole_record and model.family == "poisson"):
             return model, notes
+        if not whole_record:
+            raise DataError(f"too few periods to fit a {self.spec} rate to an incomplete record")
         losses, days = self.losses, self.losses.dates(self.name)
         resolution = losses.date_resolution
         return NonHomogeneousPoisson(days, losses.window, self.spec, resolution=resolution), notes

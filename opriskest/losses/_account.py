@@ -25,4 +25,4 @@ class Accounted:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was read, done and left out, in plain sentences: every finding, in that order."""
-        return tuple(map(str, self._notes))
+        return tuple(f"{f.cell}: {f}" if f.cell else str(f) for f in self._notes)
