@@ -30,6 +30,7 @@ from opriskest.distributions._limits import (
     ZeroShapeGamma as ZeroShapeGamma,
     gompertz_logs as gompertz_logs,
 )
+from opriskest.distributions._log_gamma import LogGamma, LogGammaLimit as LogGammaLimit
 from opriskest.distributions._log_logistic import LogLogistic
 from opriskest.distributions._log_weibull import LogWeibull
 from opriskest.distributions._lognormal import Lognormal
@@ -85,6 +86,7 @@ __all__ = [
     "GHSkewT",
     "Gamma",
     "Law",
+    "LogGamma",
     "LogLogistic",
     "LogWeibull",
     "Lognormal",

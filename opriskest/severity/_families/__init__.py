@@ -5,6 +5,7 @@ from opriskest.severity._families._exponential import ExponentialFamily
 from opriskest.severity._families._g_and_h import GAndHFamily
 from opriskest.severity._families._gamma import GammaFamily
 from opriskest.severity._families._gpd import GPDFamily, ShiftedGPDFamily
+from opriskest.severity._families._log_gamma import LogGammaFamily
 from opriskest.severity._families._log_logistic import LogLogisticFamily
 from opriskest.severity._families._log_weibull import LogWeibullFamily
 from opriskest.severity._families._lognormal import LognormalFamily
@@ -28,4 +29,5 @@ BUILT_IN = (
     GAndHFamily(),
     StableFamily(),
     ShiftedGPDFamily(),
+    LogGammaFamily(),
 )
