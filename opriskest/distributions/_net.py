@@ -122,10 +122,11 @@ class Net(Law):
         steps = np.diff(chances, axis=0, prepend=0.0)
         total = 0.0
         for (band, place), step in np.ndenumerate(steps):
-            start = max(x / shares[place], self.edges[band - 1] if band else 0.0)
+            share = float(shares[place])
+            start = max(x / share, self.edges[band - 1] if band else 0.0)
             reach = math.exp(self.law.log_survival(start))
-            beyond = self.law.stop_loss(start) + start * reach - x / shares[place] * reach
-            total += step * shares[place] * beyond
+            beyond = self.law.stop_loss(start) + (start - x / share) * reach
+            total += float(step) * share * beyond
         return total / math.exp(self.log_survival(x))
 
 

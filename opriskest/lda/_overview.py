@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from opriskest._errors import DataError, Failure, attempt
+from opriskest._saveable import State
 from opriskest.lda._basis import Basis
 from opriskest.lda._cell import CellResults, part_name
 from opriskest.losses import Observation, observed_from
@@ -93,11 +94,8 @@ def _standard_fits(seen: Observation) -> tuple[float, float]:
     try:
         share = float(np.mean(catalogue.build("lognormal", **seen).fit_quietly().share_recorded))
         highest = float(np.max(seen["threshold"]))
-        xi = float(
-            GPDTail(**observed_from(seen, highest) | {"threshold": highest})
-            .estimate("mle")
-            .params[0]
-        )
+        tail: State = {**observed_from(seen, highest), "threshold": highest}
+        xi = float(GPDTail(**tail).estimate("mle").params[0])
     except DataError:  # A cell whose law was given can be too thin for either.
         pass
     return share, xi

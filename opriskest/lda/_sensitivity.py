@@ -157,7 +157,7 @@ def _again(fit: "LDAResults", name: str, losses: LossData) -> SeveritySpec:
     """Return how to fit a cell's severity to changed losses: as it was fitted to the old ones."""
     spec, before = fit.model.severity[name], fit.model.losses
     old, new = before.observation(name), losses.observation(name)
-    is_same = old.keys() == new.keys() and all(map(np.array_equal, old.values(), new.values()))
+    is_same = all(np.array_equal(old[key], new[key]) for key in ("endog", "threshold"))
     if spec == "auto" and is_same and not fit.model.pool:
         return part_name(fit.cells[name].severity)  # The same losses give the same choice.
     if isinstance(spec, SeverityResults) and was_fitted_to(spec, old):

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from opriskest._saveable import State
-from opriskest._typing import Floats
+from opriskest._typing import Bools, Floats
 from opriskest.losses._events import Events
 from opriskest.losses._periods import RESOLUTIONS, Days
 
@@ -104,7 +104,7 @@ class Delay:
         return math.floor(wait) * self.extract.days_per_unit
 
 
-def timed(events: Events) -> np.ndarray:
+def timed(events: Events) -> Bools:
     """Say which losses have a day of occurrence and one of discovery."""
     if events.days is None or events.discovered is None:
         return np.zeros(events.amounts.size, dtype=bool)

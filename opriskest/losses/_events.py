@@ -7,11 +7,10 @@ from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from opriskest._errors import DataError
 from opriskest._saveable import State
-from opriskest._typing import Floats
+from opriskest._typing import Bools, Column, Floats, Ints
 from opriskest._words import listing, quote
 from opriskest.losses._periods import Days
 
@@ -27,7 +26,7 @@ class Observation(TypedDict):
 
     endog: Floats
     threshold: float | Floats
-    censored: NotRequired[NDArray[np.bool_]]
+    censored: NotRequired[Bools]
     freq_weights: NotRequired[Floats]
 
 
@@ -35,13 +34,9 @@ def observed_from(seen: Observation, level: float) -> Observation:
     """Return the observation of the losses at or above a ``level``."""
     if np.min(seen["threshold"]) >= level:
         return seen
-    kept, raised = (
-        seen["endog"] >= level,
-        {**seen, "threshold": np.maximum(seen["threshold"], level)},
-    )
-    return cast(
-        Observation, {k: np.asarray(v)[kept] if np.ndim(v) else v for k, v in raised.items()}
-    )
+    raised: State = {**seen, "threshold": np.maximum(seen["threshold"], level)}
+    kept = seen["endog"] >= level
+    return cast(Observation, {key: x[kept] if np.ndim(x) else x for key, x in raised.items()})
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,27 +45,27 @@ class Events:
 
     # What each loss cost: net, where there are recoveries.
     amounts: Floats
-    codes: NDArray[np.intp]
+    codes: Ints
     cells: tuple[str, ...]
     # NaT marks an undated loss among dated ones.
     days: Days | None
     # Each loss's row in the input: integers, or text for other index labels.
-    rows: np.ndarray
+    rows: Column
     # The other columns are None unless the input has them.
     gross: Floats | None = None
     thresholds: Floats | None = None
-    censored: NDArray[np.bool_] | None = None
+    censored: Bools | None = None
     discovered: Days | None = None
 
     @classmethod
     def labelled(
         cls,
         amounts: Floats,
-        codes: np.ndarray,
+        codes: Ints,
         labels: Sequence[str],
         days: Days | None,
-        rows: np.ndarray,
-        **optional: np.ndarray | None,
+        rows: Column,
+        **optional: Column | None,
     ) -> "Events":
         """Build from ``labels`` that may be unsorted, repeated or unused."""
         used = np.bincount(codes, minlength=len(labels)) > 0
@@ -84,10 +79,10 @@ class Events:
         """The amounts to which the thresholds apply: those before any recovery."""
         return self.amounts if self.gross is None else self.gross
 
-    def _present(self, names: Sequence[str] = _OPTIONAL) -> dict[str, np.ndarray]:
+    def _present(self, names: Sequence[str] = _OPTIONAL) -> dict[str, Column]:
         return {name: column for name in names if (column := getattr(self, name)) is not None}
 
-    def take(self, keep: np.ndarray) -> "Events":
+    def take(self, keep: Bools | Ints) -> "Events":
         days = None if self.days is None else self.days[keep]
         optional = {name: column[keep] for name, column in self._present().items()}
         return self.labelled(
@@ -128,12 +123,12 @@ class Events:
             raise DataError(f"there is no cell {quote(cell)}; the cells are {listing(self.cells)}")
         return self.cells.index(cell)
 
-    def members(self, cell: str | None) -> NDArray[np.intp]:
+    def members(self, cell: str | None) -> Ints:
         """Return the positions of one cell's losses, or of all, in input order."""
         return np.arange(self.amounts.size) if cell is None else self._by_cell[self.code(cell)]
 
     @cached_property
-    def _by_cell(self) -> list[NDArray[np.intp]]:
+    def _by_cell(self) -> list[Ints]:
         order = np.argsort(self.codes, kind="stable")
         return np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
 
@@ -165,7 +160,7 @@ class Events:
 
     @classmethod
     def from_state(cls, state: State) -> "Events":
-        def column(name: str, dtype: type) -> np.ndarray | None:
+        def column(name: str, dtype: type) -> Column | None:
             return None if state.get(name) is None else np.array(state[name], dtype=dtype)
 
         def days(name: str) -> Days | None:
@@ -185,11 +180,11 @@ class Events:
         )
 
 
-def stored(array: np.ndarray) -> np.ndarray | list[str]:
+def stored(array: Column) -> Column | list[str]:
     """Return numbers or texts in a form that can be saved."""
     return array.tolist() if array.dtype == object else array.copy()
 
 
-def restored(saved: np.ndarray | list[str]) -> np.ndarray:
+def restored(saved: Column | list[str]) -> Column:
     """Undo `stored`."""
     return np.array(saved, dtype=object if isinstance(saved[0], str) else None)

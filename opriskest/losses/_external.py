@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from opriskest._saveable import State
-from opriskest._typing import Floats
+from opriskest._typing import Column, Floats
 from opriskest.losses._events import Events, Observation
 
 
@@ -49,7 +49,8 @@ class External:
                     level = _carried(np.array([threshold]), own[cell], theirs, self.scale)
                     members = events.members(cell)
                     levels[members] = np.maximum(levels[members], level)
-            cut[name] = replace(events, thresholds=levels).take(events.amounts >= levels)
+            if (kept := events.amounts >= levels).any():
+                cut[name] = replace(events, thresholds=levels).take(kept)
         return replace(self, events=cut, sources=dict.fromkeys(self.sources))
 
     def renamed(self, names: Mapping[str, str]) -> Self:
@@ -124,7 +125,7 @@ def _on_scale(x: Floats, scale: str) -> Floats:
 
 
 def _joined(parts: list[Observation]) -> Observation:
-    def column(name: str, default: float) -> np.ndarray:
+    def column(name: str, default: float) -> Column:
         return np.concatenate(
             [np.broadcast_to(np.asarray(p.get(name, default)), p["endog"].shape) for p in parts]
         )

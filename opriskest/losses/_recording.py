@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from opriskest._errors import DataError
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Ints
 from opriskest._words import quote
 from opriskest.distributions import Law
 from opriskest.losses._delay import Delay
@@ -136,11 +136,11 @@ class Recording:
         return np.arange(self.window.start, self.window.end + ONE_DAY)
 
     @cached_property
-    def _day_steps(self) -> np.ndarray:
+    def _day_steps(self) -> Ints:
         return self.schedule.steps(self._days)
 
     @cached_property
-    def _event_steps(self) -> np.ndarray:
+    def _event_steps(self) -> Ints:
         # A loss dated by its year may bear a day outside the window; an undated one counts as late.
         assert self.events.days is not None
         return np.clip(self.schedule.steps(self.events.days), *self._day_steps[[0, -1]])

@@ -1,14 +1,13 @@
 """The share of a gross loss that the firm bears after recoveries."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from scipy import special
 
-from opriskest._saveable import Saveable, State
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Ints
 from opriskest.distributions import Law, Net
 
 # The partial recoveries are summed up in this many values, which keep their mean.
@@ -17,7 +16,7 @@ _SMALLEST_BAND, _TEST_LEVEL = 30, 0.05
 
 
 @dataclass(frozen=True)
-class Retention(Saveable):
+class Retention:
     """The retained shares seen in a cell: the arguments of `Net`, but for the gross law.
 
     There are several bands only if a test, whose p-value this is, finds that the share depends on
@@ -60,15 +59,12 @@ class Retention(Saveable):
         """Return the law of the net loss."""
         return gross if self.shares == (1.0,) else Net(gross, self.shares, self.chances, self.edges)
 
-    def saved_state(self) -> State:
-        return asdict(self)
 
-
-def _groups(retained: Floats) -> np.ndarray:
+def _groups(retained: Floats) -> Ints:
     """Return a group for each share: none and all have their own, and the rest go by rank."""
     partial = retained[(retained > 0) & (retained < 1)]
     levels = np.arange(1, _PARTIAL_SHARES) / _PARTIAL_SHARES
-    cuts = np.quantile(partial, levels) if partial.size else []
+    cuts = np.quantile(partial, levels) if partial.size else partial
     places = np.searchsorted([0.0, *cuts, math.nextafter(1.0, 0.0)], retained)
     return np.unique(places, return_inverse=True)[1]
 

@@ -13,6 +13,8 @@ from opriskest._typing import Floats
 from opriskest.losses._periods import Days, first_day
 
 _NO_CHANGES = np.empty(0, "datetime64[D]")
+# Fewer rows than this to a change, on average, show no steps.
+_SHORTEST_RUN = 4
 _YEAR = np.timedelta64(365, "D")
 
 
@@ -54,7 +56,8 @@ class Schedule:
         moves = np.flatnonzero(np.diff(thresholds))
         before, after = days[moves], days[moves + 1]
         # Mixed thresholds alternate all the time; a policy seldom returns to an earlier one.
-        if (before == after).any() or moves.size > np.unique(thresholds).size:
+        most = min(np.unique(thresholds).size, days.size // _SHORTEST_RUN)
+        if (before == after).any() or moves.size > most:
             latest = thresholds[days > days[-1] - _YEAR].min()
             return cls(years, np.full(years.size + 1, math.nan), float(latest))
         changes = after

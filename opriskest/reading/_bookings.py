@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from opriskest._findings import Cause
-from opriskest._typing import Floats, Ints
+from opriskest._typing import Column, Floats, Ints
 from opriskest._words import count, option, quote, row_numbers
 from opriskest.losses import Days
 from opriskest.reading._fields import Mask, as_objects, distinct_texts, is_missing
@@ -27,7 +27,10 @@ def group_bookings(reading: Reading) -> None:
     ledger.events = events = pd.factorize(ids)[0]
     _share_cells(reading, events, columns[0])
     if dates is not None:
-        dates.days = _earliest(dates.days, events, screen.live)
+        earliest = _earliest(dates.days, events, screen.live)
+        opening = _first(events, screen.live & (dates.days == earliest))
+        ledger.opening = np.where(opening < 0, np.arange(opening.size), opening)
+        dates.days = earliest
         dates.missing = dates.missing & np.isnat(dates.days)
     if ledger.discovered is not None:
         ledger.discovered = _earliest(ledger.discovered, events, screen.live)
@@ -64,7 +67,7 @@ def add_bookings(reading: Reading) -> None:
     reading.findings.append(_ADDED(message, bookings=live.sum(), events=first.sum()))
 
 
-def _share_cells(reading: Reading, events: Ints, ids: np.ndarray) -> None:
+def _share_cells(reading: Reading, events: Ints, ids: Column) -> None:
     """Stop at an event in two cells; a booking without a label takes its event's."""
     screen, codes = reading.screen, reading.codes
     blank = [code for code, label in enumerate(reading.labels) if BLANK in label.split(JOINER)]
@@ -106,6 +109,7 @@ def _sums(values: Floats, events: Ints, live: Mask) -> Floats:
     """Return each row's event total, rounded so that 3,333.33 + 6,666.67 reaches 10,000."""
     values = np.where(live, values, 0.0)
     sums, turnover = np.bincount(events, values), np.bincount(events, np.abs(values))
-    for place in np.flatnonzero(np.bincount(events, values != 0) > 1):
-        sums[place] = round(float(sums[place]), _DIGITS - int(np.log10(turnover[place]) // 1) - 1)
-    return sums[events]
+    several = np.bincount(events, values != 0) > 1
+    scale = 10.0 ** np.minimum(_DIGITS - np.ceil(np.log10(turnover[several])), 300)
+    sums[several] = np.round(sums[several] * scale) / scale
+    return sums[events].astype(float)

@@ -27,6 +27,8 @@ class Entries:
     filtered: Bools
     # A number that the bookings of one event share.
     events: Ints | None = None
+    # The place of the earliest booking of each row's event.
+    opening: Ints | None = None
     recoveries: Floats | None = None
     censored: Bools | None = None
     discovered: Days | None = None

@@ -101,7 +101,7 @@ def with_ledger(reading: Reading, events: Events) -> tuple[Events, Terms]:
     own = np.broadcast_to(reading.threshold, kept.shape)[kept]
     events = replace(events, thresholds=own)
     schedules = ledger.schedules or dict.fromkeys(events.cells, Schedule.constant(float(own[0])))
-    if (prices := ledger.prices) is not None:
+    if (prices := ledger.prices) is not None and events.days is not None:
         events = events.revalued(prices.of(events.days))
         schedules = {cell: each.times(prices.factors) for cell, each in schedules.items()}
         terms = replace(terms, price_year=prices.year)

@@ -1,34 +1,39 @@
 """The stage that gives each row its threshold, where that differs by time, cell or row."""
 
 from collections.abc import Mapping
+from typing import TypeAlias, cast
 
 import numpy as np
+import pandas as pd
 
 from opriskest._errors import DataError, Failure, attempt
 from opriskest._findings import Cause
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Ints
 from opriskest._words import figure, label_key, listing, option, quote
 from opriskest.losses import Days, Schedule, Window, first_day
-from opriskest.reading._fields import Mask
 from opriskest.reading._ledger import money_column
-from opriskest.reading._options import ByTime
 from opriskest.reading._reading import Reading
+
+# The option, once it has been checked.
+ByTime: TypeAlias = Mapping[str | int, float]
+Levels: TypeAlias = Mapping[str | int, float | ByTime]
 
 _DIFFERS = Cause("thresholds-differ", "note", "The threshold differs by time, cell or row")
 
 
 def settle_thresholds(reading: Reading) -> None:
     """Set each row's threshold, and each cell's schedule of them."""
-    given = reading.options.threshold
+    given = cast(float | str | Levels, reading.options.threshold)
     if not isinstance(given, str | Mapping):
         return
     live = reading.screen.live
     own = _from_column(reading) if isinstance(given, str) else np.zeros(live.size)
-    cells = {reading.labels[code]: live & (reading.codes == code) for code in _live_codes(reading)}
-    if not cells:
+    if not (places := np.flatnonzero(live)).size:
         return
+    groups = pd.Series(places).groupby(reading.codes[places])
+    cells = {reading.labels[code]: rows.to_numpy() for code, rows in groups}
     if isinstance(given, str):
-        shared = _inferred(reading, own, live)
+        shared = _inferred(reading, own, places)
         schedules = {
             cell: _inferred(reading, own, rows) if np.isnan(shared.levels).any() else shared
             for cell, rows in cells.items()
@@ -55,19 +60,18 @@ def new_years(window: Window) -> Days:
     return np.arange(first + 1, last + 1).astype("datetime64[D]")
 
 
-def _live_codes(reading: Reading) -> list[int]:
-    return np.unique(reading.codes[reading.screen.live]).tolist()
-
-
 def _from_column(reading: Reading) -> Floats:
     (place,), screen = reading.columns.roles["threshold"], reading.screen
     own = money_column(reading, place, "unreadable-amount")
+    own = own * reading.rates
+    if (opening := reading.ledger.opening) is not None:
+        own = own[opening]
     reason = f"no threshold of zero or more in the column {quote(reading.name('threshold'))}"
     screen.refuse(~(own >= 0), reason, reading.body.columns[place], "contradictory")
-    return np.where(screen.live, own * reading.rates, 0.0)
+    return np.where(screen.live, own, 0.0)
 
 
-def _inferred(reading: Reading, own: Floats, rows: Mask) -> Schedule:
+def _inferred(reading: Reading, own: Floats, rows: Ints) -> Schedule:
     window, dates = reading.window, reading.dates
     if window is None or dates is None:
         return Schedule.inferred(None, own[rows], np.empty(0, "datetime64[D]"))
@@ -76,7 +80,7 @@ def _inferred(reading: Reading, own: Floats, rows: Mask) -> Schedule:
 
 
 def _by_cell(
-    reading: Reading, given: Mapping[str | int, float | ByTime], cells: Mapping[str, Mask]
+    reading: Reading, given: Levels, cells: Mapping[str, Ints]
 ) -> dict[str, float | ByTime]:
     """Return each cell's threshold, or its thresholds by time."""
     levels = {label_key(str(key)): level for key, level in given.items()}
@@ -87,7 +91,7 @@ def _by_cell(
     for cell, rows in cells.items():
         if label_key(cell) not in levels:
             raise DataError(
-                f"row {reading.screen.rows[rows.argmax()]}: {option('threshold')} gives none for "
+                f"row {reading.screen.rows[rows[0]]}: {option('threshold')} gives none for "
                 f"the cell {quote(cell)}; its keys, {listing(list(given))}, must be all the cells "
                 "or else first years"
             )
@@ -104,7 +108,7 @@ def _starts(by_time: ByTime) -> Days:
         ) from None
 
 
-def _stated(reading: Reading, level: float | ByTime, rows: Mask) -> Schedule:
+def _stated(reading: Reading, level: float | ByTime, rows: Ints) -> Schedule:
     if not isinstance(level, Mapping):
         return Schedule.constant(level)
     window, dates = reading.window, reading.dates
@@ -118,9 +122,9 @@ def _stated(reading: Reading, level: float | ByTime, rows: Mask) -> Schedule:
         )
     if np.unique(starts).size < starts.size:
         raise DataError(f"two thresholds start on the same day: {listing(list(level))}")
-    if (early := rows & (dates.days < starts.min())).any():
+    if (early := rows[dates.days[rows] < starts.min()]).size:
         raise DataError(
-            f"row {reading.screen.rows[early.argmax()]} is dated {dates.days[early.argmax()]}, "
+            f"row {reading.screen.rows[early[0]]} is dated {dates.days[early[0]]}, "
             f"before the first threshold starts on {starts.min()}; give one for that year too, or "
             f"leave such rows out with {option('window')}"
         )
@@ -131,14 +135,14 @@ def _stated(reading: Reading, level: float | ByTime, rows: Mask) -> Schedule:
     return Schedule.of(starts[first:last], levels[first - 1 : last])
 
 
-def _levels(reading: Reading, schedule: Schedule, rows: Mask) -> Floats | float:
+def _levels(reading: Reading, schedule: Schedule, rows: Ints) -> Floats | float:
     if reading.dates is None:
         return schedule.latest
     days = reading.dates.days[rows]
     return np.where(np.isnat(days), schedule.levels.min(), schedule.levels[schedule.steps(days)])
 
 
-def _describe(given: Mapping[str | int, float | ByTime]) -> str:
+def _describe(given: Levels) -> str:
     def one(key: str | int, level: float | ByTime) -> str:
         if isinstance(level, Mapping):
             return f"({_describe(level)}) in {quote(key)}"

@@ -88,11 +88,12 @@ def test_each_cell_has_its_own_delay_unless_it_is_thin():
     assert last["slow"] < last["thin"] < 0.95 < last["quick"]
 
 
-def test_mixed_thresholds_give_the_rate_of_horvitz_and_thompson():
-    frame = events(150, 6)
-    frame["limit"] = np.resize([10, 20, 40], len(frame))
+@pytest.mark.parametrize("limits", [[10, 20, 40], np.linspace(10, 15, 50)])
+def test_mixed_thresholds_give_the_rate_of_horvitz_and_thompson(limits):
+    frame = events(50, 6).drop_duplicates("date")
+    frame["limit"] = np.resize(limits, len(frame))
     losses = read_losses(frame, "limit", date="date", window=WINDOW)
-    stands_for = 1 / LAW.sf(losses.observation()["threshold"])
+    stands_for = LAW.sf(losses.latest_threshold()) / LAW.sf(losses.observation()["threshold"])
     rate = len(losses) / losses.recorded_exposure("year", law=LAW).sum()
     # Leap years count as one year, like the others.
     assert rate == pytest.approx(stands_for.sum() / 10, rel=1e-3)

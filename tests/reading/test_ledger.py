@@ -231,3 +231,12 @@ def test_the_recorded_options_and_the_saved_state_give_the_same_losses(tmp_path)
 def test_dates_of_discovery_that_do_not_fit_the_window_are_doubted(found, doubted):
     losses = read_losses(yearly(found=found), 0, discovered="found")
     assert ("doubtful-discovery" in codes(losses)) == doubted
+
+
+def test_an_event_has_the_threshold_of_its_earliest_booking():
+    frame = yearly(id=list("abcbef"), limit=[20, 20, 20, 10, 10, 10])
+    for rows in (frame, frame[::-1]):
+        losses = read_losses(rows, "limit", "amount", event="id")
+        assert sorted(zip(losses.amounts(), losses.frame["threshold"], strict=True)) == [
+            (12, 10), (30, 20), (30, 20),
+        ]  # fmt: skip
