@@ -9,7 +9,7 @@ from scipy import special
 
 from opriskest._findings import Assessed, Cause
 from opriskest._later import later
-from opriskest._typing import Floats, Seed
+from opriskest._typing import Floats, Seed, TableLike
 from opriskest.base import Summarised, Summary, Table
 from opriskest.capital._historical import past_totals, sample_quantile
 from opriskest.capital._inputs import level_index
@@ -88,7 +88,9 @@ def model_additivity(
     return Additivity("Additivity of the model's VaR", grid, *(c.to_numpy() for c in columns))
 
 
-def historical_additivity(totals: ArrayLike, levels: ArrayLike | None = None) -> Additivity:
+def historical_additivity(
+    totals: TableLike, levels: ArrayLike | None = None, *, missing: str = "raise"
+) -> Additivity:
     """Return the historical VaR of the total less the sum of the cells' historical VaRs.
 
     Parameters
@@ -97,8 +99,14 @@ def historical_additivity(totals: ArrayLike, levels: ArrayLike | None = None) ->
         Losses by period and cell, such as `LossData.totals`.
     levels : array_like, optional
         By default, from 50% to the highest level that the sample can show.
+    missing : {"raise", "drop"}
+        What to do with a period that lacks a figure.
+
+    Returns
+    -------
+    Additivity
     """
-    values = past_totals(totals)
+    values = past_totals(totals, missing)
     grid = np.unique(_levels(levels, 1 - 1 / max(len(values), 2)))
     total, summed = (
         sample_quantile(values.sum(axis=1), grid),

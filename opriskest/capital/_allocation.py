@@ -46,6 +46,14 @@ def euler_contributions(tally: Tally, tails: Floats) -> tuple[Floats, Floats, Fl
     return at_var, near_error, in_tail, np.where(np.isfinite(in_tail), share * beyond_error, np.nan)
 
 
+def exceedance(tally: Tally, amount: float, nsim: int) -> tuple[float, float]:
+    """Return P(total >= amount) and its standard error, from a tally's first ``nsim`` scenarios."""
+    task = partial(_window_sums, tally.scenarios, np.array([amount]), np.array([np.inf]))
+    sums = np.asarray(sum(in_batches(task, 0, nsim, tally.seed, tally.n_jobs)))
+    mass, square = sums[[0, 2], 0, 0] / nsim
+    return float(mass), float(np.sqrt(max(square - mass**2, 0) / nsim))
+
+
 def _window_sums(
     scenarios: Scenarios, lower: Floats, upper: Floats, size: int, rng: np.random.Generator
 ) -> Floats:

@@ -1,14 +1,20 @@
 """VaR and expected shortfall read off past totals."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._checks import number
+from opriskest._errors import DataError
 from opriskest._findings import Cause, warn
-from opriskest._typing import Floats
+from opriskest._numbers import as_pandas
+from opriskest._typing import Floats, TableLike
 from opriskest.base import as_sample, percent
 from opriskest.capital._inputs import level_index
+from opriskest.capital._years import without_total
+from opriskest.losses import LossData
 
 _SHORT_HISTORY = Cause(
     "short-history",
@@ -18,10 +24,15 @@ _SHORT_HISTORY = Cause(
 )
 
 
-def past_totals(totals: ArrayLike) -> Floats:
-    """Return past totals as periods x cells."""
-    values = as_sample(totals, "totals", "raise", ndim=min(max(np.ndim(totals), 1), 2)).values
-    return values.reshape(len(values), -1)
+def past_totals(totals: TableLike, missing: str) -> Floats:
+    """Return past totals as periods x cells, and warn of any period that is dropped."""
+    if isinstance(totals, LossData):
+        raise DataError("totals must be by period, not single losses: pass losses.totals('month')")
+    if isinstance(totals := as_pandas(totals), pd.DataFrame):
+        without_total(totals, "totals")
+    sample = as_sample(totals, "totals", missing, ndim=min(max(np.ndim(totals), 1), 2))
+    warn(dataclasses.replace(found, level="medium") for found in sample.findings)
+    return sample.values.reshape(len(sample.values), -1)
 
 
 def sample_quantile(values: Floats, levels: Floats) -> Floats:
@@ -31,7 +42,11 @@ def sample_quantile(values: Floats, levels: Floats) -> Floats:
 
 
 def historical_capital(
-    totals: ArrayLike, levels: ArrayLike = (0.95, 0.99), alpha: float = 0.05
+    totals: TableLike,
+    levels: ArrayLike = (0.95, 0.99),
+    alpha: float = 0.05,
+    *,
+    missing: str = "raise",
 ) -> pd.DataFrame:
     """Return the VaR and expected shortfall of the empirical law of past totals.
 
@@ -42,6 +57,8 @@ def historical_capital(
     levels : float or array_like
     alpha : float
         One less the coverage of the VaR's interval.
+    missing : {"raise", "drop"}
+        What to do with a period that lacks a figure. One without losses should hold 0.
 
     Returns
     -------
@@ -62,7 +79,7 @@ def historical_capital(
     from scipy import stats
 
     index, alpha = level_index(levels), number(alpha, "alpha", 0, 1)
-    sums, p = np.sort(past_totals(totals).sum(axis=1)), index.to_numpy()
+    sums, p = np.sort(past_totals(totals, missing).sum(axis=1)), index.to_numpy()
     warn(
         _SHORT_HISTORY(
             f"{len(sums):,} periods cannot show the {percent(level)} level: the historical VaR "

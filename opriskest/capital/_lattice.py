@@ -31,7 +31,7 @@ class Discretiser:
     rate: float
 
     @cached_property
-    def _knots(self) -> Floats:
+    def knots(self) -> Floats:
         """Points between which the survival function is smooth and changes little."""
         depths = np.append(_FIRST_DEPTHS, np.arange(12, 48 + math.log1p(self.rate)))
         knots = np.append(self.severity.quantile_at(-depths), self.severity.kinks())
@@ -42,7 +42,7 @@ class Discretiser:
         nodes, _ = gauss_panels(np.linspace(0, step * size, size + 1), 2)
         tail = self.survival(nodes).mean(axis=0)
         # Two nodes are too few in the first cells, and wherever the law has a feature.
-        knots = np.concatenate([self._knots / step, _FIRST_CELLS])
+        knots = np.concatenate([self.knots / step, _FIRST_CELLS])
         knots = knots[knots < size]
         rough = knots.astype(np.intp)
         edges = np.unique(np.concatenate([knots, rough, rough + 1]).astype(float))
@@ -53,7 +53,7 @@ class Discretiser:
 
     def limited_moments(self, limit: float) -> tuple[float, float]:
         """Return the first two moments of min(X, limit) / limit."""
-        knots = np.concatenate([[0.0], self._knots / limit, 2.0 ** np.arange(-60, 1)])
+        knots = np.concatenate([[0.0], self.knots / limit, 2.0 ** np.arange(-60, 1)])
         nodes, weights = gauss_panels(np.unique(knots[knots <= 1]), 6)
         areas = self.survival(limit * nodes) * weights
         return float(areas.sum()), float(2 * (areas * nodes).sum())

@@ -9,7 +9,7 @@ from opriskest._typing import Floats
 from opriskest.capital._by_period import simulated_parts
 from opriskest.capital._scenarios import Scenarios
 from opriskest.capital._tally import Tally
-from opriskest.copulas import Comonotonic, Copula
+from opriskest.copulas import Copula
 from opriskest.distributions import Law
 
 # With this many steps a margin's table errs by under 3e-5 at the 99.9% level, up to xi = 2.
@@ -44,11 +44,6 @@ class Simulation:
         """Return an empty tally."""
         scenarios = Scenarios(*simulated_parts(margins, copula), tails, self.sampling, self.steps)
         return Tally(scenarios, self.seed, n_jobs)
-
-
-def adds_up(copula: Copula) -> bool:
-    """Return whether the total's VaR and ES are the sums of the cells'."""
-    return copula.dim == 1 or isinstance(copula, Comonotonic)
 
 
 def standalone_measures(margins: Sequence[Law], levels: Floats) -> tuple[Floats, Floats]:

@@ -12,13 +12,16 @@ from opriskest._errors import DataError
 from opriskest._findings import Cause, warn
 from opriskest._saveable import Saveable, State
 from opriskest._typing import Seed
+from opriskest._words import listing
 from opriskest.base import Results
 from opriskest.capital._additivity import Additivity, model_additivity
 from opriskest.capital._bounds import rearrangement_bounds
 from opriskest.capital._by_period import simulated_parts
 from opriskest.capital._inputs import DEFAULT_LEVELS, Name, as_copula, copula_order, level_index
+from opriskest.capital._insurance import Policies, checked_policies
 from opriskest.capital._measures import MOST_SCENARIOS, Simulation
 from opriskest.capital._results import CapitalResults
+from opriskest.capital._reverse import ReverseStress, reverse_stress
 from opriskest.capital._scenarios import SAMPLINGS
 from opriskest.capital._tables import copula_table, repeated_simulation
 from opriskest.copulas import Copula
@@ -85,6 +88,7 @@ class Portfolio(Saveable):
         rtol: float | None = None,
         sampling: str = "importance",
         n_jobs: int | None = None,
+        insurance: "Policies[Name]" = None,
     ) -> CapitalResults:
         """Return the VaR and expected shortfall of the total, with their errors.
 
@@ -105,20 +109,96 @@ class Portfolio(Saveable):
             (Arbenz, Cambou and Hofert 2018).
         n_jobs : int, optional
             Workers; -1 is every core. It does not change the answer.
+        insurance : mapping, optional
+            From cells to their `Insurance`. The capital is then net of it, and ``gross`` is the
+            capital without.
+
+        Returns
+        -------
+        CapitalResults
         """
-        results = self.capital_quietly(levels, nsim, rng, rtol, sampling, n_jobs)
+        seed, net = fixed_seed(rng), self.insured(insurance)
+        results = net.capital_quietly(levels, nsim, seed, rtol, sampling, n_jobs)
+        if net is not self:
+            gross = self.capital_quietly(levels, nsim, seed, rtol, sampling, n_jobs)
+            results = results.net_of(gross)
         warn(results.findings)
         return results
 
-    def rvs(self, size: int, rng: Seed = None) -> pd.DataFrame:
-        """Draw ``size`` equally likely scenarios, with a column for each cell."""
+    def insured(self, insurance: "Policies[Name]") -> "Portfolio":
+        """Return the portfolio of each cell's total net of its policy, under the same copula.
+
+        Parameters
+        ----------
+        insurance : mapping
+            From each insured cell, whose law is a `Compound`, to its `Insurance`.
+        """
+        policies = checked_policies(insurance, self._margins)
+        net = {name: policy.net(self._margins[name]) for name, policy in policies.items()}
+        return Portfolio({**self._margins, **net}, self.copula) if net else self
+
+    def reverse_stress(
+        self, amount: float, nsim: int = 2**18, rng: Seed = None, *, n_jobs: int | None = None
+    ) -> ReverseStress:
+        """Return how often the total reaches an amount, and the cells behind it.
+
+        Parameters
+        ----------
+        amount : float
+            A period's total loss.
+        nsim, rng, n_jobs
+            See `capital`.
+
+        Returns
+        -------
+        ReverseStress
+        """
+        simulation = Simulation(whole(nsim, "nsim", 100), fixed_seed(rng))
+        results = reverse_stress(self, number(amount, "amount", lower=0), simulation, n_jobs)
+        warn(results.findings)
+        return results
+
+    def rvs(
+        self, size: int, rng: Seed = None, *, above: Mapping[Name, float] | None = None
+    ) -> pd.DataFrame:
+        """Draw equally likely scenarios.
+
+        Parameters
+        ----------
+        size : int
+        rng : int or Generator, optional
+        above : mapping, optional
+            One cell and an amount: the scenarios are those in which that cell's loss exceeds it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each scenario, and a column for each cell.
+        """
+        size, source = whole(size, "size"), generator(rng)
         laws, copula = simulated_parts(self.ordered_laws, self.copula)
-        latent = copula.draw_latent(whole(size, "size"), generator(rng))
-        losses = np.zeros((len(laws), latent.shape[1]))
+        if above is None:
+            latent = copula.draw_latent(size, source)
+        else:
+            column, logsf = self._condition(above)
+            logq = logsf - source.standard_exponential(size)
+            given = self.copula.latent_law(column).quantile_at(logq)
+            latent = self.copula.draw_latent_given(np.full(size, column), given, source)
+        losses = np.zeros((len(laws), size))
         for column, row in enumerate(latent):
             cell = column % len(laws)
             losses[cell] += laws[cell].quantile_at(copula.latent_law(column).log_survival(row))
         return pd.DataFrame(dict(zip(self.ordered_names, losses, strict=True)))[list(self._margins)]
+
+    def _condition(self, above: Mapping[Name, float]) -> tuple[int, float]:
+        """Return the copula's column of a cell, and the log chance that it exceeds an amount."""
+        if not isinstance(above, Mapping) or len(above) != 1 or set(above) - set(self._margins):
+            raise DataError(f"above must map one of {listing(list(self._margins))} to an amount")
+        ((name, amount),) = above.items()
+        logsf = float(self._margins[name].log_survival(number(amount, "an amount")))
+        if logsf < -30:
+            raise DataError(f"the loss of {name!r} never exceeds {amount:g}, or too rarely to draw")
+        return self.ordered_names.index(name), logsf
 
     def compare(
         self,

@@ -7,7 +7,7 @@ filter confines what the window cannot resolve, while a second filter measures w
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,10 +17,13 @@ from scipy import fft, special
 
 from opriskest._errors import Failure, attempt
 from opriskest._typing import Floats
+from opriskest.capital._annual_limit import Precision
 from opriskest.capital._compound import Compound
+from opriskest.capital._insured import Insured
 from opriskest.capital._lattice import Complexes
 from opriskest.capital._scenarios import Margin
 from opriskest.capital._severity_table import Rows, SeverityTables
+from opriskest.capital._tabulated import Tabulated
 from opriskest.distributions import CountLaw, Law
 
 # A replicate needs far less precision than the spread between replicates.
@@ -61,10 +64,12 @@ def quick_measures(
 ) -> list[Measured]:
     """Measure each law on the coarsest series that passes its own check, or else exactly."""
     found: dict[int, Measured] = {}
+    if insured := {place: law for place, law in enumerate(laws) if isinstance(law, Insured)}:
+        found = dict(zip(insured, _within_limits(list(insured.values()), levels), strict=True))
     pending = [
         (place, law)
         for place, law in enumerate(laws)
-        if isinstance(law, Compound) and law.frequency.rate > 0
+        if isinstance(law, Compound) and law.support()[1] > 0
     ]
     for size in _SIZES:
         for first in range(0, len(pending), _ROWS_AT_ONCE):
@@ -75,33 +80,29 @@ def quick_measures(
     return [found.get(place) or _exactly(law, levels) for place, law in enumerate(laws)]
 
 
-def _exactly(law: Law | Failure, levels: Floats) -> Measured:
+def _within_limits(laws: Sequence[Insured], levels: Floats) -> Iterator[Measured]:
+    """Measure totals under an annual limit, from the quick laws of their two bounds."""
+    rarest = float(1 - levels.max()) / 30
+    precision = Precision(
+        max(rarest, 1e-7), step=0.08, smallest=0.02, sizes=(32, 64, 128, 256), tolerance=0.02
+    )
+    bounds = [quick_measures([law.bounds[k] for law in laws], levels, True) for k in range(2)]
+    for law, unlimited, gross in zip(laws, *bounds, strict=True):
+        if unlimited.margin is None or gross.margin is None:
+            yield _exactly(None, levels)
+        else:
+            yield _exactly(law.between(unlimited.margin, gross.margin).law(precision), levels)
+
+
+def _exactly(law: Margin | Failure | None, levels: Floats) -> Measured:
     if isinstance(law, Compound):
         law = Compound(law.frequency, law.severity, rtol=REPLICATE_RTOL)
-    if isinstance(law, Law):
+    if not (law is None or isinstance(law, Failure)):
         values = attempt(lambda: law.quantile_at(np.log1p(-levels)))
         if not isinstance(values, Failure):
             beyond = np.array([law.stop_loss(x) for x in values])
             return Measured(values, values + beyond / (1 - levels), law)
     return Measured(np.full_like(levels, np.inf), np.full_like(levels, np.inf), None)
-
-
-@dataclass(frozen=True)
-class _Tabulated:
-    """A total's law at rising amounts, with what a simulation asks of a margin."""
-
-    x: Floats
-    depth: Floats
-    beyond: Floats
-
-    def quantile_at(self, logq: ArrayLike) -> Floats:
-        return np.interp(np.negative(logq), self.depth, self.x)
-
-    def log_survival(self, x: ArrayLike) -> Floats:
-        return -np.interp(np.asarray(x), self.x, self.depth)
-
-    def stop_loss(self, x: float) -> float:
-        return float(np.interp(x, self.x, self.beyond)) if self.beyond[0] < math.inf else math.inf
 
 
 class _Batch:
@@ -224,7 +225,7 @@ class _Batch:
         outside = np.minimum(rates * (tables.mean[rows, None] - step * limited[:, -1:]), 1e300)
         return np.array([start + step * np.arange(size)[used], sf, other, step * beyond + outside])
 
-    def _margin(self, row: int, x: Floats, sf: Floats, beyond: Floats) -> _Tabulated:
+    def _margin(self, row: int, x: Floats, sf: Floats, beyond: Floats) -> Tabulated:
         """Return a row's law, continued past the last window by one large loss."""
         tables, rate = self._tables, self._rates[row]
         last = max(int(np.count_nonzero(sf > 1e-3 * self._rarest)), 1)
@@ -235,7 +236,7 @@ class _Batch:
         left = np.minimum(rate * (tables.mean[row] - tables.moments[0, row, far]), beyond[last - 1])
         unit = tables.unit[row]
         with np.errstate(over="ignore"):
-            return _Tabulated(
+            return Tabulated(
                 unit * np.concatenate([x[:last], x[last - 1] + further]),
                 np.concatenate([depth, depths[far]]),
                 np.concatenate([beyond[:last], left]).clip(0) * unit

@@ -11,7 +11,6 @@ from opriskest._errors import Failure, attempt
 from opriskest._typing import Floats
 from opriskest.capital._by_period import ByPeriod, one_period, simulated_parts
 from opriskest.capital._inputs import copula_order
-from opriskest.capital._measures import adds_up
 from opriskest.capital._quick import Measured, quick_measures
 from opriskest.capital._scenarios import Scenarios
 from opriskest.copulas import Copula
@@ -48,7 +47,7 @@ def replicate_measures(
     scenarios of its own, so their noise cannot move an interval as a whole.
     """
     names = list(replicates[0].margins)
-    joined = not all(adds_up(each.copula) for each in replicates)
+    joined = not all(each.copula.adds_up for each in replicates)
     by_cell = [
         quick_measures([each.margins[name] for each in replicates], levels, joined)
         for name in names
@@ -63,7 +62,7 @@ def replicate_measures(
         ]
     totals: dict[int, _Total] = {}
     for row, each in enumerate(replicates):
-        if not adds_up(each.copula) and np.isfinite(total[row, 0]).all():
+        if not each.copula.adds_up and np.isfinite(total[row, 0]).all():
             order = copula_order(names, each.copula.labels) or names
             cells = [by_cell[names.index(name)][row] for name in order]
             found = attempt(

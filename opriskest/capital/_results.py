@@ -11,14 +11,15 @@ import pandas as pd
 
 from opriskest._checks import number
 from opriskest._errors import DataError
-from opriskest._findings import Assessed, Finding, doubts, remarks, uncoded
+from opriskest._findings import Assessed, Finding, doubts, remarks
 from opriskest._saveable import State
 from opriskest._typing import Floats
 from opriskest.base import Stored, Summarised, Summary
 from opriskest.capital._allocation import euler_contributions
 from opriskest.capital._compound import Compound
-from opriskest.capital._doubts import margin_findings, simulation_findings
-from opriskest.capital._measures import Simulation, adds_up, standalone_measures
+from opriskest.capital._doubts import margin_findings, relief_findings, simulation_findings
+from opriskest.capital._insured import Insured
+from opriskest.capital._measures import Simulation, standalone_measures
 from opriskest.capital._summary import capital_summary
 from opriskest.capital._tables import copula_table
 from opriskest.capital._uncertainty import ParameterUncertainty
@@ -47,7 +48,8 @@ class CapitalResults(Stored, Summarised, Assessed):
     benchmark : CapitalResults or None
         From a fitted model, the capital with its severities averaged and pooled.
     basis : dict
-        From a fitted model, the ``horizon`` in years, ``below_threshold`` and ``cap``.
+        From a fitted model, the ``horizon`` in years, ``below_threshold`` and ``cap``, and any
+        ``insurance``.
     portfolio : Portfolio
     nsim, seed : int
         The scenarios used, and the seed that repeats them.
@@ -69,18 +71,20 @@ class CapitalResults(Stored, Summarised, Assessed):
         *,
         findings: Iterable[Finding] = (),
         benchmark: "CapitalResults | None" = None,
+        gross: "CapitalResults | None" = None,
     ) -> None:
         self.portfolio, self.uncertainty, self.basis = portfolio, uncertainty, dict(basis or {})
         self.standalone, self.standalone_es, self.benchmark = standalone, standalone_es, benchmark
         self._assess(findings, warnings, notes, name_cells=len(standalone) > 1)
         self.simulation, self.measures = Simulation(**simulation), total
-        self.nsim = 0 if adds_up(portfolio.copula) else self.simulation.nsim
+        self.nsim = 0 if portfolio.copula.adds_up else self.simulation.nsim
         self.seed = self.simulation.seed
         self.value_at_risk = total["value_at_risk"]
         self.expected_shortfall = total["expected_shortfall"]
         self.mc_error = total["mc_error"]
         self.es_mc_error = total["es_mc_error"]
         self.numerical_error = total["numerical_error"]
+        self._gross = gross
         self._n_jobs: int | None = None
 
     @classmethod
@@ -92,7 +96,7 @@ class CapitalResults(Stored, Summarised, Assessed):
         cells = pd.Index(list(portfolio.margins), name="cell", tupleize_cols=False)
         own_var, own_es = standalone_measures(laws, levels)
         found = [*portfolio._findings, *margin_findings(portfolio.margins, levels)]
-        if adds_up(portfolio.copula):
+        if portfolio.copula.adds_up:
             measures = [own_var.sum(axis=0), 0 * tails, own_es.sum(axis=0), 0 * tails]
         else:
             tally = simulation.run(portfolio.ordered_laws, portfolio.copula, tails, n_jobs)
@@ -100,7 +104,8 @@ class CapitalResults(Stored, Summarised, Assessed):
             found += simulation_findings(tally, levels, simulation.rtol)
             simulation = dataclasses.replace(simulation, nsim=tally.nsim, rtol=None)
         numerical = sum(
-            (m.numerical_error(levels) for m in laws if isinstance(m, Compound)), 0 * tails
+            (m.numerical_error(levels) for m in laws if isinstance(m, Compound | Insured)),
+            0 * tails,
         )
         columns = [
             "value_at_risk",
@@ -119,6 +124,11 @@ class CapitalResults(Stored, Summarised, Assessed):
         )
         results._n_jobs = n_jobs
         return results
+
+    @property
+    def gross(self) -> "CapitalResults":
+        """The capital before insurance, from the same seed; without insurance, this capital."""
+        return self._gross or self
 
     @cached_property
     def expected_loss(self) -> float:
@@ -198,13 +208,14 @@ class CapitalResults(Stored, Summarised, Assessed):
         if copula.dim == 1 or type(copula) is type(self.portfolio.copula):
             return self
         levels = self.measures.index.to_numpy()
-        return self._compute(self.portfolio._with(copula), levels, self.simulation, self._n_jobs)
+        other = self._compute(self.portfolio._with(copula), levels, self.simulation, self._n_jobs)
+        return other if self._gross is None else other.net_of(self._gross._under(copula))
 
     @cached_property
     def _allocation(self) -> pd.DataFrame:
         portfolio, own_var = self.portfolio, self.standalone.to_numpy().T
         parts = [own_var, 0 * own_var, self.standalone_es.to_numpy().T, 0 * own_var]
-        if not adds_up(portfolio.copula):
+        if not portfolio.copula.adds_up:
             tails = 1 - self.measures.index.to_numpy()
             tally = self.simulation.run(
                 portfolio.ordered_laws, portfolio.copula, tails, self._n_jobs
@@ -230,6 +241,15 @@ class CapitalResults(Stored, Summarised, Assessed):
         """
         return self.replaced(findings=(*doubts(self.findings), *findings, *remarks(self.findings)))
 
+    def net_of(self, gross: "CapitalResults") -> Self:
+        """Return a copy that knows the capital before insurance.
+
+        :meta private:
+        """
+        benchmark = self.benchmark and gross.benchmark and self.benchmark.net_of(gross.benchmark)
+        net = self.replaced(gross=gross, benchmark=benchmark or self.benchmark)
+        return net.adding(*relief_findings(self.value_at_risk, gross.value_at_risk))
+
     def replaced(self, **changes: object) -> Self:
         """Return a copy with other arguments of the constructor.
 
@@ -238,13 +258,6 @@ class CapitalResults(Stored, Summarised, Assessed):
         copy = self.from_saved_state({**self.saved_state(), **changes})
         copy._n_jobs = self._n_jobs
         return copy
-
-    def extended(self, warnings: tuple[str, ...], notes: tuple[str, ...], **more: object) -> Self:
-        """Return a copy with texts that have no cause declared yet.
-
-        :meta private:
-        """
-        return self.adding(*uncoded(warnings), *uncoded(notes, "note")).replaced(**more)
 
     def saved_state(self) -> State:
         return {
@@ -257,4 +270,5 @@ class CapitalResults(Stored, Summarised, Assessed):
             "uncertainty": self.uncertainty,
             "basis": self.basis,
             "benchmark": self.benchmark,
+            "gross": self._gross,
         }

@@ -37,6 +37,8 @@ def _total(capital: "CapitalResults", alpha: float) -> Table:
         table[interval_labels(alpha)] = capital.conf_int(alpha)
     if capital.benchmark is not None:
         table["benchmark"] = capital.benchmark.value_at_risk
+    if capital.gross is not capital:
+        table["before insurance"] = capital.gross.value_at_risk
     table["Monte Carlo error"] = capital.mc_error.map(two_digits)
     table["numerical error"] = capital.numerical_error.map(two_digits)
     table["ES"] = capital.expected_shortfall
@@ -52,6 +54,8 @@ def _cells(capital: "CapitalResults", alpha: float) -> Table:
         table[interval_labels(alpha)] = capital.uncertainty.standalone_conf_int(alpha).loc[last]
     if capital.benchmark is not None:
         table["benchmark"] = capital.benchmark.standalone[last]
+    if capital.gross is not capital:
+        table["before insurance"] = capital.gross.standalone[last]
     table[f"ES {percent(last)}"] = capital.standalone_es[last]
     return Table.of_frame(table, "Each cell alone")
 

@@ -1,6 +1,7 @@
 """The base of every copula."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,6 +12,7 @@ from opriskest._checks import floats, number, whole
 from opriskest._errors import DataError
 from opriskest._labels import by_columns
 from opriskest._typing import Floats, Ints, Seed, TableLike, Values
+from opriskest.copulas._conditional import conditional_latent
 from opriskest.distributions import Law, Parametrised
 from opriskest.numerics import generator
 
@@ -113,6 +115,15 @@ class Copula(Parametrised, ABC):
         :meta private:
         """
 
+    def draw_latent_given_several(
+        self, columns: Ints, values: Floats, size: int, rng: np.random.Generator
+    ) -> Floats:
+        """Like `draw_latent`, with the variables ``columns`` at ``values`` in every scenario.
+
+        :meta private:
+        """
+        raise DataError(f"the {self.words} copula can be drawn given one variable only")
+
     @abstractmethod
     def _tail_limits(self) -> TailDependence:
         """Return the limiting coefficients of tail dependence."""
@@ -185,20 +196,34 @@ class Copula(Parametrised, ABC):
             values[positive] = self._cdf(points[positive])
         return values[()]
 
-    def rvs(self, size: int, rng: Seed = None) -> Floats:
+    def rvs(
+        self,
+        size: int,
+        rng: Seed = None,
+        *,
+        given: Mapping[Hashable, float] | None = None,
+        above: Mapping[Hashable, float] | None = None,
+    ) -> Floats:
         """Draw rows of uniform variables.
 
         Parameters
         ----------
         size : int
         rng : int or Generator, optional
+        given : mapping, optional
+            From a variable's label or position to its value, such as ``{"fraud": 0.999}``: the
+            others are drawn given it. The Gaussian and t copulas take several.
+        above : mapping, optional
+            One variable and a level that it is known to exceed.
 
         Returns
         -------
         ndarray
             Of shape (size, dim), with the columns in the order of the copula's own.
         """
-        latent = self.draw_latent(whole(size, "size", lower=0), generator(rng))
+        latent = conditional_latent(
+            self, whole(size, "size", lower=0), generator(rng), given, above
+        )
         u = np.column_stack([self.latent_law(j).cdf(row) for j, row in enumerate(latent)])
         return np.clip(u, np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
 

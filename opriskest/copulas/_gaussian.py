@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opriskest._typing import Floats, Ints, Values
+from opriskest.copulas._conditional import elliptical_given
 from opriskest.copulas._copula import TailDependence, pin
 from opriskest.copulas._mixture import NormalMixture, condition
 from opriskest.copulas._student_t import StudentT
@@ -44,6 +45,11 @@ class Gaussian(NormalMixture):
     def draw_latent_given(self, columns: Ints, values: Floats, rng: np.random.Generator) -> Floats:
         normal = condition(self._normal(len(values), rng), self.corr, columns, values)
         return pin(normal, columns, values)
+
+    def draw_latent_given_several(
+        self, columns: Ints, values: Floats, size: int, rng: np.random.Generator
+    ) -> Floats:
+        return elliptical_given(self.corr, self._df, columns, values, size, rng)
 
     def _tail_limits(self) -> TailDependence:
         return TailDependence(np.eye(self.dim), np.eye(self.dim))

@@ -9,6 +9,7 @@ from scipy import special
 
 from opriskest import distributions
 from opriskest._typing import Floats, Ints, Values
+from opriskest.copulas._conditional import elliptical_given
 from opriskest.copulas._copula import TailDependence, pin
 from opriskest.copulas._mixture import NormalMixture, condition
 from opriskest.distributions import Law, Spelling
@@ -63,6 +64,11 @@ class StudentT(NormalMixture):
         latent = condition(self._normal(len(values), rng), self.corr, columns, values / root)
         latent *= root
         return pin(latent, columns, values)
+
+    def draw_latent_given_several(
+        self, columns: Ints, values: Floats, size: int, rng: np.random.Generator
+    ) -> Floats:
+        return elliptical_given(self.corr, self._df, columns, values, size, rng)
 
     def _tail_limits(self) -> TailDependence:
         both = t_tail_dependence(self.corr, self.df)
