@@ -52,6 +52,7 @@ def test_capital_matches_the_library(file, capsys):
         document["cells"]["legal"]["severity"]["params"]
         == fit.cells["legal"].severity.params.to_dict()
     )
+    assert document["benchmark"]["value_at_risk"] == {"0.99": capital.benchmark.value_at_risk[0.99]}
     assert [row["row"] for row in document["input"]["excluded"]] == [5]
     assert capital.summary().as_text() in capsys.readouterr().out
     assert list(ore.load("m.json").cells) == list(fit.cells)
@@ -98,7 +99,7 @@ def test_with_a_cap_nothing_printed_is_uncapped(tmp_path, capsys, full):
 def test_a_run_writes_a_config_that_repeats_it_from_another_folder(file, tmp_path, monkeypatch):
     (tmp_path / "runs").mkdir()
     options = ["--cell", "line", "--severity", "legal=gpd", "--seed", "5", "--bootstrap", "4"]
-    options += ["--window", "2010", "2015-06", "--monthfirst", "--level", "0.99"]
+    options += ["--window", "2010", "2015-06", "--monthfirst", "--no-model-risk", "--level", "0.99"]
     outputs = ["--json", "first.json", "--write-config", "runs/run.toml"]
     assert main(["capital", file, *QUICK, *options, *outputs]) == 0
     monkeypatch.chdir(tmp_path / "runs")

@@ -29,8 +29,9 @@ T = TypeVar("T")
     "--severity",
     multiple=True,
     metavar="[CELL=]NAME",
-    help="auto, lognormal, gpd, lognormal+gpd and others.",
+    help="auto, average, lognormal, gpd, lognormal+gpd and others.",
 )
+@click.option("--pool", is_flag=True, help="Shrink the cells' tails toward each other.")
 @click.option(
     "--frequency",
     multiple=True,
@@ -80,6 +81,11 @@ T = TypeVar("T")
     metavar="N",
     help=f"Refits for intervals.  [default: 0, or {REPORT_REFITS} with --report]",
 )
+@click.option(
+    "--model-risk/--no-model-risk",
+    default=True,
+    help="Whether the interval includes the choice of family; by default it does.",
+)
 @click.option("--report", type=OUTPUT, help="Write an HTML report.")
 @click.option("--save", type=OUTPUT, help="Save the fitted model, for opriskest.load.")
 @running_options
@@ -102,9 +108,11 @@ def capital(file: Path, threshold: Sequence[str], **given: object) -> None:
         options["period"],
         structure=options["structure"],
         thin=options["thin"],
+        pool=options["pool"],
         year_effects=options["year_effects"],
     )
-    run(model, options, levels=levels, nsim=options["nsim"], rtol=options["rtol"], **basis)
+    passed = {name: options[name] for name in ("nsim", "rtol", "model_risk")}
+    run(model, options, levels=levels, **passed, **basis)
 
 
 def _basis(options: Options) -> Options:

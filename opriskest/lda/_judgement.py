@@ -12,6 +12,7 @@ from opriskest._errors import Failure, attempt
 from opriskest._findings import LEVELS, Cause, Finding, Level, doubts
 from opriskest._words import count, factor, listing, short, times
 from opriskest.capital import CapitalResults
+from opriskest.distributions import Law
 from opriskest.lda._basis import Basis
 from opriskest.lda._cell import part_name
 from opriskest.lda._rivals import CLOSE_GAP, WIDE_GAP, Rival, WhatIf
@@ -24,8 +25,8 @@ _FAMILY = Cause(
     "family-decides",
     "high",
     "Another plausible severity gives a very different capital",
-    "The data do not settle the tail: do not rest on one family, and compare them with "
-    "sensitivity() (command line: --report).",
+    "Quote the interval and the benchmark, or average the families: severity='average' (command "
+    "line: --severity average).",
 )
 ONE_LOSS = Cause(
     "one-loss-decides",
@@ -38,17 +39,17 @@ _THIN_CELL = Cause(
     "thin-cell-decides",
     "high",
     "A cell with few losses decides the capital",
-    "Review that cell first; merge it with a like one (losses.merge_cells), or limit single "
-    "losses with cap= (command line: --cap).",
+    "Review that cell first, or let it borrow from the others' tails: pool=True (command line: "
+    "--pool).",
 )
 _BEYOND = Cause(
     "beyond-history",
     "high",
     "The capital lies far beyond experience",
-    "If a single loss has a limit, state it with cap= (command line: --cap); otherwise fit the "
-    "tail from a higher threshold.",
+    "If a single loss has a limit, state it with cap= (command line: --cap); otherwise see "
+    "the benchmark, or fit the tail from a higher threshold.",
 )
-_REACHED = Cause(
+YEAR_REACHES = Cause(
     "year-reaches-var",
     "high",
     "A year on record passes or nears the VaR",
@@ -184,16 +185,9 @@ def _family(case: WhatIf) -> Iterator[Finding]:
 
 
 def _one_loss(case: WhatIf) -> Iterator[Finding]:
-    model = case.fit.model
-    leading = case.alone[case.alone >= min(case.value / 2, case.alone.iloc[0])]
-    for name in leading.index[:2]:
-        spec, own = model.severity[name], model.losses.select(name)
-        if not isinstance(spec, str):
-            continue
-        fit = case.refitted(own.without_largest(1), spec)
-        if isinstance(fit, Failure):
-            continue
-        if stake(ratio := case.ratio({name: fit}, DECISIVE)) < math.log(DECISIVE):
+    for name, severities in case.without_a_loss():
+        fit, own = severities[name], case.fit.model.losses.select(name)
+        if stake(ratio := case.ratio(severities, DECISIVE)) < math.log(DECISIVE):
             continue
         before, after = part_name(case.fit.cells[name].severity), part_name(fit)
         choice = f" the choice of law moves from {before} to {after}, and" * (before != after)
@@ -212,7 +206,7 @@ def _one_loss(case: WhatIf) -> Iterator[Finding]:
 def _thin_cell(case: WhatIf) -> Iterator[Finding]:
     name, cells = case.alone.index[0], case.fit.cells
     cell, share = cells[name], cell_shares(case.capital)[name]
-    is_thin = cell.nobs < _THIN_LOSSES and isinstance(cell.severity, SeverityResults)
+    is_thin = cell.nobs < _THIN_LOSSES and not isinstance(cell.severity, Law)
     if len(cells) > 1 and is_thin and case.alone.iloc[0] >= case.value / 2:
         every = len(case.fit.model.losses)
         yield _THIN_CELL(
@@ -271,7 +265,7 @@ def _worst_year(case: WhatIf) -> Iterator[Finding]:
     year, ratio, passed = int(totals.idxmax()), worst / case.value, (totals >= case.value).sum()
     others = f" So do those of {count(passed - 1, 'other year')}." if passed > 1 else ""
     verdict = "pass" if passed else f"are {ratio:.0%} of"
-    yield _REACHED(
+    yield YEAR_REACHES(
         f"The losses of {year} ({short(worst)}) {verdict} the VaR of {short(case.value)}, which "
         f"should be passed once in {1 / (1 - case.level):,.0f} years.{others}",
         weight=2 + math.log(ratio),

@@ -15,6 +15,7 @@ from opriskest._typing import FilePath
 from opriskest.base import Results, Stored, Summarised, Summary, Table, encode, percent
 from opriskest.capital import Additivity, CapitalResults, Compound, historical_additivity
 from opriskest.diagnostics import GoodnessOfFit, quiet_gof
+from opriskest.distributions import Parametrised
 from opriskest.lda._basis import Basis
 from opriskest.lda._overview import cell_overview
 from opriskest.lda._part import FittedPart
@@ -236,8 +237,10 @@ def _is_slow(part: FittedPart) -> bool:
 
 def _test(seed: int, job: tuple[FittedPart, int]) -> GoodnessOfFit | Failure:
     part, nrep = job
-    if not isinstance(part, Results):
+    if isinstance(part, Parametrised):
         return Failure("the law was given, not fitted")
+    if not isinstance(part, Results):
+        return Failure("an average of families has no test of its own")
     return attempt(lambda: quiet_gof(part, nrep, seed, 1, sequential=True))
 
 

@@ -85,6 +85,23 @@ class WhatIf:
             )
         )
 
+    def without_a_loss(self) -> Iterator[tuple[str, Mapping[str, SeverityPart]]]:
+        """Yield each leading cell, with the severities that change without its largest loss."""
+        model = self.fit.model
+        if model.pool and len(self.fit.cells) > 1:  # Every tail rests on every loss.
+            losses = model.losses
+            fit = attempt(lambda: model.replaced(losses=losses.without_largest(1)).fit_quietly(1))
+            name = max(losses.cells, key=lambda cell: losses.amounts(cell).max())
+            if not isinstance(fit, Failure) and name in fit.cells:
+                yield name, {other: cell.severity for other, cell in fit.cells.items()}
+            return
+        for name in self.alone.index[self.alone >= min(self.value / 2, self.alone.iloc[0])][:2]:
+            spec, own = model.severity[name], model.losses.select(name)
+            if isinstance(spec, str) and len(own) > 1:
+                severity = self.refitted(own.without_largest(1), spec)
+                if not isinstance(severity, Failure):
+                    yield name, {name: severity}
+
     def rivals(self) -> Iterator[Rival]:
         """Yield the runners-up together, then singly the candidates with the most to change."""
         tables = dict(self._candidates())

@@ -48,7 +48,7 @@ def capital_plot(name: str, *arguments: object) -> "Figure":
 
 def capital_section(review: Review, unit: str) -> Section:
     """Return capital under each dependence, its bounds, its additivity and its checks."""
-    blocks = [_by_dependence(review), *remarks(review.notes)]
+    blocks = [_by_dependence(review), *_benchmark(review), *remarks(review.notes)]
     if review.several:
         blocks.append(_cells_alone(review))
     if review.several and review.full:
@@ -90,6 +90,23 @@ def _by_dependence(review: Review) -> Block:
     return Table("By dependence", "Capital by dependence between the cells", frame, columns, note)
 
 
+def _benchmark(review: Review) -> list[Block]:
+    capital, benchmark = review.capital, review.capital.benchmark
+    if benchmark is None:
+        return []
+    frame = pd.DataFrame({"value_at_risk": capital.value_at_risk, "other": benchmark.value_at_risk})
+    frame["change"] = frame["other"] / frame["value_at_risk"] - 1
+    frame["expected_shortfall"] = benchmark.expected_shortfall
+    columns = [
+        LEVEL,
+        Column("value_at_risk", "VaR as fitted", "money"),
+        Column("other", "Benchmark VaR", "money"),
+        Column("change", "Against the fitted", "change", _NO_BASE, _NO_BASE),
+        Column("expected_shortfall", "Benchmark shortfall", "money", infinite=_NO_MEAN),
+    ]
+    return [Table("Benchmark", "The benchmark", frame, columns)]
+
+
 def _cells_alone(review: Review) -> Table:
     capital, level = review.capital, review.level
     frame = capital.standalone.rename(columns=percent)
@@ -97,12 +114,15 @@ def _cells_alone(review: Review) -> Table:
     if capital.uncertainty is not None:
         frame[["low", "high"]] = capital.uncertainty.standalone_conf_int().loc[level]
         edges = capital.uncertainty.n_boundary
-        if len(edges):
+        if edges.any():
             frame["edge"] = [edges[f"{name}: severity"] for name in frame.index]
     frame["expected_shortfall"] = capital.standalone_es[level]
+    if capital.benchmark is not None:
+        frame["benchmark"] = capital.benchmark.standalone[level]
     columns += [
         Column("low", "95% interval from", "money"),
         Column("high", "95% interval to", "money"),
+        Column("benchmark", "Benchmark", "money"),
         SHORTFALL,
         Column("edge", "Severity refits at a limit", "count"),
     ]

@@ -5,8 +5,10 @@ import pandas as pd
 from opriskest._errors import Failure
 from opriskest._findings import as_texts, doubts
 from opriskest._words import count
-from opriskest.base import Results, percent
+from opriskest.averaging import AveragedSeverityResults
+from opriskest.base import percent
 from opriskest.diagnostics import STOPPING
+from opriskest.distributions import Parametrised
 from opriskest.lda import HARDSHIPS, HARDSHIPS_NOTE, CellResults, Review, hardships
 from opriskest.report import _parts
 from opriskest.report._document import (
@@ -121,7 +123,7 @@ def _difficulties(review: Review) -> Table:
 
 def _cell(review: Review, unit: str, cell: CellResults) -> list[Block]:
     parts = {role: getattr(cell, role) for role in _ROLES}
-    fitted = {role: part for role, part in parts.items() if isinstance(part, Results)}
+    fitted = {role: part for role, part in parts.items() if not isinstance(part, Parametrised)}
     given = [
         f"The {role} was given, not fitted: {law_words(part)}."
         for role, part in parts.items()
@@ -131,6 +133,10 @@ def _cell(review: Review, unit: str, cell: CellResults) -> list[Block]:
     blocks += remarks(_warnings(review, cell.name), "warning")
     if cell.candidates is not None:
         blocks.append(_candidates(cell.candidates))
+    if isinstance(cell.severity, AveragedSeverityResults):
+        columns = [Column("family", "Law"), Column("weight", "Weight", "share")]
+        weights = cell.severity.weights.rename(index=family).to_frame()
+        blocks.append(Table("Weights", "The families averaged", weights, columns))
     if fitted:
         frames = {f"{role}: {part_words(p)}": _parts.estimates(p) for role, p in fitted.items()}
         per = "year" if cell.has_intensity else cell.period

@@ -12,9 +12,10 @@ from opriskest._files import write_atomically
 from opriskest._findings import Finding, as_texts, doubts, ranked, remarks
 from opriskest._typing import FilePath
 from opriskest._version import __version__
-from opriskest.base import Results
+from opriskest.averaging import AveragedSeverityResults
 from opriskest.capital import CapitalResults
 from opriskest.diagnostics import Comparison
+from opriskest.distributions import Parametrised
 from opriskest.lda import CellResults, FittedPart, LDAResults, part_name
 from opriskest.losses import LossData
 
@@ -38,6 +39,7 @@ def capital_content(
         "levels": capital.value_at_risk.index.tolist(),
         **_measures(capital),
         "interval": None if spread is None else _ends(spread.conf_int()),
+        "benchmark": capital.benchmark and _measures(capital.benchmark),
         "expected_loss": capital.expected_loss,
         "comonotonic": _measures(capital.comonotonic),
         "independent": _measures(capital.independent),
@@ -114,6 +116,7 @@ def _cell(
         "tail_index": capital.portfolio.margins[cell.name].tail_index,
         "value_at_risk": capital.standalone.loc[cell.name],
         "expected_shortfall": capital.standalone_es.loc[cell.name],
+        "benchmark": capital.benchmark and capital.benchmark.standalone.loc[cell.name],
         "interval": spread and _ends(spread.standalone_conf_int().xs(cell.name, level="cell")),
         "findings": own,
         "warnings": as_texts(doubts(own), name_cells=False),
@@ -122,13 +125,14 @@ def _cell(
 
 
 def _part(part: FittedPart) -> dict[str, object]:
-    if not isinstance(part, Results):
+    if isinstance(part, Parametrised):
         return {"family": part_name(part)}
     return {
         "family": part_name(part),
         "params": part.params,
         "bse": part.bse,
         "converged": part.converged,
+        **({"weights": part.weights} if isinstance(part, AveragedSeverityResults) else {}),
     }
 
 

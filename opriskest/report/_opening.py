@@ -21,6 +21,7 @@ from opriskest.report._document import (
     Text,
 )
 from opriskest.report._format import exact_money, money, money_range
+from opriskest.report._rerun import interval_figure
 from opriskest.report._words import horizon_words, terms_words
 
 _MAIN_FINDINGS = 5
@@ -78,16 +79,36 @@ def _headline(review: Review, unit: str) -> Headline:
         low, high = capital.conf_int().loc[level]
         interval = money_range(low, high, unit)
         what = "bootstrap refits" if spread.method == "bootstrap" else "posterior draws"
-        source = f"from {spread.nrep:,} {what}"
+        source = f"from {spread.nrep:,} {what}" + ", with model risk" * _with_model_risk(review)[0]
     shortfall = capital.expected_shortfall[level]
     remark = "mean loss beyond the VaR" if shortfall < math.inf else "the mean loss is infinite"
-    return Headline(
-        [
-            ("Capital", money(review.value, unit), f"{percent(level)} VaR over {horizon}"),
-            ("95% interval", interval, source),
-            ("Expected shortfall", money(shortfall, unit), remark),
-        ]
+    figures = [
+        ("Capital", money(review.value, unit), f"{percent(level)} VaR over {horizon}"),
+        ("95% interval", interval, source),
+        ("Expected shortfall", money(shortfall, unit), remark),
+    ]
+    if capital.benchmark is not None:
+        value = money(capital.benchmark.value_at_risk[level], unit)
+        figures.insert(2, ("Benchmark", value, "rests on no one family"))
+    return Headline(figures)
+
+
+def _with_model_risk(review: Review) -> tuple[bool, bool]:
+    """Return whether the interval includes the choice of severity in some cells, and in all."""
+    some, rest = (
+        interval_figure(review.capital, f"cells_{k}") for k in ("with_model_risk", "without")
     )
+    return bool(some), bool(some and not rest)
+
+
+def _interval_words(review: Review) -> str:
+    if review.capital.uncertainty is None:
+        return "The error that comes from the limited data is usually far larger than the others."
+    some, every = _with_model_risk(review)
+    if not some:
+        return "The 95% interval reflects the limited data, but takes each law's family as right."
+    where = "" if every else ", in the cells where it was not named"
+    return f"The 95% interval reflects the limited data and the choice of severity{where}."
 
 
 def _meaning(review: Review, unit: str) -> str:
@@ -102,7 +123,7 @@ def _meaning(review: Review, unit: str) -> str:
     return (
         f"Under the fitted model, the total over {horizon_words(basis.get('horizon', 1.0))} "
         f"exceeds this value at risk (VaR) with a chance of 1 in {odds}. It covers {losses}. "
-        "It is internal capital or a benchmark, not regulatory capital."
+        "It is internal capital, not regulatory capital."
         + ("" if unit else " Amounts are in the units of the input.")
     )
 
@@ -116,8 +137,8 @@ def _errors(review: Review) -> Table:
     columns = [
         Column("level", "Level", "level"),
         Column("value", "Capital (VaR)", "money"),
-        Column("low", "Parameter interval from", "money", infinite=unbounded),
-        Column("high", "Parameter interval to", "money", infinite=unbounded),
+        Column("low", "95% interval from", "money", infinite=unbounded),
+        Column("high", "95% interval to", "money", infinite=unbounded),
         Column("simulation", "Monte Carlo error", "error"),
         Column("numerical", "Numerical error", "error"),
     ]
@@ -127,7 +148,7 @@ def _errors(review: Review) -> Table:
         else "Nothing was simulated, so there is no Monte Carlo error."
     )
     note = (
-        f"The 95% parameter interval reflects the limited data. {simulation} The numerical "
+        f"{_interval_words(review)} {simulation} The numerical "
         "error is that of computing each cell's total on a grid."
     )
     return Table("Capital", "Three kinds of error, kept apart", frame, columns, note)

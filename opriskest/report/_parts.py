@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from opriskest._errors import Failure, attempt
+from opriskest.averaging import AveragedSeverityResults
 from opriskest.base import Results
 from opriskest.diagnostics import LEVEL, GoodnessOfFit
 from opriskest.report._document import Block, Column, Table, remarks, unavailable
@@ -35,7 +36,7 @@ def tail_words(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(tail_index=pd.Series(words, frame.index, dtype=object))
 
 
-def estimates(fit: Results) -> pd.DataFrame:
+def estimates(fit: Results | AveragedSeverityResults) -> pd.DataFrame:
     """Return a fit's parameters with their errors and intervals."""
     frame = pd.DataFrame({"estimate": fit.params, "error": fit.bse}).rename_axis("parameter")
     ends = attempt(fit.conf_int)

@@ -133,6 +133,12 @@ def _specification(by_cell: Mapping[str, object]) -> object:
     return {cell: spec for cell, spec in by_cell.items() if spec != "auto"}
 
 
+def interval_figure(capital: CapitalResults, name: str) -> float | str:
+    """Return a figure of the note on how the interval was made, or 0 if there is none."""
+    notes = (found.figures for found in capital.findings if found.code == "interval-method")
+    return next((figures[name] for figures in notes if name in figures), 0)
+
+
 def _capital(capital: CapitalResults) -> str:
     simulation, spread = capital.simulation, capital.uncertainty
     options = {
@@ -143,7 +149,8 @@ def _capital(capital: CapitalResults) -> str:
         **capital.basis,
     }
     if spread is not None and spread.method == "bootstrap":
-        options |= {"uncertainty": "bootstrap", "nrep": spread.nrep}
+        model_risk = bool(interval_figure(capital, "cells_with_model_risk"))
+        options |= {"uncertainty": "bootstrap", "nrep": spread.nrep, "model_risk": model_risk}
     return _call("capital", "fit.capital", **options)
 
 

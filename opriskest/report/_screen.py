@@ -87,7 +87,7 @@ def capital_screen(fit: LDAResults, capital: CapitalResults, findings: Sequence[
     basis, spread, benchmark = (
         capital.basis,
         capital.uncertainty,
-        getattr(capital, "benchmark", None),
+        capital.benchmark,
     )
     levels = sorted(capital.value_at_risk.index, reverse=True)
     columns = {

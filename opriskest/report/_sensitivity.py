@@ -5,8 +5,9 @@ from functools import partial
 import pandas as pd
 
 from opriskest._errors import Failure
-from opriskest.base import Results, percent
+from opriskest.base import percent
 from opriskest.diagnostics import LEVEL as TEST_LEVEL
+from opriskest.distributions import Parametrised
 from opriskest.lda import SIDE_SCENARIOS, Review
 from opriskest.report._capital import MC_ERROR, SHORTFALL, capital_plot
 from opriskest.report._document import (
@@ -128,8 +129,8 @@ def assumptions_section(review: Review) -> Section:
     items = [
         "The capital is internal capital or a benchmark. It is not regulatory capital, which for "
         "EU banks now comes from the standardised approach and not from a model of this kind.",
-        "Every loss at or above the threshold was recorded, at its final amount. The model adds "
-        "no inflation, recoveries, insurance, scenarios or external losses of its own.",
+        "Every loss from the threshold up is recorded, at its final amount. Inflation, "
+        "recoveries, insurance, scenarios and external losses enter only where this report says.",
         "Within a cell, the sizes of losses are independent of each other and of their number, "
         "and follow one law that does not change over time.",
         "The fitted law holds far beyond the largest loss seen"
@@ -144,7 +145,7 @@ def assumptions_section(review: Review) -> Section:
     elif fit.model.losses.threshold:
         items.append("Losses below the threshold are outside the capital.")
     parts = [part for cell in cells for part in (cell.frequency, cell.severity)]
-    if not all(isinstance(part, Results) for part in parts + [fit.copula] * review.several):
+    if any(isinstance(part, Parametrised) for part in parts + [fit.copula] * review.several):
         items.append("A law or copula that was given is taken as exact, and widens no interval.")
     return Section(
         "assumptions",

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Mapping
 from opriskest import copulas, distributions
 from opriskest._saveable import Saveable
 from opriskest._words import listing, short
-from opriskest.base import Results
 from opriskest.distributions import Parametrised
 from opriskest.lda import FittedPart, part_name
 from opriskest.losses import PERIODS_PER_YEAR
@@ -32,7 +31,7 @@ def family(name: str) -> str:
 
 def part_words(part: FittedPart) -> str:
     """Return the family of a fitted or given frequency, severity or copula."""
-    if isinstance(part, Results):
+    if not isinstance(part, Parametrised):
         return family(part_name(part))
     return f"{_law_name(part)} (given)"
 

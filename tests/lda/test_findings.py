@@ -18,7 +18,7 @@ def fitted(events, **options):
 
 
 def capital_of(fit, **options):
-    return fit.capital(0.999, 2**15, 7, **options)
+    return fit.capital(0.999, 2**15, 7, benchmark=False, **options)
 
 
 def doubts(result):
@@ -67,6 +67,14 @@ def test_one_huge_loss_is_named_with_the_family_chosen_again():
     assert found.figures["ratio"] == pytest.approx(ratio, rel=0.03)  # It keeps the rate of 80.
     table = fit.sensitivity(thresholds=[], severities=[], without_largest=[1])
     assert 1 + table["change"].iloc[-1] == pytest.approx(ratio, rel=0.01)  # a coarser lattice
+
+
+def test_one_huge_loss_is_found_in_a_pooled_model():
+    events = synthetic.events({"a": (6, Lognormal(8.5, 0.8)), "b": (6, Lognormal(8, 0.8))})
+    events.loc[0, "amount"] = 2e9
+    fit, rerun = (fitted(e, pool=True, copula="comonotonic") for e in (events, events.iloc[1:]))
+    found = doubts(capital_of(fit))["one-loss-decides"]
+    assert found.figures["ratio"] == pytest.approx(value(rerun) / value(fit), rel=0.05)  # its rate
 
 
 def test_a_thin_cell_that_decides_is_named_and_one_that_does_not_is_ranked_low():

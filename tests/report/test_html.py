@@ -47,6 +47,24 @@ def test_first_page_keeps_the_three_errors_apart(page, capital):
     assert "from 8 bootstrap refits" in first
 
 
+def test_the_benchmark_stands_beside_the_capital_and_the_interval_says_what_it_covers(
+    page, capital
+):
+    assert f"EUR {capital.benchmark.value_at_risk[0.999] / 1e6:#.3g} million" in page.within("dl")
+    change = capital.benchmark.value_at_risk[0.999] / capital.value_at_risk[0.999] - 1
+    assert page.rows("The benchmark")[1][3] == f"{change:+.1%}"
+    assert "and the choice of severity." in page.prose
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_an_averaged_severity_is_shown_as_a_fit(tmp_path):
+    fit = fitted(one_cell(), severity="average")
+    page = written(fit, tmp_path, gof_nrep=19)
+    weights = [number(row[1].lstrip("<")) for row in page.rows("The families averaged")]
+    assert weights[0] == pytest.approx(100 * fit.cells["fraud"].severity.weights.max(), abs=0.05)
+    assert "given" not in page.prose
+
+
 def test_sections_come_in_the_order_of_the_work(page):
     anchors = [a["id"] for tag, a in page.tags if tag == "section" and "class" not in a]
     assert anchors == [
