@@ -18,7 +18,7 @@ from opriskest._errors import FitConvergenceWarning, FitWarning
 from opriskest._saveable import Saveable, State
 
 Level: TypeAlias = Literal["high", "medium", "note"]
-Figure: TypeAlias = float | str | np.number
+Figure: TypeAlias = float | str | np.number  # type: ignore[explicit-any]
 
 LEVELS: tuple[Level, ...] = get_args(Level)
 _CAUSES: dict[str, "Cause"] = {}

@@ -3,7 +3,6 @@
 import math
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -46,13 +45,13 @@ def factor(ratio: float) -> str:
     return f"{abs(ratio - 1):.0%} {'higher' if ratio > 1 else 'lower'}"
 
 
-def quote(value: Any) -> str:
+def quote(value: object) -> str:
     """Return the user's text in quotes, on one line and cut to a readable length."""
     text = str(value)
     return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
 
 
-def listing(items: Sequence[Any] | np.ndarray, most: int = 12, quoted: bool = True) -> str:
+def listing(items: Sequence[object] | np.ndarray, most: int = 12, quoted: bool = True) -> str:
     """Return the first ``most`` items, and how many more there are."""
     shown = ", ".join(map(quote if quoted else str, items[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

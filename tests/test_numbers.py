@@ -55,6 +55,14 @@ def test_a_single_number_is_read_likewise(value):
     assert number(value(1.1), "u") == floats(value(1.1), "u") == 1.1
 
 
+def test_decimals_serve_as_times_counts_and_a_scale():
+    times, law = [Decimal(t) for t in ("1.1", "2.5", "7")], ore.distributions.Poisson(2)
+    assert ore.NonHomogeneousPoisson(times, (0, 10), "constant").fit().params["rate"] == 0.3
+    assert law.pmf(times[2]) == law.pmf(7)
+    losses = ore.read_losses(pd.DataFrame({"amount": [2.2, 4.4]}), 1)
+    assert losses.scaled(times[0]).amounts().tolist() == [2, 4]
+
+
 def test_a_column_keeps_its_precision_beside_a_wider_one():
     frame = pd.DataFrame({"a": np.float32([1.1, 0.7]), "b": [0.1, 0.2]})
     frame["c"] = pd.array([0.3, None], "Float32")

@@ -68,7 +68,7 @@ def _spelling(character: str) -> str | None:
         return ""
     if character.isascii() or character in _PRINTED_AS_THEY_ARE:
         return character
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if marks and base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return character if character <= "ÿ" else rf"\{_ACCENTS[marks[0]]}{{{base}}}"
     plain = unicodedata.normalize("NFKC", character)

@@ -111,8 +111,8 @@ class Results(Stored, Summarised, Assessed, Generic[M]):
         return self.nobs - self.n_params
 
     @cached_property
-    def dist(self) -> Any:
-        """The fitted law or copula."""
+    def dist(self) -> Any:  # type: ignore[explicit-any]
+        """The fitted law or copula, whose type depends on the model."""
         return self.model.fitted_law(self.estimate)
 
     def cov_params(self) -> pd.DataFrame:

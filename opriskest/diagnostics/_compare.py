@@ -137,10 +137,11 @@ def _given_fits(data: object, others: tuple[Results, ...]) -> dict[str, Results]
         kind_of(item)
     if isinstance(data, Mapping) and not others:
         return {str(name): fit for name, fit in data.items()}
-    names = list(map(_described, items))
+    fits = cast(list[Results], items)
+    names = list(map(_described, fits))
     return {
         f"{name} #{names[:i].count(name) + 1}" if names.count(name) > 1 else name: fit
-        for i, (name, fit) in enumerate(zip(names, items, strict=True))
+        for i, (name, fit) in enumerate(zip(names, fits, strict=True))
     }
 
 

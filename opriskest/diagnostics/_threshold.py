@@ -195,7 +195,7 @@ def _moments(above: Observed, u: float) -> dict[str, float]:
     """Return the mean excess and Hill's estimate, from the middle of each loss's range."""
     weights = above.each
     count = weights.sum()
-    mean = np.average(above.x, weights=weights)
+    mean = float(np.average(above.x, weights=weights))
     error = math.sqrt(weights @ (above.x - mean) ** 2 / (count - 1) / count)
     row = {"mean_excess": mean - u, "mean_excess_se": error}
     if u > 0:

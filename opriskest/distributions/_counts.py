@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opriskest._checks import number
+from opriskest._checks import floats
 from opriskest._typing import Seed, Size, Values
 from opriskest.distributions._law import Parametrised
 from opriskest.numerics import generator
@@ -79,19 +80,19 @@ class CountLaw(Parametrised, ABC):
 
     def logpmf(self, k: ArrayLike) -> Values:
         """Return log P(N = k)."""
-        return self._frozen().logpmf(k)
+        return self._frozen().logpmf(floats(k, "k"))
 
     def cdf(self, k: ArrayLike) -> Values:
         """Return P(N <= k)."""
-        return self._frozen().cdf(k)
+        return self._frozen().cdf(floats(k, "k"))
 
     def sf(self, k: ArrayLike) -> Values:
         """Return P(N > k)."""
-        return self._frozen().sf(k)
+        return self._frozen().sf(floats(k, "k"))
 
     def ppf(self, p: ArrayLike) -> Values:
         """Return the smallest count k with P(N <= k) >= p."""
-        return np.maximum(self._frozen().ppf(p), 0)
+        return np.maximum(self._frozen().ppf(floats(p, "p")), 0)
 
     def rvs(self, size: Size = None, rng: Seed = None) -> Values:
         """Draw counts of shape ``size``, using the seed or generator ``rng``."""

@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 from opriskest._checks import choice, number
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
+from opriskest._numbers import is_number
 from opriskest._typing import Floats
 from opriskest.base import as_sample
 from opriskest.losses import ONE_DAY, RESOLUTIONS, Days, Window, first_day, last_day
@@ -89,7 +89,7 @@ def read_times(
         raise DataError(f"window must be a pair (start, end), got {window!r}")
     column = pd.Series(times)
     present = column.dropna()
-    if present.empty or isinstance(present.iloc[0], numbers.Real):
+    if present.empty or is_number(present.iloc[0]):
         if resolution is not None:
             raise DataError("resolution applies to dates, but times holds numbers")
         return _read_numbers(column, window, missing)

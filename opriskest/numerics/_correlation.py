@@ -1,26 +1,27 @@
 """Checking and repairing correlation matrices."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opriskest._checks import floats, number
 from opriskest._errors import DataError
-from opriskest._typing import Floats
+from opriskest._numbers import as_pandas, is_number
+from opriskest._typing import Bools, Floats, TableLike
 
 # A matrix typed in or computed elsewhere is symmetric, with unit diagonal, to about this much.
 _ROUNDING = 1e-8
 _SINGULAR = 1e-13
 
 
-def labelled_square(matrix: Any, name: str) -> tuple[Floats, tuple[str, ...] | None]:
+def labelled_square(matrix: TableLike, name: str) -> tuple[Floats, tuple[str, ...] | None]:
     """Return a finite symmetric matrix, and its labels if it is a labelled DataFrame."""
-    labels = _labels(matrix, name) if isinstance(matrix, pd.DataFrame) else None
-    if labels and not isinstance(matrix.index, pd.RangeIndex):
-        matrix = matrix.set_axis(map(str, matrix.index), axis=0).loc[list(labels)]
-    values = floats(matrix, name)
+    table = as_pandas(matrix)
+    labels = _labels(table, name) if isinstance(table, pd.DataFrame) else None
+    if labels and isinstance(table, pd.DataFrame) and not isinstance(table.index, pd.RangeIndex):
+        table = table.set_axis(map(str, table.index), axis=0).loc[list(labels)]
+    values = floats(table, name)
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
         raise DataError(f"{name} must be a square matrix, got shape {values.shape}")
     _require(np.isfinite(values), values, labels, f"{name} must be finite")
@@ -35,9 +36,9 @@ def labelled_square(matrix: Any, name: str) -> tuple[Floats, tuple[str, ...] | N
     return (values + values.T) / 2, labels
 
 
-def checked_correlation(matrix: Any) -> tuple[Floats, tuple[str, ...] | None]:
+def checked_correlation(matrix: TableLike) -> tuple[Floats, tuple[str, ...] | None]:
     """Return a positive definite correlation matrix and its labels; a number stands for 2 x 2."""
-    if np.isscalar(matrix):
+    if np.isscalar(matrix) or is_number(matrix):
         rho = number(matrix, "corr", -1, 1)
         matrix = [[1.0, rho], [rho, 1.0]]
     values, labels = _unit_diagonal(matrix)
@@ -54,7 +55,7 @@ def checked_correlation(matrix: Any) -> tuple[Floats, tuple[str, ...] | None]:
     return values, labels
 
 
-def nearest_correlation(corr: Any, *, min_eigenvalue: float = 1e-6) -> Any:
+def nearest_correlation(corr: TableLike, *, min_eigenvalue: float = 1e-6) -> Floats | pd.DataFrame:
     """Return the positive definite correlation matrix closest to a given one.
 
     Distance is the root sum of squared differences. The method alternates projections on the
@@ -110,7 +111,7 @@ def to_correlation(scatter: Floats) -> Floats:
     return corr
 
 
-def _unit_diagonal(matrix: Any) -> tuple[Floats, tuple[str, ...] | None]:
+def _unit_diagonal(matrix: TableLike) -> tuple[Floats, tuple[str, ...] | None]:
     values, labels = labelled_square(matrix, "corr")
     unit = ~np.eye(len(values), dtype=bool) | (np.abs(values - 1) <= _ROUNDING)
     _require(unit, values, labels, "corr must have ones on its diagonal")
@@ -133,7 +134,7 @@ def _entry(labels: Sequence[str] | None, i: int, j: int) -> str:
     return f"[{labels[i]}, {labels[j]}]" if labels else f"[{i}, {j}]"
 
 
-def _require(holds: Any, values: Floats, labels: Sequence[str] | None, rule: str) -> None:
+def _require(holds: Bools, values: Floats, labels: Sequence[str] | None, rule: str) -> None:
     if not holds.all():
         i, j = np.argwhere(~holds)[0]
         raise DataError(f"{rule}, but {_entry(labels, i, j)} is {values[i, j]:g}")

@@ -10,7 +10,7 @@ _SMALL = 1e-5
 
 def _nonzero(power: float | Floats) -> float | Floats:
     """Return a power that can be divided by, and whose ratios here are those of zero."""
-    return power + 2.0**-400 * (abs(power) < 2.0**-401)
+    return power + 2.0**-400 * (abs(power) < 2.0**-401)  # type: ignore[operator]
 
 
 def growth(power: float | Floats, y: float | Floats) -> Values:

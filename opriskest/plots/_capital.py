@@ -66,7 +66,8 @@ def plot_intervals(capital: CapitalResults, level: float, unit: str = "") -> Fig
     figure, axes = _rows(["All cells", *shown.index], title, note + _omitted(len(cells)))
     low, high = _amount_axis(axes, np.append(values, ends), unit)
     colours, rows = [MODEL] + [DATA] * len(shown), np.arange(len(values))
-    axes.hlines(rows, *np.clip(ends, low, high).T, colors=colours, linewidth=7, alpha=0.3)
+    left, right = np.clip(ends, low, high).T
+    axes.hlines(rows, left, right, colors=colours, linewidth=7, alpha=0.3)
     axes.scatter(values, rows, 28, colours, zorder=3)
     _margin_labels(axes, [_short(value) for value in values])
     return legible(figure)
@@ -94,10 +95,10 @@ def plot_sensitivity(table: pd.DataFrame, level: float, unit: str = "") -> Figur
     title = f"{percent(level)} VaR when one assumption changes"
     figure, axes = _rows(table.index, title, "The vertical line is the model as fitted.")
     low, high = _amount_axis(axes, values, unit)
-    rows, colours = np.arange(len(values)), np.where(values > values[0], MODEL, DATA)
+    rows, colours = np.arange(len(values)), np.where(values > values[0], MODEL, DATA).tolist()
     axes.axvline(values[0], color=INK, linewidth=0.8)
     axes.hlines(rows, values[0], np.clip(values, low, high), colors=colours, linewidth=7, alpha=0.3)
-    axes.scatter(values, rows, 28, list(colours), zorder=3)
+    axes.scatter(values, rows, 28, colours, zorder=3)
     _margin_labels(axes, [_short(value) for value in values])
     return legible(figure)
 
@@ -138,8 +139,16 @@ def _money_axis(axes: Axes, which: str, log: bool = False) -> None:
 
 def _margin_labels(axes: Axes, texts: list[str]) -> None:
     for row, text in enumerate(texts):
-        place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-        axes.annotate(text, (1, row), (46, 0), **place, ha="right", va="center", size=SMALL)
+        axes.annotate(
+            text,
+            (1, row),
+            (46, 0),
+            ("axes fraction", "data"),
+            "offset points",
+            ha="right",
+            va="center",
+            size=SMALL,
+        )
 
 
 def _short(value: float) -> str:

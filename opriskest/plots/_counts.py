@@ -1,5 +1,6 @@
 """Plots of fitted counts and of a fitted intensity."""
 
+from datetime import date
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -49,7 +50,8 @@ def plot_process(results: NonHomogeneousPoissonResults) -> Figure:
     note = "The bands hold 95% of what the fitted process gives at each time, given its parameters."
     figure, (series, running) = _style.panels(1, 2, model.title, (4.2, 3.0), note)
     dated = model.timeline.resolution is not None
-    origin = model.window[0].year + model.timeline.phase if dated else model.window[0]
+    start = model.window[0]
+    origin = start.year + model.timeline.phase if isinstance(start, date) else start
     fewest = 6 * model.length if model.intensity == "seasonal" else 8
     edges = model.stretches(int(min(max(model.nobs // 8, fewest), 120)))
     observed, expected = binned(model, params, edges)

@@ -86,7 +86,7 @@ def plot_df_profile(results: CopulaResults, *, df: ArrayLike | None = None) -> F
     axes.axhline(top - _DROP, color=MUTED, linestyle="--", linewidth=1)
     if math.isfinite(fitted):
         axes.axvline(fitted, color=MODEL, linewidth=1.2)
-    how = "estimated at" if model.df is None else "held at"
+    how = "estimated at" if "df" in model.param_names else "held at"
     _style.label(axes, f"Profile of df, {how} {fitted:.3g}", "df", "log-likelihood")
     _style.number_axis(axes, "x", log=True)
     return legible(figure)

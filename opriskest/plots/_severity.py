@@ -126,7 +126,8 @@ def _ranks_shown(n: int) -> Ints:
 
 
 def _against_diagonal(axes: Axes, x: Floats, y: Floats, band: Iterable[Floats]) -> None:
-    axes.fill_between(x, *band, color=BAND, linewidth=0)
+    low, high = band
+    axes.fill_between(x, low, high, color=BAND, linewidth=0)
     _dots(axes, x, y)
     axes.plot(x[[0, -1]], x[[0, -1]], color=MODEL, linewidth=1.2)
 
