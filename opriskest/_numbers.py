@@ -12,7 +12,7 @@ from typing import SupportsFloat, cast
 import numpy as np
 import pandas as pd
 
-from opriskest._typing import Floats
+from opriskest._typing import Array, Floats
 
 _NARROW = (np.float16, np.float32)
 
@@ -46,7 +46,7 @@ def as_floats(values: object) -> Floats:
     return raw.astype(float, copy=False)
 
 
-def as_array(values: object) -> np.ndarray:
+def as_array(values: object) -> Array:
     """Return an array in which no single-precision number has been cast to a neighbour's type."""
     if isinstance(values, float | int):
         return np.asarray(values)
@@ -72,7 +72,7 @@ def as_pandas(table: object) -> object:
     return table
 
 
-def _widened(raw: np.ndarray) -> np.ndarray:
+def _widened(raw: Array) -> Array:
     if raw.dtype.kind in "mM":  # Among objects, nanoseconds would pass for whole numbers.
         return raw.astype(str)
     return as_floats(raw) if raw.dtype.type in _NARROW else raw

@@ -10,7 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 if TYPE_CHECKING:
     import pandas as pd
 
-Floats: TypeAlias = NDArray[np.floating]
+    Span: TypeAlias = slice[int | None, int | None, int | None]
+else:
+    Span = slice
+
+Floats: TypeAlias = NDArray[np.floating]  # type: ignore[explicit-any]
+# Of any type of element.
+Array: TypeAlias = np.ndarray  # type: ignore[explicit-any]
 Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
 # A column of a table: the input decides whether it holds numbers, dates or objects.

@@ -4,7 +4,7 @@ import math
 import unicodedata
 from collections.abc import Sequence
 
-import numpy as np
+from opriskest._typing import Array
 
 _LONGEST_QUOTE = 60
 
@@ -51,13 +51,13 @@ def quote(value: object) -> str:
     return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
 
 
-def listing(items: Sequence[object] | np.ndarray, most: int = 12, quoted: bool = True) -> str:
+def listing(items: Sequence[object] | Array, most: int = 12, quoted: bool = True) -> str:
     """Return the first ``most`` items, and how many more there are."""
     shown = ", ".join(map(quote if quoted else str, items[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-def row_numbers(rows: np.ndarray) -> str:
+def row_numbers(rows: Array) -> str:
     """Return "row 7" or "rows 7, 9, 12, 13, 20 and 31 more"."""
     return f"{'row' if len(rows) == 1 else 'rows'} {listing(rows, 5, quoted=False)}"
 

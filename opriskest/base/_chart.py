@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Span
 
 if TYPE_CHECKING:
     from opriskest.base._space import Space
@@ -92,7 +92,7 @@ class ProductChart(Chart):
         return Place(free, free_slopes, params, jacobian, volume, slope)
 
 
-def spans(sizes: Sequence[int]) -> list[slice]:
+def spans(sizes: Sequence[int]) -> list[Span]:
     """Return the slices of consecutive blocks."""
     ends = np.cumsum(sizes).tolist()
     return [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]

@@ -1,6 +1,7 @@
 """Tests of linear restrictions on the parameters."""
 
 import re
+from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -18,7 +19,68 @@ if TYPE_CHECKING:
 Restrictions: TypeAlias = str | list[str] | ArrayLike | tuple[ArrayLike, ArrayLike]
 
 
-def t_test(params: pd.Series, cov: Floats, restrictions: Restrictions) -> "ContrastResults":
+class Testable(ABC):
+    """Estimates with a covariance, on which restrictions can be tested."""
+
+    cov_matrix: Floats
+
+    @property
+    @abstractmethod
+    def params(self) -> pd.Series:
+        """The estimates."""
+
+    @property
+    @abstractmethod
+    def df_resid(self) -> int:
+        """The residual degrees of freedom."""
+
+    def t_test(self, r_matrix: Restrictions) -> "ContrastResults":
+        """Test linear restrictions one at a time, against the normal law.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Restrictions such as ``"xi = 1"`` with commas between them, a matrix R for R b = 0, or
+            a pair (R, q) for R b = q.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        return _t_test(self.params, self.cov_matrix, r_matrix)
+
+    def wald_test(self, r_matrix: Restrictions, scalar: bool = True) -> "ContrastResults":
+        """Test linear restrictions jointly, against the chi-squared law.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            See `t_test`.
+        scalar : bool
+            Whether the statistic is a number, rather than a 1 by 1 array.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        return _wald_test(self.params, self.cov_matrix, r_matrix, scalar)
+
+    def f_test(self, r_matrix: Restrictions) -> "ContrastResults":
+        """Test q linear restrictions jointly: Wald's statistic over q, against F(q, `df_resid`).
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            See `t_test`.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        return _f_test(self.params, self.cov_matrix, r_matrix, self.df_resid)
+
+
+def _t_test(params: pd.Series, cov: Floats, restrictions: Restrictions) -> "ContrastResults":
     """Test each restriction against the normal law."""
     effect, null, spread = _contrast(params, cov, restrictions)
     error = np.sqrt(np.diag(spread))
@@ -26,7 +88,7 @@ def t_test(params: pd.Series, cov: Floats, restrictions: Restrictions) -> "Contr
     return _results(effect=effect, statistic=statistic, sd=error, distribution="norm")
 
 
-def wald_test(
+def _wald_test(
     params: pd.Series, cov: Floats, restrictions: Restrictions, scalar: bool
 ) -> "ContrastResults":
     """Test the restrictions jointly against the chi-squared law."""
@@ -44,13 +106,13 @@ def wald_test(
     return _results(statistic=shaped, df_denom=rank, distribution="chi2", dist_args=(rank,))
 
 
-def f_test(
+def _f_test(
     params: pd.Series, cov: Floats, restrictions: Restrictions, df_resid: int
 ) -> "ContrastResults":
     """Test the restrictions jointly against the F law."""
     if df_resid < 1:
         raise DataError("an F test needs more observations than parameters; use wald_test")
-    wald = wald_test(params, cov, restrictions, scalar=True)
+    wald = _wald_test(params, cov, restrictions, scalar=True)
     return _results(F=wald.statistic / wald.df_denom, df_num=wald.df_denom, df_denom=df_resid)
 
 

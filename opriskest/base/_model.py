@@ -1,14 +1,12 @@
 """The base of every estimator."""
 
 import dataclasses
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar, Generic, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
-import pandas as pd
 
-from opriskest._checks import choice, floats, whole
+from opriskest._checks import choice, whole
 from opriskest._errors import DataError
 from opriskest._findings import Finding, doubts, warn
 from opriskest._later import later
@@ -22,8 +20,8 @@ from opriskest.base._estimate import (
     Distribution,
     Estimate,
 )
+from opriskest.base._likelihood import LogLikelihood
 from opriskest.base._optimiser import Curvature, Optimum, maximise
-from opriskest.base._space import Space
 from opriskest.distributions import Prior
 
 if TYPE_CHECKING:
@@ -38,7 +36,7 @@ Kind: TypeAlias = Literal["severity", "frequency", "Poisson process", "copula"]
 Nesting: TypeAlias = Literal["inside", "edge", "singular"]
 
 
-class Model(Saveable, ABC, Generic[R]):
+class Model(LogLikelihood, Saveable, Generic[R]):
     """An estimator: data go in the constructor, and `fit` returns a new results object.
 
     Attributes
@@ -54,7 +52,6 @@ class Model(Saveable, ABC, Generic[R]):
     """
 
     endog: Floats
-    nobs: int
     endog_names: str | list[str] = "y"
 
     # The family in a word or two, as tables show it.
@@ -71,17 +68,8 @@ class Model(Saveable, ABC, Generic[R]):
     # Whether the optimiser updates the curvature by BFGS rather than computing it every step.
     _secant: ClassVar[bool] = False
     _results_class: type[R]
-    space: Space
     # Remarks on the data, such as rows dropped, for the summary.
     data_findings: tuple[Finding, ...] = ()
-
-    @abstractmethod
-    def _loglikeobs(self, params: Floats) -> Floats:
-        """Return each observation's log-likelihood."""
-
-    @abstractmethod
-    def _score_obs(self, params: Floats) -> Floats:
-        """Return each observation's gradient, a row each."""
 
     @abstractmethod
     def initial_params(self) -> Floats:
@@ -108,42 +96,8 @@ class Model(Saveable, ABC, Generic[R]):
         :meta private:
         """
 
-    @property
-    def param_names(self) -> list[str]:
-        """The names of the parameters."""
-        return list(self.space.names)
-
-    @property
-    def exog_names(self) -> list[str]:
-        """`param_names`, under the name by which statsmodels' tables look for them."""
-        return self.param_names
-
     def __repr__(self) -> str:
         return f"<{self.title}, {self.nobs:,} observations>"
-
-    def loglike(self, params: Params) -> float:
-        """Return the log-likelihood; it is ``-inf`` outside the parameters' range."""
-        return float(self.loglikeobs(params).sum())
-
-    def loglikeobs(self, params: Params) -> Floats:
-        """Return each observation's log-likelihood."""
-        vector = self._vector(params)
-        if not self.admits(vector):
-            return np.full(self.nobs, -np.inf)
-        with np.errstate(divide="ignore", over="ignore"):
-            return self._loglikeobs(vector)
-
-    def score_obs(self, params: Params) -> Floats:
-        """Return the gradient of each observation's log-likelihood, a row each."""
-        return self._score_obs(self._admitted(params, "params"))
-
-    def score(self, params: Params) -> Floats:
-        """Return the gradient of the log-likelihood."""
-        return self._loglike_and_score(self._admitted(params, "params"))[1]
-
-    def hessian(self, params: Params) -> Floats:
-        """Return the matrix of second derivatives of the log-likelihood."""
-        return self._hessian(self._admitted(params, "params"))
 
     def fit(
         self,
@@ -292,10 +246,6 @@ class Model(Saveable, ABC, Generic[R]):
         estimate = self._review(estimate, cov).adding(*self.data_findings)
         return self._results_class(self, method, cov_type, estimate, cov)
 
-    @property
-    def title(self) -> str:
-        return type(self).__name__
-
     def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
         """Return the point estimate, without errors or warnings: what a bootstrap repeats.
 
@@ -333,39 +283,9 @@ class Model(Saveable, ABC, Generic[R]):
         estimate = Estimate(params, optimum.value, not findings, optimum.iterations)
         return dataclasses.replace(estimate, at_edge=optimum.at_bound).adding(*findings)
 
-    def objective(self, free: Floats) -> tuple[float, Floats]:
-        """Return the log-likelihood and its gradient in the free coordinates.
-
-        :meta private:
-        """
-        value, score = self._loglike_and_score(self.space.from_free(free))
-        return value, score @ self.space.jacobian(free)
-
     def _curvature(self) -> Curvature | None:
         """Return a cheap approximation to minus the Hessian of `objective`, if there is one."""
         return None
-
-    def _loglike_and_score(self, params: Floats) -> tuple[float, Floats]:
-        return float(self._loglikeobs(params).sum()), self._score_obs(params).sum(axis=0)
-
-    def _hessian(self, params: Floats) -> Floats:
-        """Difference the score along the free coordinates, where one step suits every unit."""
-        free = self.space.to_free(params)
-        moves, changes, moving = [], [], self.space.bounds[0] < self.space.bounds[1]
-        with np.errstate(all="ignore"):
-            for step in 1e-5 * np.eye(len(free))[moving]:
-                ends = np.clip([free + step, free - step], *self.space.bounds)
-                after, before = map(self.space.from_free, ends)
-                moves.append(after - before)
-                changes.append(
-                    self._loglike_and_score(after)[1] - self._loglike_and_score(before)[1]
-                )
-        # A fixed parameter keeps a row and a column of zeros.
-        hessian = np.zeros((len(free), len(free)))
-        if moves:
-            solved = np.linalg.solve(np.array(moves)[:, moving], np.array(changes)[:, moving])
-            hessian[np.ix_(moving, moving)] = solved
-        return (hessian + hessian.T) / 2
 
     def _cov_types_for(self, method: str) -> tuple[str, ...]:
         """Return the kinds of covariance on offer; a method with a formula overrides this."""
@@ -414,39 +334,6 @@ class Model(Saveable, ABC, Generic[R]):
         :meta private:
         """
         return self.from_saved_state({**self.saved_state(), **changes})
-
-    def admits(self, params: Floats) -> bool:
-        """Return whether the parameters define a law.
-
-        :meta private:
-        """
-        space = self.space
-        above = np.where(
-            [p.log for p in space.parameters], params > space.lower, params >= space.lower
-        )
-        return bool(np.all(above & (params <= space.upper) & np.isfinite(params)))
-
-    def _admitted(self, params: Params, role: str) -> Floats:
-        vector = self._vector(params, role)
-        if not self.admits(vector):
-            shown = dict(zip(self.space.names, vector.tolist(), strict=True))
-            raise DataError(f"{role} {shown} lie outside the range of {self.title}")
-        return vector
-
-    def _vector(self, params: Params, role: str = "params") -> Floats:
-        names = self.space.names
-        if isinstance(params, str):
-            raise DataError(f"{role} must be numbers; to choose a method write method={params!r}")
-        if isinstance(params, pd.Series) and not isinstance(params.index, pd.RangeIndex):
-            params = params.to_dict()
-        if isinstance(params, Mapping):
-            if set(params) != set(names):
-                raise DataError(f"{role} must name {names}, got {list(params)}")
-            params = [params[name] for name in names]
-        vector = np.atleast_1d(floats(params, role))
-        if vector.shape != (len(names),):
-            raise DataError(f"{role} must hold one number for each of {names}, got {params!r}")
-        return vector
 
 
 def invert_information(information: Floats) -> Floats:

@@ -16,9 +16,8 @@ from opriskest._findings import Assessed, saved_findings
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import Floats, Seed
-from opriskest.base import _contrasts
 from opriskest.base._bootstrap import BootstrapResults, bootstrap
-from opriskest.base._contrasts import Restrictions
+from opriskest.base._contrasts import Testable
 from opriskest.base._estimate import Estimate
 from opriskest.base._intervals import Region, interval_labels, wald_interval
 from opriskest.base._saving import Stored
@@ -26,7 +25,6 @@ from opriskest.base._summary import Summarised, Summary, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from statsmodels.stats.contrast import ContrastResults
 
     from opriskest.base._model import Model
     from opriskest.diagnostics import GoodnessOfFit
@@ -35,7 +33,7 @@ M = TypeVar("M", bound="Model")
 _INTERVALS = ("wald", "profile", "bootstrap")
 
 
-class Results(Stored, Summarised, Assessed, Generic[M]):
+class Results(Stored, Summarised, Assessed, Testable, Generic[M]):
     """A fitted model.
 
     Attributes
@@ -155,51 +153,6 @@ class Results(Stored, Summarised, Assessed, Generic[M]):
             ends = np.array([self._profile_parameter(i, alpha) for i in range(len(self._index))])
         space = self.model.space
         return pd.DataFrame(np.clip(ends, space.lower[:, None], space.upper[:, None]), self._index)
-
-    def t_test(self, r_matrix: Restrictions) -> "ContrastResults":
-        """Test linear restrictions one at a time, against the normal law.
-
-        Parameters
-        ----------
-        r_matrix : str, array_like or tuple
-            Restrictions such as ``"xi = 1"`` with commas between them, a matrix R for R b = 0, or
-            a pair (R, q) for R b = q.
-
-        Returns
-        -------
-        statsmodels.stats.contrast.ContrastResults
-        """
-        return _contrasts.t_test(self.params, self.cov_matrix, r_matrix)
-
-    def wald_test(self, r_matrix: Restrictions, scalar: bool = True) -> "ContrastResults":
-        """Test linear restrictions jointly, against the chi-squared law.
-
-        Parameters
-        ----------
-        r_matrix : str, array_like or tuple
-            See `t_test`.
-        scalar : bool
-            Whether the statistic is a number, rather than a 1 by 1 array.
-
-        Returns
-        -------
-        statsmodels.stats.contrast.ContrastResults
-        """
-        return _contrasts.wald_test(self.params, self.cov_matrix, r_matrix, scalar)
-
-    def f_test(self, r_matrix: Restrictions) -> "ContrastResults":
-        """Test q linear restrictions jointly: Wald's statistic over q, against F(q, `df_resid`).
-
-        Parameters
-        ----------
-        r_matrix : str, array_like or tuple
-            See `t_test`.
-
-        Returns
-        -------
-        statsmodels.stats.contrast.ContrastResults
-        """
-        return _contrasts.f_test(self.params, self.cov_matrix, r_matrix, self.df_resid)
 
     def bootstrap(
         self,

@@ -17,7 +17,7 @@ from opriskest._errors import DataError, UnknownName
 from opriskest._files import write_atomically
 from opriskest._later import later
 from opriskest._saveable import Saveable, State, saved_kinds, saved_name
-from opriskest._typing import FilePath, FrozenLaw, Json, ScipyFamily
+from opriskest._typing import Array, FilePath, FrozenLaw, Json, ScipyFamily
 from opriskest._version import __version__
 
 FORMAT_VERSION = 2
@@ -145,7 +145,7 @@ def _scipy_family(name: str) -> ScipyFamily | None:
     return family if isinstance(family, stats.rv_continuous | stats.rv_discrete) else None
 
 
-def _array(dtype: str, shape: list[int], values: list[float]) -> np.ndarray:
+def _array(dtype: str, shape: list[int], values: list[float]) -> Array:
     if np.dtype(dtype).kind not in "fiub":
         raise ValueError(f"it holds an array of {dtype}")
     return np.array(values, dtype=dtype).reshape(shape)

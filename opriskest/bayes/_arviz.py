@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opriskest._errors import Failure
-from opriskest._typing import Floats, Ints
+from opriskest._typing import Array, Floats, Ints, Span
 from opriskest.base import Model, attempt_fit
 from opriskest.bayes._extra import require, variable_name
 from opriskest.bayes._predictive import replicated
@@ -21,7 +21,7 @@ _MOST_POINTWISE = 2 * 10**7
 _FEWEST_POINTWISE_DRAWS = 100
 
 # Models whose observations stand one after another, and where each one's parameters are.
-Observations = Sequence[tuple[Model, slice]]
+Observations = Sequence[tuple[Model, Span]]
 
 
 def inference_data(chains: Chains, observed: Observations) -> "DataTree":
@@ -79,13 +79,13 @@ def _parameters(names: list[str], values: Floats) -> "Dataset":
     return _by_draw({variable_name(name): values[..., i] for i, name in enumerate(names)})
 
 
-def _by_draw(variables: Mapping[str, np.ndarray], draws: Ints | None = None) -> "Dataset":
+def _by_draw(variables: Mapping[str, Array], draws: Ints | None = None) -> "Dataset":
     chains, count = next(iter(variables.values())).shape[:2]
     draws = np.arange(count) if draws is None else draws
     return _dataset(variables, {"chain": np.arange(chains), "draw": draws})
 
 
-def _dataset(variables: Mapping[str, np.ndarray], leading: dict[str, Ints]) -> "Dataset":
+def _dataset(variables: Mapping[str, Array], leading: dict[str, Ints]) -> "Dataset":
     coords, arrays = dict(leading), {}
     for name, values in variables.items():
         sizes = values.shape[len(leading) :]

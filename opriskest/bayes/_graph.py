@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from opriskest._typing import Floats
+from opriskest._typing import Array, Floats
 from opriskest.bayes._extra import require, variable_name
 from opriskest.bayes._target import Target
 
@@ -99,7 +99,7 @@ def build_model(target: Target) -> "Model":
 
 def run_chain(
     target: Target, draws: int, tune: int, target_accept: float, rng: np.random.Generator
-) -> tuple[Floats, dict[str, np.ndarray]]:
+) -> tuple[Floats, dict[str, Array]]:
     """Return one chain's parameters, a row per draw, and the sampler's statistics."""
     size = len(target.names)
     model, point = _bare_model(target)[0], {"coordinates": _scattered_start(target, rng)}

@@ -16,7 +16,7 @@ from opriskest._checks import number, whole
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
 from opriskest._saveable import Saveable, State
-from opriskest._typing import Floats, Ints, Seed
+from opriskest._typing import Array, Floats, Ints, Seed
 from opriskest.bayes._extra import require
 from opriskest.bayes._target import Target
 from opriskest.numerics import fixed_seed, parallel_map, stream
@@ -42,7 +42,7 @@ _DIVERGED = Cause(
     "Raise target_accept, or give firmer priors.",
 )
 # One chain's parameters, a row per draw, and the sampler's statistics.
-Run = tuple[Floats, dict[str, np.ndarray]]
+Run = tuple[Floats, dict[str, Array]]
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Chains(Saveable):
     names: list[str]
     values: Floats
     # By ArviZ's names, each by chain and draw.
-    statistics: dict[str, np.ndarray]
+    statistics: dict[str, Array]
     # The columns r_hat, ess_bulk and ess_tail, for each parameter that is not fixed.
     diagnostics: pd.DataFrame
     tune: int

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opriskest._typing import Floats
+from opriskest._typing import Array, Floats
 
 # Heaps are taken to lie on one grid if the smaller has this share of the larger's size.
 _ALIKE = 0.5
@@ -43,7 +43,7 @@ def find_heaps(amounts: Floats) -> list[Heap]:
     return heaps
 
 
-def _catchment(places: Floats, sizes: np.ndarray, j: int, lone: float) -> tuple[float, float]:
+def _catchment(places: Floats, sizes: Array, j: int, lone: float) -> tuple[float, float]:
     """Return the amounts rounded to a heap: half way to the next heap of a like size."""
     value, gaps = float(places[j]), places - places[j]
     for alike in (sizes >= _ALIKE * sizes[j], sizes > 0):

@@ -7,8 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opriskest._checks import number
-from opriskest._checks import floats
+from opriskest._checks import floats, number
 from opriskest._typing import Seed, Size, Values
 from opriskest.distributions._law import Parametrised
 from opriskest.numerics import generator

@@ -1,7 +1,6 @@
 """Loss events at or above a collection threshold."""
 
 import copy
-import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import overload
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 from opriskest._checks import number, whole
 from opriskest._errors import DataError
 from opriskest._findings import Finding
+from opriskest._numbers import is_number
 from opriskest._saveable import Saveable, State
 from opriskest._typing import Floats
 from opriskest._words import count, figure, listing, quote
@@ -237,7 +237,7 @@ class LossData(Accounted, OnRecord, Saveable):
             `LossData` for one number. Otherwise the thresholds differ from loss to loss.
         """
         events = self._events
-        if isinstance(exposure, numbers.Real):
+        if is_number(exposure):
             size = number(exposure, "exposure", 0)
             note = SCALED(f"Amounts and threshold were then divided by {figure(size)}.")
             return replace(

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Span
 
 # Returns rows: the log density at the points, then anything else wanted there.
 Density = Callable[[Floats], Floats]
@@ -126,7 +126,7 @@ class CdfTable:
             )
         return rough
 
-    def drift(self, rows: slice) -> Floats:
+    def drift(self, rows: Span) -> Floats:
         """Return dz / d theta at fixed probability, where ``rows`` hold d log density / d theta."""
         below, above = _from_both_ends(
             np.where(self._mass > 0, self._all_rows[rows], 0) * self._mass

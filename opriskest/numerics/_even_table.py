@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Span
 
 
 class EvenTable:
@@ -14,7 +14,7 @@ class EvenTable:
         square, cube = (a + c) / 2 - b, (d - a) / 6 + (b - c) / 2
         self._powers = np.stack([cube, square, c - b - square - cube, b], axis=1)
 
-    def __call__(self, x: Floats, rows: slice = slice(None)) -> Floats:
+    def __call__(self, x: Floats, rows: Span = slice(None)) -> Floats:
         """Return the rows at points between the second node and the last but one."""
         position = (x - self._first) / self._step
         cell = np.clip(position.astype(np.intp), 0, self._powers.shape[2] - 1)
