@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections import defaultdict
+from typing import cast
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from opriskest._findings import Finding, remarks, warn
 from opriskest._typing import Seed
 from opriskest.bayes._density import Density
 from opriskest.bayes._lda_results import BayesLDAResults, Piece, pieces
+from opriskest.bayes._model_risk import Chosen
 from opriskest.bayes._pooling import Pool
 from opriskest.bayes._posterior import HOW_TO_READ, model_findings
 from opriskest.bayes._priors import GivenPrior, Priors, Scenario, as_mapping
 from opriskest.bayes._sampling import Settings, sample
 from opriskest.bayes._target import Target
-from opriskest.lda import LDA, SETUP, LDAResults, is_thin, naming
+from opriskest.lda import LDA, SETUP, LDAResults, chosen_cells, is_thin, naming
 from opriskest.severity import catalogue
 
 # It has a maximum or a plain limit for any sample, and one parameter sets its tail.
@@ -37,6 +39,7 @@ def fit_lda(
     """Sample the posterior of every frequency and severity, and of the copula.
 
     The families are those that ``lda.fit()`` chooses. A law or copula that was given stays fixed.
+    The capital includes that choice, except in a cell whose severity parameters are given priors.
 
     Parameters
     ----------
@@ -77,7 +80,9 @@ def fit_lda(
     groups = _groups(parts) if pool else [[part] for part in parts]
     targets = [_target(group, densities, texts) for group in groups]
     sampled = sample(targets, settings).ordered([name for part in parts for name in part.names])
-    results = BayesLDAResults(fit, sampled, texts, findings=_findings(fit, parts, groups))
+    chosen = _chosen(lda, given)
+    found = _findings(fit, parts, groups, chosen)
+    results = BayesLDAResults(fit, sampled, texts, findings=found, chosen=chosen)
     warn(results.findings, results.converged)
     return results
 
@@ -86,16 +91,16 @@ def _fit_for_pooling(lda: LDA, n_jobs: int | None) -> LDAResults:
     """Fit the LDA with one family for the cells on "auto", and with thin cells let in."""
     losses, notes = lda.losses, list(lda.setup)
     named = {cell: spec for cell, spec in lda.severity.items() if isinstance(spec, str)}
-    if "auto" in named.values():
+    if chosen := chosen_cells(lda):
         notes.append(
-            SETUP("For pooling, cells on severity='auto' take the GPD over the threshold.")
+            SETUP("For pooling, cells with no family named take the GPD over the threshold.")
         )
-    families = {cell: _POOLED_FAMILY if spec == "auto" else spec for cell, spec in named.items()}
+    families = {cell: _POOLED_FAMILY if cell in chosen else spec for cell, spec in named.items()}
     fits = {
         cell: naming(cell, catalogue.build, family, **losses.observation(cell)).fit_quietly()
         for cell, family in families.items()
     }
-    model = lda.replaced(severity={**lda.severity, **fits})
+    model = lda.replaced(severity={**lda.severity, **fits}, pool=False)
     model.setup = notes
     fit = model.fit_quietly(n_jobs)
     pooled = {part.cell for group in _groups(pieces(fit)) if len(group) > 1 for part in group}
@@ -110,6 +115,19 @@ def _fit_for_pooling(lda: LDA, n_jobs: int | None) -> LDAResults:
                 "the severity family of the others"
             )
     return fit
+
+
+def _chosen(lda: LDA, given: dict[Piece, dict[str, GivenPrior]]) -> Chosen:
+    """Return the cells whose family neither a name nor a prior fixes, with their scenarios."""
+    priors = {part.cell: own for part, own in given.items() if part.role == "severity"}
+    chosen = {}
+    for cell in chosen_cells(lda):
+        if (own := priors.get(cell, {})).keys() <= {"scenario"}:
+            views = own.get("scenario", [])
+            chosen[cell] = (
+                list(views) if isinstance(views, list | tuple) else [cast(Scenario, views)]
+            )
+    return chosen
 
 
 def _groups(parts: list[Piece]) -> list[list[Piece]]:
@@ -177,7 +195,9 @@ def _with_rate(given: GivenPrior, rate: float) -> GivenPrior:
     return rated(given) if isinstance(given, Scenario) else given
 
 
-def _findings(fit: LDAResults, parts: list[Piece], groups: list[list[Piece]]) -> list[Finding]:
+def _findings(
+    fit: LDAResults, parts: list[Piece], groups: list[list[Piece]], chosen: Chosen
+) -> list[Finding]:
     own = [part.about(found) for part in parts for found in model_findings(part.fit)]
     notes = []
     if any(len(group) > 1 for group in groups):
@@ -185,7 +205,12 @@ def _findings(fit: LDAResults, parts: list[Piece], groups: list[list[Piece]]) ->
             "Pooled cells borrow the shape of their tail from each other, the more so the fewer "
             "losses they have, and keep their own scale. That assumes that their tails are alike."
         )
-    notes.append("The posterior keeps each family, so it leaves out the risk that one is wrong.")
+    notes.append(
+        "The parameters are those of one family in each cell. capital() adds the risk that one "
+        "is wrong where the package chose it."
+        if chosen
+        else "The posterior keeps each family, so it leaves out the risk that one is wrong."
+    )
     if fit.warnings:
         notes.append(
             f"The maximum-likelihood fit has {len(fit.warnings)} warning(s), of which any "

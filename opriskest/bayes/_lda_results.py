@@ -1,7 +1,7 @@
 """The posterior of a loss distribution model."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -18,6 +18,7 @@ from opriskest._typing import Floats, Seed
 from opriskest.base import Estimate, Results, Summary, Table, spans
 from opriskest.bayes._arviz import Observations
 from opriskest.bayes._capital import PosteriorCapital, quantile_levels
+from opriskest.bayes._model_risk import Chosen, averaged_laws
 from opriskest.bayes._posterior import HOW_TO_READ, Posterior, infinite_means
 from opriskest.bayes._predictive import estimate_at, predictive_check
 from opriskest.bayes._sampling import Chains
@@ -30,13 +31,15 @@ from opriskest.lda import (
     draw_losses,
     joined_posteriors,
     part_name,
+    with_unrecorded,
 )
 from opriskest.numerics import fixed_seed, parallel_map, stream
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_Parts = Sequence[Estimate | None]
+_SHARE_DRAWS = 399
+_Parts = Sequence[Estimate | Law | None]
 _DOUBTFUL_DRAWS = Cause(
     "doubtful-draws",
     "medium",
@@ -110,7 +113,9 @@ class BayesLDAResults(Posterior):
         notes: Iterable[str] = (),
         *,
         findings: Iterable[Finding] = (),
+        chosen: Chosen | None = None,
     ) -> None:
+        self._chosen = chosen or {}
         self.mle, self.model, self._pieces = mle, mle.model, pieces(mle)
         self._severities = {part.cell: part for part in self._pieces if part.role == "severity"}
         # A file of format 1 kept its notes, but not the doubts.
@@ -120,7 +125,11 @@ class BayesLDAResults(Posterior):
     @property
     def prob_infinite_mean(self) -> pd.Series:
         """By cell, the share of draws whose severity has a tail index of 1 or less."""
-        return self._infinite.mean().rename_axis("cell")
+        return (
+            self._infinite_with(averaged_laws(self.mle, {}, _SHARE_DRAWS, 0)[0])
+            .mean()
+            .rename_axis("cell")
+        )
 
     def capital(
         self,
@@ -133,6 +142,7 @@ class BayesLDAResults(Posterior):
         cap: float | None = None,
         n_jobs: int | None = None,
         join: str = "year",
+        model_risk: bool = True,
     ) -> PosteriorCapital:
         """Return the posterior of capital and the posterior predictive capital.
 
@@ -141,7 +151,7 @@ class BayesLDAResults(Posterior):
         levels : float or array_like
         ndraws : int
             The number of evenly spaced draws at which the law of the total is computed.
-        rng, horizon, below_threshold, cap, n_jobs, join
+        rng, horizon, below_threshold, cap, n_jobs, join, model_risk
             See `LDAResults.capital`.
 
         Returns
@@ -152,12 +162,15 @@ class BayesLDAResults(Posterior):
         wanted = level_index(levels).to_numpy()
         grid = quantile_levels(wanted)
         draws = self._chains.flat[self._chains.spaced(whole(ndraws, "ndraws", 10))]
-        estimates = _estimates(self.mle, draws, stream(seed, len(draws)))
+        laws, findings = averaged_laws(
+            self.mle, self._chosen if model_risk else {}, len(draws), seed
+        )
+        estimates = _estimates(self.mle, basis, draws, laws, stream(seed, len(draws)))
         batches = [(r.start, estimates[r.start : r.stop]) for r in replicate_batches(len(draws))]
         task = partial(_replicates, self.mle, basis, grid, seed)
         values = np.concatenate(list(parallel_map(task, batches, n_jobs, "draws")))
-        infinite = self._infinite.to_numpy() & (basis.cap is None)
-        findings = [HOW_TO_READ(basis.describe(self.model.losses))]
+        infinite = self._infinite_with(laws).to_numpy() & (basis.cap is None)
+        findings.append(HOW_TO_READ(basis.describe(self.model.losses)))
         if not self.converged:
             findings.append(_DOUBTFUL_DRAWS("The draws are in doubt."))
         capital = PosteriorCapital._of(
@@ -207,10 +220,18 @@ class BayesLDAResults(Posterior):
         for name, cell in self.mle.cells.items():
             if isinstance(cell.severity, Law):
                 columns[name] = np.full(len(draws), cell.severity.tail_index <= 1)
-            else:
+            elif name in self._severities:
                 span = self._severities[name].span
                 columns[name] = infinite_means(cell.severity.model, draws[:, span])
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, range(len(draws)))
+
+    def _infinite_with(self, laws: Mapping[str, Sequence[Law]]) -> pd.DataFrame:
+        """Return `_infinite`, with some cells' draws replaced by other laws."""
+        size = len(self._infinite)
+        drawn = {
+            c: np.resize([law.tail_index <= 1 for law in own], size) for c, own in laws.items()
+        }
+        return self._infinite.assign(**drawn)[list(self.mle.cells)]
 
     def _fits(self) -> list[Results]:
         return [part.fit for part in self._pieces]
@@ -219,20 +240,29 @@ class BayesLDAResults(Posterior):
         return [(part.fit.model, part.span) for part in self._severities.values()]
 
     def saved_state(self) -> State:
-        return {"mle": self.mle, **super().saved_state()}
+        return {"mle": self.mle, "chosen": self._chosen, **super().saved_state()}
 
 
-def _estimates(fit: LDAResults, draws: Floats, rng: np.random.Generator) -> list[_Parts]:
+def _estimates(
+    fit: LDAResults,
+    basis: Basis,
+    draws: Floats,
+    laws: Mapping[str, Sequence[Law]],
+    rng: np.random.Generator,
+) -> list[_Parts]:
     """Return each draw as `capital_replicate` takes it."""
     roles: dict[str, dict[str | None, list[Estimate]]] = defaultdict(dict)
     for part in pieces(fit):
         roles[part.role][part.cell] = list(map(estimate_at, draws[:, part.span]))
     roles["frequency"] = joined_posteriors(fit, roles["frequency"], rng)
-    keys = [(role, name) for name in fit.cells for role in ("frequency", "severity")]
-    columns = [
-        roles[role].get(name, [None] * len(draws)) for role, name in [*keys, ("copula", None)]
-    ]
-    return list(zip(*columns, strict=True))
+    kept = [None] * len(draws)
+    columns: list[_Parts] = []
+    for name, cell in fit.cells.items():
+        own = roles["severity"].get(name, kept)
+        pairs = zip(laws.get(name, ()), own, strict=False)
+        averaged = [with_unrecorded(cell, basis, law, estimate) for law, estimate in pairs]
+        columns += [roles["frequency"].get(name, kept), averaged or own]
+    return list(zip(*columns, roles["copula"].get(None, kept), strict=True))
 
 
 def _replicates(

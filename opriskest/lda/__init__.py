@@ -9,8 +9,10 @@ from opriskest.lda._bootstrap import (
 from opriskest.lda._cell import CellResults, part_name as part_name
 from opriskest.lda._draw_counts import joined_posteriors as joined_posteriors
 from opriskest.lda._draw_record import draw_losses as draw_losses
+from opriskest.lda._draw_severities import with_unrecorded as with_unrecorded
 from opriskest.lda._given_factor import GivenFactor as GivenFactor
 from opriskest.lda._model import LDA, SETUP as SETUP, naming as naming
+from opriskest.lda._model_risk import chosen_cells as chosen_cells
 from opriskest.lda._overview import (
     HARDSHIPS as HARDSHIPS,
     HARDSHIPS_NOTE as HARDSHIPS_NOTE,

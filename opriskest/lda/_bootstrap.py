@@ -21,6 +21,7 @@ from opriskest.lda._draw_counts import draw_copula, draw_frequencies
 from opriskest.lda._draw_record import draw_losses, redrawn
 from opriskest.lda._draw_severities import draw_severities
 from opriskest.lda._joining import joining
+from opriskest.lda._model_risk import chosen_cells
 from opriskest.losses import LossData
 from opriskest.numerics import parallel_map, stream
 
@@ -116,7 +117,7 @@ def bootstrap_capital(
     model_risk: bool = True,
 ) -> tuple[ParameterUncertainty, list[Finding]]:
     """Return the replicates of capital, and the findings that belong to them."""
-    draws = fit.averaged_draws(nrep, seed, model_risk)
+    draws = fit.averaged_draws(nrep, seed, chosen_cells(fit.model) if model_risk else ())
     task = partial(_batch, fit, basis, levels, seed, draws)
     batches = parallel_map(task, replicate_batches(nrep), n_jobs, "bootstrap")
     values, outcomes = zip(*batches, strict=True)

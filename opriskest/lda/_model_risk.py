@@ -1,7 +1,7 @@
 """The averaged severities of a model's cells: as its fit, as its benchmark and in its interval."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, cast
 
@@ -11,7 +11,7 @@ from opriskest._words import listing
 from opriskest.averaging import AveragedSeverity, AveragedSeverityResults, Draws, PooledSeverities
 from opriskest.distributions import Law
 from opriskest.lda._part import Part, SeverityPart, naming
-from opriskest.lda._severity import AUTO, AVERAGE, few_losses, is_thin
+from opriskest.lda._severity import AUTO, AVERAGE, few_losses, is_thin, was_fitted_to
 from opriskest.numerics import stream
 
 if TYPE_CHECKING:
@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 # The replicates take the seed's streams from 2**31 up.
 _DRAWS_STREAM = 2**31 - 1
 _POOLING = Cause("pooled-tails", "note", "How far the cells' tails were pooled")
+
+
+def chosen_cells(model: "LDA") -> list[str]:
+    """Return the cells whose family was left to the package."""
+    return [cell for cell, spec in model.severity.items() if spec in (AUTO, AVERAGE)]
 
 
 def pooled_groups(model: "LDA") -> list[list[str]]:
@@ -57,7 +62,7 @@ def fit_pools(model: "LDA") -> tuple[dict[str, Part[SeverityPart]], list[Finding
     return parts, found
 
 
-def _average(model: "LDA", cell: str, families: list[str] | None = None) -> AveragedSeverity:
+def _average(model: "LDA", cell: str, families: list[str] | None) -> AveragedSeverity:
     return AveragedSeverity(**model.losses.observation(cell), families=families)
 
 
@@ -74,15 +79,14 @@ class ModelRisk:
             raise DataError("no cell has the losses to fit a severity")
         return dict(zip(self._models, self._pool.laws(), strict=True))
 
-    def draws(self, count: int, seed: int, of_chosen: bool) -> dict[str, Draws]:
-        """Return laws to stand for refits: of averaged cells and, if asked, of chosen families."""
+    def draws(self, count: int, seed: int, chosen: Collection[str]) -> dict[str, Draws]:
+        """Return laws to stand for refits: of the averaged cells, and of those ``chosen``."""
         draws = {
             cell: fit.draws
             for cell, fit in self._severities.items()
             if isinstance(fit, AveragedSeverityResults)
         }
-        chosen = [cell for cell, spec in self._model.severity.items() if spec in (AUTO, AVERAGE)]
-        if of_chosen and chosen and self._models:
+        if chosen and self._models:
             pooled = zip(
                 self._models, self._pool.draws(count, stream(seed, _DRAWS_STREAM)), strict=True
             )
@@ -102,7 +106,9 @@ class ModelRisk:
             fit = self._severities[cell]
             if spec in (AUTO, AVERAGE) and isinstance(fit, AveragedSeverityResults):
                 yield cell, fit.model
-            elif isinstance(spec, str) or not is_thin(self._model.losses.amounts(cell)):
-                average = attempt(partial(_average, self._model, cell))
+                continue
+            seen = self._model.losses.observation(cell)
+            if isinstance(spec, str) or was_fitted_to(spec, seen) or not is_thin(seen["endog"]):
+                average = attempt(partial(AveragedSeverity, **seen))
                 if not isinstance(average, Failure):
                     yield cell, average

@@ -1,7 +1,7 @@
 """A fitted loss distribution model."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Self
@@ -332,12 +332,12 @@ class LDAResults(Stored, Summarised, Assessed):
     def _model_risk(self) -> ModelRisk:
         return ModelRisk(self.model, {name: cell.severity for name, cell in self._cells.items()})
 
-    def averaged_draws(self, count: int, seed: int, model_risk: bool = True) -> dict[str, Draws]:
+    def averaged_draws(self, count: int, seed: int, chosen: Collection[str]) -> dict[str, Draws]:
         """Return, by cell, the laws that stand for refits of the severity in an interval.
 
         :meta private:
         """
-        return self._model_risk.draws(count, seed, model_risk)
+        return self._model_risk.draws(count, seed, chosen)
 
     def __getstate__(self) -> State:
         # Its curves are large, and workers are handed their draws.
