@@ -93,7 +93,7 @@ T = TypeVar("T")
 @reading_options
 @external_options
 def capital(file: Path, threshold: Sequence[str], **given: object) -> None:
-    """Fit the losses in FILE (CSV, TSV or xlsx) and print the capital."""
+    """Fit the losses in FILE (- for standard input) and print the capital."""
     from opriskest._checks import confidence_levels
 
     options: Options = given

@@ -106,7 +106,7 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
     intensity : {"log-linear", "constant", "power-law", "seasonal"}
         :math:`g(t)` is ``exp(trend t)``, 1, ``t ** (shape - 1)``, or
         ``exp(cos * cos(2 pi s) + sin * sin(2 pi s))`` with s the time of year.
-    resolution : {"day", "month", "year"}, optional
+    resolution : {"day", "month", "quarter", "year"}, optional
         The stretch that a date stands for. By default a month or year if every date opens one.
     missing : {"raise", "drop"}
 

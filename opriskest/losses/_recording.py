@@ -9,7 +9,7 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats, Ints
-from opriskest._words import quote
+from opriskest._words import option, quote
 from opriskest.distributions import Law
 from opriskest.losses._delay import Delay
 from opriskest.losses._events import Events
@@ -70,7 +70,11 @@ class Recording:
     def shares(self, law: Law | None) -> Floats:
         """Return the share on record for each day, if the recorded losses follow ``law``."""
         if not self.dated_share:
-            raise DataError(f"no loss of the cell {quote(self.events.cells[0])} has a date")
+            raise DataError(
+                f"no loss of the cell {quote(self.events.cells[0])} has a date; date them with "
+                f"{option('fallback_date')}, or join the cell to another with losses.merge_cells "
+                "(command line: --one-cell)"
+            )
         if not self.needs_law:
             by_day = self._found[:, 0]
         elif law is None:

@@ -53,6 +53,11 @@ def _is_yearly(index: pd.Index) -> bool:
 def _by_year(exposure: Mapping[int, float], events: Events) -> Floats:
     if events.days is None:
         raise DataError("the losses have no dates, so an exposure by year cannot be applied")
+    if (undated := np.isnat(events.days)).any():
+        raise DataError(
+            f"the loss in row {events.rows[undated][0]} has no date, so an exposure by year cannot "
+            "be applied; give one for each loss"
+        )
     given = {
         int(year) if isinstance(year, str) and year.isdecimal() else year: value
         for year, value in exposure.items()

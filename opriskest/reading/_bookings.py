@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from opriskest._findings import Cause
-from opriskest._typing import Column, Floats, Ints
+from opriskest._typing import Bools, Column, Floats, Ints
 from opriskest._words import count, option, quote, row_numbers
 from opriskest.losses import Days
-from opriskest.reading._fields import Mask, as_objects, distinct_texts, is_missing
+from opriskest.reading._fields import as_objects, distinct_texts, is_missing
 from opriskest.reading._labels import BLANK, JOINER
 from opriskest.reading._reading import Reading
 
@@ -87,7 +87,7 @@ def _share_cells(reading: Reading, events: Ints, ids: Column) -> None:
     reading.codes = np.where(screen.live, shared, codes)
 
 
-def _first(events: Ints, among: Mask) -> Ints:
+def _first(events: Ints, among: Bools) -> Ints:
     """Return the place of each event's first row ``among`` some, or -1."""
     first, places = np.full(events.max() + 1, -1), np.flatnonzero(among)
     found, where = np.unique(events[places], return_index=True)
@@ -95,17 +95,17 @@ def _first(events: Ints, among: Mask) -> Ints:
     return first[events]
 
 
-def _any(mask: Mask, events: Ints) -> Mask:
+def _any(mask: Bools, events: Ints) -> Bools:
     return np.bincount(events, mask)[events] > 0
 
 
-def _earliest(days: Days, events: Ints, live: Mask) -> Days:
+def _earliest(days: Days, events: Ints, live: Bools) -> Days:
     earliest = np.full(events.max() + 1, np.datetime64("NaT", "D"))
     np.fmin.at(earliest, events[live], days[live])
     return np.where(live, earliest[events], days)
 
 
-def _sums(values: Floats, events: Ints, live: Mask) -> Floats:
+def _sums(values: Floats, events: Ints, live: Bools) -> Floats:
     """Return each row's event total, rounded so that 3,333.33 + 6,666.67 reaches 10,000."""
     values = np.where(live, values, 0.0)
     sums, turnover = np.bincount(events, values), np.bincount(events, np.abs(values))

@@ -18,8 +18,6 @@ from numpy.typing import DTypeLike, NDArray
 from opriskest._numbers import as_floats
 from opriskest._typing import Bools, Column, Floats, Ints
 
-Mask = Bools
-
 _MISSING = {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null", "none"}
 _DASHES = "-\u2212\u2013\u2014"
 _NINES = bytes.maketrans(b"012345678", b"9" * 9)

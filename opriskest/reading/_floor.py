@@ -32,6 +32,7 @@ _CHANGED = Cause(
 _FEWEST_LOSSES = 20
 # How unlikely it must be that the small losses all fall in the other years.
 _BY_CHANCE = 1e-8
+_DOUBTFUL_CHANGE = 1.5
 _GAPS = 100
 # The shares of a lognormal law that a threshold may cut off; the last leaves a Pareto-like tail.
 _CUTS = np.array([0.05, 0.2, 0.5, 0.9, 0.999])
@@ -127,7 +128,13 @@ def changed_floor(amounts: Floats, years: Ints, threshold: float) -> list[Findin
         f"If the threshold changed, pass {option('threshold', mapping, flags)}: otherwise that "
         "passes for a trend in the rate, and distorts the severity."
     )
-    return [_CHANGED(message, advice=advice, weight=1.0, year=year, likely_threshold=floor.value)]
+    # Amounts that were revalued, or that are still growing, move the floor a little.
+    level: Level = "medium" if floor.value >= _DOUBTFUL_CHANGE * base else "note"
+    return [
+        _CHANGED(
+            message, level=level, advice=advice, weight=1.0, year=year, likely_threshold=floor.value
+        )
+    ]
 
 
 def likely_floor(amounts: Floats) -> Floor | None:

@@ -65,13 +65,14 @@ def settle_undated(reading: Reading) -> None:
         return
     has_dated = (screen.live & ~undated).any()
     if has_dated and reading.options.undated == "keep":
-        rows, share = screen.rows[undated], undated.sum() / screen.live.sum()
+        rows, amounts = screen.rows[undated], reading.values[undated]
+        share = amounts.sum() / reading.values[screen.live].sum()
         message = (
-            f"Kept {count(rows.size, 'loss', 'losses')} without a date ({row_numbers(rows)}). "
-            "They count for the severity, and for the rate as if they fell in the window, but "
-            "are in no period's count or total."
+            f"Kept {count(rows.size, 'loss', 'losses')} without a date ({row_numbers(rows)}), "
+            f"with {share:.0%} of the money. They count for the severity, and for the rate as if "
+            "they fell in the window, but are in no period's count or total."
         )
-        reading.findings.append(_KEPT(message, rows=rows.size, share_of_losses=share))
+        reading.findings.append(_KEPT(message, rows=rows.size, share=share, largest=amounts.max()))
         return
     keep = f"pass {_KEEP} to keep their amounts, "
     if not has_dated:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from opriskest import FitWarning
+from opriskest.datasets import load_danish_cells
 from opriskest.reading import read_losses
 from opriskest.reading._floor import likely_floor
 from tests.reading.samples import found
@@ -55,6 +56,10 @@ def test_a_threshold_that_changed(levels):
     advice = found(read_losses(frame, 10_000), "threshold-changed").advice
     assert f"threshold={{2010: {levels[0]}, 2016: {levels[1]}}}" in advice
     assert not read_losses(frame, {2010: levels[0], 2016: levels[1]}).warnings
+
+
+def test_the_revalued_danish_fires_get_a_note():
+    assert found(load_danish_cells(), "threshold-changed").level == "note"
 
 
 def test_inflation_is_no_change_of_threshold():

@@ -95,6 +95,17 @@ def test_undated_losses_count_for_the_severity_and_the_rate(frame):
     assert 150 / losses.recorded_exposure("year").sum() == pytest.approx(200 / 5, rel=ROUNDING)
 
 
+def test_what_needs_a_date_says_so(frame):
+    frame["cell"] = ["a", "b"] * 100
+    frame.loc[1::2, "date"] = None
+    losses = read(frame, undated="keep")
+    with pytest.raises(DataError, match="row 1 has no date"):
+        losses.scaled(dict.fromkeys(range(2015, 2020), 2))
+    with pytest.raises(DataError, match=r"cell 'b' has a date.*merge_cells"):
+        losses.recorded_exposure("year", "b")
+    assert losses.merge_cells({"a": ["a", "b"]}).recorded_exposure("year").sum() == 2.5
+
+
 def test_a_column_without_any_date(frame):
     with pytest.raises(DataError, match=r"no loss has a date.*date=False"):
         read(frame.assign(date=None), undated="keep")
