@@ -16,7 +16,7 @@ from opriskest.copulas._gumbel import Gumbel
 from opriskest.copulas._independence import Independence
 from opriskest.copulas._mixture import NormalMixture as NormalMixture
 from opriskest.copulas._simulated import Repeated as Repeated, Simulated as Simulated
-from opriskest.copulas._skew_t import SkewT
+from opriskest.copulas._skew_t import SkewT, pair_shapes as pair_shapes
 from opriskest.copulas._student_t import StudentT
 
 __all__ = [

@@ -8,6 +8,7 @@ from scipy import special
 
 from opriskest._typing import Floats
 from opriskest.copulas._archimedean import Archimedean
+from opriskest.numerics import log_gamma_peak
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,10 +85,6 @@ class Clayton(Archimedean):
             [special.gammaincinv(shape, 1e-18), special.gammainccinv(shape + self.dim, 1e-18)]
         )
         offsets = np.arange(max(start, ends[0]) - math.log(shape), ends[1] - math.log(shape), step)
-        # The density of log V at its mode, by Stirling's series where the formula cancels.
-        peak = shape * (math.log(shape) - 1) - math.lgamma(shape)
-        if shape > 1e3:
-            peak = math.log(shape / (2 * math.pi)) / 2 - 1 / (12 * shape) + 1 / (360 * shape**3)
-        weights = step * np.exp(peak + shape * (offsets - np.expm1(offsets)))
+        weights = step * np.exp(log_gamma_peak(shape) + shape * (offsets - np.expm1(offsets)))
         values[inner] = self._mixed_cdf(u[inner], offsets + math.log(shape), weights)
         return values

@@ -134,10 +134,8 @@ class SkewT(NormalMixture):
     def _pair_shapes(self) -> tuple[Floats, Floats, Floats]:
         """Return each pair's correlation, and the two shapes of its own bivariate law."""
         first, second = np.triu_indices(self.dim, 1)
-        rho, a, b = self.corr[first, second], self._delta[first], self._delta[second]
-        rest = 1 - rho**2
-        scale = np.sqrt(rest * np.maximum(rest - a * a - b * b + 2 * rho * a * b, 1e-300))
-        return rho, (a - rho * b) / scale, (b - rho * a) / scale
+        rho = self.corr[first, second]
+        return rho, *pair_shapes(rho, self._delta[first], self._delta[second])
 
     def _tail_limits(self) -> TailDependence:
         if math.isinf(self.df):
@@ -170,6 +168,13 @@ class SkewT(NormalMixture):
             below = t_logcdf((sign * shapes).max(axis=0) * math.sqrt(df + 1), df + 1)
             sides.append(pair_matrix(t_tail_dependence(rho, df) * np.exp(above - below), self.dim))
         return TailDependence(*sides)
+
+
+def pair_shapes(rho: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    """Return the shapes of a pair's own law, from its correlation and its two deltas."""
+    rest = 1 - rho**2
+    scale = np.sqrt(rest * np.maximum(rest - a * a - b * b + 2 * rho * a * b, 1e-300))
+    return (a - rho * b) / scale, (b - rho * a) / scale
 
 
 def _truncated_t(lower: Floats, df: float, rng: np.random.Generator) -> Floats:

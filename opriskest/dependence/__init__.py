@@ -1,12 +1,13 @@
 """Copula estimators and measures of dependence."""
 
 from opriskest.dependence._clayton import ClaytonCopula
-from opriskest.dependence._elliptical import GaussianCopula, StudentTCopula
+from opriskest.dependence._elliptical import GaussianCopula
 from opriskest.dependence._frank import FrankCopula
 from opriskest.dependence._gh_skew_t import GHSkewTCopula
 from opriskest.dependence._gumbel import GumbelCopula
 from opriskest.dependence._model import CopulaModel as CopulaModel
 from opriskest.dependence._moments import SkewTMoments
+from opriskest.dependence._patterns import STRUCTURES as STRUCTURES
 from opriskest.dependence._ranks import (
     kendall_tau,
     pseudo_observations,
@@ -16,9 +17,9 @@ from opriskest.dependence._ranks import (
     spearman_rho,
 )
 from opriskest.dependence._results import CopulaResults
+from opriskest.dependence._skew_results import SkewCopulaResults
 from opriskest.dependence._skew_t import SkewTCopula
-from opriskest.dependence._skewed import SkewCopulaResults
-from opriskest.dependence._space import STRUCTURES as STRUCTURES
+from opriskest.dependence._student_t import StudentTCopula
 from opriskest.dependence._tails import TailDependenceResults
 from opriskest.numerics import nearest_correlation
 

@@ -1,7 +1,9 @@
 """The base of the estimators of Archimedean copulas, which have one parameter."""
 
 import dataclasses
+import math
 from abc import abstractmethod
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +15,8 @@ from opriskest.copulas import Archimedean
 from opriskest.dependence._doubts import AT_LIMIT
 from opriskest.dependence._margins import Margins
 from opriskest.dependence._model import CopulaModel
+from opriskest.dependence._pair_laws import ArchimedeanPairs
+from opriskest.dependence._pairs import Pairs
 from opriskest.dependence._ranks import kendall, kendall_influence, spearman
 from opriskest.dependence._results import CopulaResults
 from opriskest.distributions import Prior
@@ -33,9 +37,15 @@ class ArchimedeanModel(CopulaModel[CopulaResults]):
     _negative_up_to: ClassVar[int] = 0
 
     def __init__(
-        self, endog: TableLike, *, margins: Margins = "ranks", missing: str = "raise"
+        self,
+        endog: TableLike,
+        *,
+        margins: Margins = "ranks",
+        missing: str = "raise",
+        ties: str = "average",
+        limits: TableLike | None = None,
     ) -> None:
-        super().__init__(endog, margins, missing, pooled=True)
+        super().__init__(endog, margins, missing, ties, limits, pooled=True)
         self.words = self._law(np.ones(1)).words
         self._signed = self.dim <= self._negative_up_to
         null, largest = self._copula.independent_at, self._theta(np.array([_STRONGEST]))[0]
@@ -55,10 +65,26 @@ class ArchimedeanModel(CopulaModel[CopulaResults]):
     def default_priors(self) -> list[Prior]:
         return [self._prior]
 
+    @property
+    def _pairs(self) -> Pairs:
+        alike = np.zeros(math.comb(self.dim, 2), dtype=np.intp)
+        return self._remembered("pairs", None, lambda: Pairs(self._observed.ranges(), alike))
+
+    def _pair_law(self, theta: float, levels: Floats) -> ArchimedeanPairs:
+        state = self._law(np.array([theta])).saved_state()
+        return ArchimedeanPairs(self._copula.from_saved_state({**state, "dim": 2}), levels)
+
     def _logs(self, theta: float) -> Floats:
-        return self._law(np.array([theta])).logpdf(self.uniforms)
+        if not self._is_pairwise:
+            return self._law(np.array([theta])).logpdf(self.uniforms)
+        pairs = self._pairs
+        return pairs.by_row(pairs.logs(self._pair_law(theta, pairs.levels)))
 
     def _row_terms(self, params: Floats) -> tuple[Floats, Floats]:
+        if self._is_pairwise:
+            return self._logs(params[0]), self._pairs.rank_slopes(
+                partial(self._pair_law, params[0])
+            )
         return self._logs(params[0]), self._law(params).logpdf_slopes(self.uniforms)
 
     def _stencil(self, theta: float) -> tuple[Floats, Floats]:
@@ -92,7 +118,7 @@ class ArchimedeanModel(CopulaModel[CopulaResults]):
     def _differentiate(self, params: Floats) -> tuple[Floats, Floats]:
         points = self._stencil(params[0])[0][[0, 2]]
         before, after = (self._row_terms(point)[1] for point in points[:, None])
-        effect = self.rank_effect(after - before)[:, None] / np.ptp(points)
+        effect = self._observed.rank_effect(after - before)[:, None] / np.ptp(points)
         return self._terms(params[0])[2].sum().reshape(1, 1), effect
 
     def _taus(self) -> Floats:
@@ -142,10 +168,12 @@ class AsymmetricModel(ArchimedeanModel):
         *,
         margins: Margins = "ranks",
         missing: str = "raise",
+        ties: str = "average",
+        limits: TableLike | None = None,
         survival: bool = False,
     ) -> None:
         self.survival = survival
-        super().__init__(endog, margins=margins, missing=missing)
+        super().__init__(endog, margins=margins, missing=missing, ties=ties, limits=limits)
         if survival:
             self.name = f"survival-{self.name}"
 

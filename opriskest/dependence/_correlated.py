@@ -3,32 +3,27 @@
 import dataclasses
 import math
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple, Self
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import special
 from scipy.linalg import lapack
 
-from opriskest._checks import choice, number
-from opriskest._errors import DataError
 from opriskest._findings import Finding
-from opriskest._saveable import State
-from opriskest._typing import Floats, Ints, TableLike
+from opriskest._typing import Floats
 from opriskest.base import EDGE_OF_RANGE, Curvature, Estimate, Optimum, maximise
-from opriskest.copulas import Copula
+from opriskest.copulas import pair_matrix
 from opriskest.dependence._doubts import AT_LIMIT, SINGULAR
-from opriskest.dependence._margins import Margins
-from opriskest.dependence._model import CopulaModel, R
+from opriskest.dependence._model import R
+from opriskest.dependence._pair_laws import STEP, Shift
+from opriskest.dependence._pairs import PairLaw, Pairs, Slope
 from opriskest.dependence._ranks import kendall
-from opriskest.dependence._space import STRUCTURES, CorrelationSpace
-from opriskest.distributions import Lognormal, Prior
-from opriskest.numerics import repair, to_correlation
+from opriskest.dependence._structured import StructuredModel
+from opriskest.numerics import repair
 
 # A fitted matrix with a smaller eigenvalue has run to the edge.
 _NEARLY_SINGULAR = 1e-5
-# Quantiles overflow not far below this df.
-_LEAST_DF = 0.1
 # Evaluations before a search is checked for that.
 _PATIENCE = 20
 
@@ -52,121 +47,23 @@ class Terms(NamedTuple):
 
     value: Floats
     score: Floats
-    by_u: Floats
+    by_u: Callable[[], Floats]
 
 
-class CorrelatedModel(CopulaModel[R]):
-    """A copula estimator with a correlation matrix, and perhaps skewness and df."""
+class CorrelatedModel(StructuredModel[R]):
+    """The likelihood of a copula with a correlation matrix, and the search for its maximum."""
 
-    space: CorrelationSpace
-    _space_class: ClassVar[type[CorrelationSpace]] = CorrelationSpace
-    # The skewness parameter's name and largest size searched, and the range of df.
-    _skew: ClassVar[tuple[str, float] | None] = None
-    _df_range: ClassVar[tuple[float, float]] = (0.5, math.inf)
-    _skew_prior: ClassVar[Prior] = None
-    _has_df = True
-    # What the family is called when df is infinite.
-    _limit_words: ClassVar[str] = "Gaussian"
+    @abstractmethod
+    def _terms(self, point: Point) -> Terms:
+        """Evaluate the likelihood of exact values."""
 
-    def __init__(
-        self,
-        endog: TableLike,
-        df: float | None = None,
-        *,
-        margins: Margins = "ranks",
-        structure: str = "full",
-        missing: str = "raise",
-    ) -> None:
-        self.structure = choice(structure, "structure", STRUCTURES)
-        super().__init__(endog, margins, missing, pooled=structure != "full")
-        if structure == "full" and self.nobs <= self.dim:
-            raise DataError(
-                f"{self.nobs} rows cannot determine the {math.comb(self.dim, 2):,} correlations "
-                f"of {self.dim} columns, which need at least {self.dim + 1} rows; use "
-                "structure='exchangeable' or fewer columns"
-            )
-        self._set_df(df)
-
-    @classmethod
-    def parameter_count(cls, dim: int, structure: str) -> int:
-        correlations, skewness = (math.comb(dim, 2), dim) if structure == "full" else (1, 1)
-        return correlations + skewness * bool(cls._skew) + cls._has_df
-
-    @property
-    def distinct_pairs(self) -> Ints:
-        pairs = np.transpose(np.triu_indices(self.dim, 1))
-        return pairs if self.structure == "full" else pairs[:1]
-
-    def default_priors(self) -> list[Prior]:
-        space = self.space
-        priors: list[Prior] = [None] * space.corr.stop
-        priors += [self._skew_prior] * (space.skew.stop - space.skew.start)
-        return priors + [Lognormal(2.0, 1.0)] * space.has_df
-
-    def _facts(self) -> dict[str, object]:
-        held = {"df, held fixed": self.df} if self._has_df and self.df is not None else {}
-        return {**super()._facts(), "Structure": self.structure, **held}
-
-    def _moved(self, position: int, value: float, steps: Floats) -> Floats:
-        if position < self.space.corr.stop:
-            return np.tanh(np.arctanh(value) + steps / (1 - value**2))
-        return value + steps
-
-    def _set_df(self, df: float | None) -> None:
-        self.df = None if df is None else number(df, "df", *self._df_range, closed="[]")
-        searched = self._df_range if df is None else None
-        self.space = self._space_class(self.columns, self.structure, self._skew, searched)
-
-    def _with_df(self, df: float | None) -> Self:
-        model = self.on_ranks(self.endog)
-        model._set_df(df)
-        return model
+    @abstractmethod
+    def _pair_law(self, point: Point, shift: Shift, levels: Floats) -> PairLaw:
+        """Return the copulas of `_pairs`, with their parameters moved a little."""
 
     def _estimate_if_any(self, method: str, start: Floats) -> Estimate | None:
         """Return the estimate, or None where the method has no solution."""
         return self.estimate(method, start)
-
-    @abstractmethod
-    def _terms(self, point: Point) -> Terms:
-        """Evaluate the likelihood."""
-
-    @abstractmethod
-    def _copula(self, corr: TableLike, skew: Floats, df: float) -> Copula:
-        """Return the family's copula."""
-
-    def saved_state(self) -> State:
-        return {**super().saved_state(), "df": self.df, "structure": self.structure}
-
-    def _split(self, params: Floats) -> tuple[Floats, Floats, float]:
-        """Return the correlation matrix, each column's skewness and df."""
-        space = self.space
-        skew = np.full(self.dim, params[space.skew] if self._skew else 0.0)
-        df = float(params[-1]) if self.df is None else self.df
-        return space.pattern.matrix(params[space.corr]), skew, df
-
-    def _join(self, corr: Floats, skew: Floats | None, df: float) -> Floats:
-        """Return the parameters closest to a matrix, each column's skewness and df."""
-        parts = [self.space.pattern.summarise(corr)]
-        if self._skew and skew is not None:
-            parts.append(skew if self.structure == "full" else np.atleast_1d(np.mean(skew)))
-        return np.concatenate([*parts, [df] if self.df is None else []])
-
-    def _pooled(self, matrix: Floats) -> Floats:
-        """Return the matrix of unit diagonal that the structure makes of another's pairs."""
-        return self.space.pattern.matrix(self.space.pattern.summarise(matrix))
-
-    def _named(self, matrix: Floats) -> TableLike:
-        names = list(self.columns)
-        return pd.DataFrame(matrix, names, names) if self._labelled else matrix
-
-    def _law(self, params: Floats) -> Copula:
-        corr, skew, df = self._split(params)
-        return self._copula(self._named(repair(corr, 1e-10)), skew, df)
-
-    def admits(self, params: Floats) -> bool:
-        corr, skew, df = self._split(params)
-        finite = np.isfinite(corr).all() and np.isfinite(skew).all() and df >= _LEAST_DF
-        return bool(finite and lapack.dpotrf(corr)[1] == 0)
 
     def _evaluate(self, natural: Floats) -> Terms:
         return self._remembered("terms", natural.tobytes(), lambda: self._compute(natural))
@@ -184,10 +81,45 @@ class CorrelatedModel(CopulaModel[R]):
 
     def _compute(self, natural: Floats) -> Terms:
         point = self._point(natural)
-        if math.isfinite(point.half_log_determinant):
+        if not math.isfinite(point.half_log_determinant):
+            score = np.full((self.nobs, len(natural)), np.nan)
+            return Terms(np.full(self.nobs, -np.inf), score, lambda: self.uniforms * np.nan)
+        if not self._is_pairwise:
             return self._terms(point)
-        score = np.full((self.nobs, len(natural)), np.nan)
-        return Terms(np.full(self.nobs, -np.inf), score, np.full(self.uniforms.shape, np.nan))
+        pairs, (logs, slopes) = self._pairs, self._pair_terms(natural)
+        by_u = partial(pairs.rank_slopes, partial(self._pair_law, point, Shift()))
+        return Terms(pairs.by_row(logs), pairs.row_scores(slopes), by_u)
+
+    @property
+    def _pairs(self) -> Pairs:
+        return self._remembered(
+            "pairs", None, lambda: Pairs(self._observed.ranges(), self._classes)
+        )
+
+    def _pair_terms(self, natural: Floats) -> tuple[Floats, list[Slope]]:
+        """Return the censored likelihood's terms and their slopes; an invalid matrix has none."""
+
+        def compute() -> tuple[Floats, list[Slope]]:
+            point, pairs = self._point(natural), self._pairs
+            if not math.isfinite(point.half_log_determinant):
+                return np.full(len(pairs.kind), -np.inf), []
+            logs, slopes = pairs.logs(self._pair_law(point, Shift(), pairs.levels)), []
+            for shift, jacobian in self._shifts(point):
+                rise = pairs.logs(self._pair_law(point, shift, pairs.levels)) - logs
+                # A difference of the likelihood has no bias, where one of its logarithm would.
+                slopes.append(Slope(np.expm1(rise) / STEP, jacobian))
+            return logs, slopes
+
+        return self._remembered("pair terms", natural.tobytes(), compute)
+
+    def _shifts(self, point: Point) -> Iterator[tuple[Shift, Floats]]:
+        """Yield a step in each parameter of a pair, and by kind its slopes in the coordinates."""
+        pairs, size = self._pairs, len(self.space.names)
+        stretch = 1 - point.corr[pairs.first, pairs.second] ** 2
+        owners = pair_matrix(self._pattern.classes, self.dim)[pairs.first, pairs.second]
+        yield Shift(corr=STEP * stretch), (owners[:, None] == np.arange(size)) / stretch[:, None]
+        if self.df is None:
+            yield Shift(eta=STEP), np.tile(np.arange(size) == size - 1, (len(owners), 1)) * 1.0
 
     def _by_df(self, params: Floats) -> Floats:
         """Return the derivative of each natural coordinate in its parameter."""
@@ -201,24 +133,41 @@ class CorrelatedModel(CopulaModel[R]):
 
     def _row_terms(self, params: Floats) -> tuple[Floats, Floats]:
         terms = self._evaluate(self.space.swap_df(params))
-        return terms.value, terms.by_u
+        return terms.value, terms.by_u()
 
     def _score_obs(self, params: Floats) -> Floats:
         return self._evaluate(self.space.swap_df(params)).score * self._by_df(params)
 
     def objective(self, free: Floats) -> tuple[float, Floats]:
-        terms = self._evaluate(self.space.natural(free))
-        slope = self.space.pull(free, (np.ones(self.nobs) @ terms.score)[None])[0]
-        return float(terms.value.sum()), slope
+        natural = self.space.natural(free)
+        if self._is_pairwise:
+            logs, slopes = self._pair_terms(natural)
+            value = self._pairs.counts @ logs
+            score = self._pairs.score(slopes) if slopes else natural * np.nan
+        else:
+            terms = self._evaluate(natural)
+            value, score = terms.value.sum(), np.ones(self.nobs) @ terms.score
+        return float(value), self.space.pull(free, score[None])[0]
 
     def _curvature(self) -> Curvature:
-        def outer_product(free: Floats) -> Floats:
-            scores = self._evaluate(self.space.natural(free)).score
-            half = self.space.pull(free, scores.T @ scores)
-            # The ridge stands in for what too few rows, or a symmetric start, leave flat.
-            return self.space.pull(free, half.T) + 0.1 * np.eye(len(free))
+        return self._outer_product
 
-        return outer_product
+    def _outer_product(self, free: Floats) -> Floats:
+        natural = self.space.natural(free)
+        if self._is_pairwise:
+            information = self._pairs.information(self._pair_terms(natural)[1])
+        else:
+            information = self._evaluate(natural).score.T @ self._evaluate(natural).score
+        half = self.space.pull(free, information)
+        # The ridge stands in for what too few rows, or a symmetric start, leave flat.
+        return self.space.pull(free, half.T) + 0.1 * np.eye(len(free))
+
+    def _tail_scores(self, free: Floats) -> tuple[Floats, float]:
+        """Return each row's score for 1 / df net of the other parameters, and its information."""
+        scores = self.space.pull(free, self._evaluate(self.space.natural(free)).score)
+        information = self._curvature()(free)
+        net = np.append(-np.linalg.lstsq(information[:-1, :-1], information[:-1, -1])[0], 1.0)
+        return scores @ net, float(information[-1] @ net)
 
     def _climb(self, free: Floats, maxiter: int, bounds: Floats | None = None) -> Optimum:
         box = self.space.bounds if bounds is None else bounds
@@ -257,7 +206,7 @@ class CorrelatedModel(CopulaModel[R]):
                 after, before = map(self._compute, ends)
                 moves.append(ends[0] - ends[1])
                 changes.append((after.score - before.score).sum(axis=0))
-                effects.append(self.rank_effect(after.by_u - before.by_u))
+                effects.append(self._observed.rank_effect(after.by_u() - before.by_u()))
             inverse = np.linalg.inv(np.array(moves)) * self._by_df(params)[:, None]
             hessian = inverse @ np.array(changes) * self._by_df(params)
             if space.has_df:
@@ -268,17 +217,6 @@ class CorrelatedModel(CopulaModel[R]):
         # An infinite df is held fixed on its edge, and the other parameters keep their errors.
         finite = dataclasses.replace(estimate, params=np.minimum(estimate.params, 1e30))
         return super()._covariance(finite, method, cov_type)
-
-    def initial_params(self) -> Floats:
-        return self._join(self._score_correlation(), np.zeros(self.dim), 8.0)
-
-    def _score_correlation(self, floor: float = 0.01) -> Floats:
-        """Return the correlation of the normal scores, kept away from singularity."""
-        scores = special.ndtri(self.uniforms)
-        corr = to_correlation(scores.T @ scores + 1e-9 * np.eye(self.dim))
-        if np.linalg.eigvalsh(corr)[0] < floor:
-            corr = (1 - floor) * corr + floor * np.eye(self.dim)
-        return corr
 
     def _tau_correlation(self) -> tuple[Floats, tuple[Finding, ...]]:
         """Return sin(pi tau / 2) under the structure, and a doubt if it needed repair."""

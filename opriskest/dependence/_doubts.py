@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from opriskest._findings import Cause, Finding
-from opriskest._typing import Floats, Ints
+from opriskest._typing import Floats
 from opriskest.dependence import _ranks
+from opriskest.dependence._observed import Observed
 
 # Ties are many when one value fills this share of a column.
 _MANY_TIES = 0.15
@@ -16,6 +17,10 @@ ROWS_PER_PARAMETER, _FEWEST_ROWS = 3, 20
 _FAR_FROM_UNIFORM = 2.7
 
 METHOD = Cause("copula-method", "note", "What a copula's estimates and their errors rest on")
+PAIRWISE = METHOD(
+    "The log-likelihood is a sum over the pairs of columns. Its AIC and BIC charge the effective "
+    "number of parameters, and compare only with those of other pairwise fits."
+)
 AT_LIMIT = Cause(
     "copula-limit",
     "medium",
@@ -44,8 +49,9 @@ _TIES = Cause(
     "many-ties",
     "medium",
     "Many periods are tied, as empty ones are, and the copula takes them as exact",
-    "Longer periods or merged cells have fewer ties.",
+    "Use ties='censored'.",
 )
+_CENSORED = Cause("censored-ties", "note", "Tied periods are censored in the copula's likelihood")
 _MARGINS = Cause(
     "margins-misfit",
     "medium",
@@ -60,32 +66,65 @@ def on_size(rows: int, parameters: int) -> Iterator[Finding]:
         yield _FEW_ROWS(
             f"{rows} rows are too few for {parameters} parameter(s): the estimates are mostly "
             "noise, and their standard errors and intervals cannot be trusted.",
-            advice="structure='exchangeable' needs fewer rows." if parameters > 3 else None,
+            advice="structure='shrunk' needs fewer rows." if parameters > 3 else None,
             rows=rows,
             parameters=parameters,
         )
 
 
-def on_ties(
-    columns: Sequence[str], largest: Ints, rows: int, bias: str, ranked: bool
-) -> Iterator[Finding]:
-    """Yield a doubt or a note on ties, of which each column's ``largest`` holds so many rows."""
+def on_table(columns: Sequence[str], observed: Observed, bias: str) -> Iterator[Finding]:
+    """Yield what is to be said of the ties and margins; ``bias`` is what many ties do."""
+    if observed.is_censored:
+        share = observed.censored.mean()
+        yield _CENSORED(
+            f"{share:.0%} of the values are tied, as empty periods are, and count only as lying "
+            "somewhere in their range of probabilities.",
+            share=share,
+        )
+    yield from _on_ties(columns, observed, bias)
+    if not observed.is_ranked:
+        yield from _on_margins(columns, observed)
+
+
+def on_posterior(is_ranked: bool, is_composite: bool) -> Iterator[Finding]:
+    """Yield what a copula's posterior assumes."""
+    if is_ranked:
+        yield METHOD(
+            "The copula's posterior treats the ranks as exact uniform data. It ignores the "
+            "uncertainty of the margins, so its intervals can be too narrow."
+        )
+    else:
+        yield METHOD("The copula's posterior takes the margins as known.")
+    if is_composite:
+        yield METHOD(
+            "The pairwise likelihood counts each value many times, so the posterior raises it to "
+            "the power at which its spread matches, on average, that of the standard errors."
+        )
+
+
+def _on_ties(columns: Sequence[str], observed: Observed, bias: str) -> Iterator[Finding]:
+    (below, through), rows = observed.rank_bounds, len(observed.values)
+    largest = np.where(observed.censored, 0, through - below).max(axis=0)
     many, worst = int(np.sum(largest >= max(_MANY_TIES * rows, 3))), int(np.argmax(largest))
     if many:
         yield _TIES(
             f"Ties are many in {many} of {len(columns)} columns (one value fills "
             f"{largest[worst] / rows:.0%} of {columns[worst]!r}). The likelihood of average ranks "
             f"then {bias}, and the standard errors do not show this bias.",
+            advice=None if observed.is_ranked else "Use ties='censored' with margins='ranks'.",
             columns=many,
             share=largest[worst] / rows,
         )
-    elif ranked and (tied := int(np.sum(largest > 1))):
-        yield METHOD(f"Ties in {tied} column(s) share their average rank.")
+    elif observed.is_ranked and (tied := int(np.sum(largest > 1))):
+        other = "Other ties" if observed.is_censored else "Ties"
+        yield METHOD(f"{other} in {tied} column(s) share their average rank.")
 
 
-def on_margins(columns: Sequence[str], u: Floats) -> Iterator[Finding]:
-    """Yield a doubt if the probabilities are plainly not uniform."""
-    gaps = np.abs(_ranks.rank_bounds(u)[1] / len(u) - u).max(axis=0)
+def _on_margins(columns: Sequence[str], observed: Observed) -> Iterator[Finding]:
+    """Yield a doubt if the probabilities are plainly not uniform, above every limit."""
+    u = observed.uniforms
+    checked = u >= np.where(observed.censored, u, 0).max(axis=0)
+    gaps = np.abs(checked * (_ranks.rank_bounds(u)[1] / len(u) - u)).max(axis=0)
     worst = int(np.argmax(gaps))
     if gaps[worst] > _FAR_FROM_UNIFORM / math.sqrt(len(u)):
         yield _MARGINS(

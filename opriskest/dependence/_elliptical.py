@@ -1,8 +1,8 @@
-"""Estimators of the Gaussian and t copulas."""
+"""The Gaussian copula's estimator, and the likelihood that it shares with the t copula's."""
 
 import dataclasses
 import math
-from typing import ClassVar, cast
+from typing import cast
 
 import numpy as np
 from scipy import optimize
@@ -13,6 +13,8 @@ from opriskest._typing import Floats, Ints, TableLike
 from opriskest.base import Curvature, Estimate, Optimum
 from opriskest.dependence._correlated import CorrelatedModel, Point, Terms
 from opriskest.dependence._margins import Margins
+from opriskest.dependence._pair_laws import EllipticalPairs, Shift
+from opriskest.dependence._patterns import GroupsLike
 from opriskest.dependence._ranks import kendall, kendall_influence
 from opriskest.dependence._results import CopulaResults
 from opriskest.dependence._t_quantiles import TQuantiles
@@ -26,7 +28,9 @@ from opriskest.distributions import (
 from opriskest.numerics import to_correlation
 
 
-class _Elliptical(CorrelatedModel[CopulaResults]):
+class Elliptical(CorrelatedModel[CopulaResults]):
+    """The likelihood of the t copula, of which the Gaussian is the limit."""
+
     _results_class = CopulaResults
 
     def _copula(self, corr: TableLike, skew: Floats, df: float) -> copulas.Copula:
@@ -55,7 +59,7 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
 
     def _table(self, tails: Floats) -> TQuantiles:
         # Ranks have the same probabilities in every resample, so one table serves them all.
-        if not self.ranked:
+        if not self._observed.is_ranked:
             return self._remembered("table", None, lambda: TQuantiles(tails))
         if len(tails) not in self._shared:
             self._shared[len(tails)] = TQuantiles(tails)
@@ -64,10 +68,10 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
     def _distinct_tails(self) -> tuple[Floats, Ints, Floats]:
         """Return the possible tail probabilities, each value's place among them, and its side."""
         signs = np.sign(self.uniforms - 0.5)
-        if not self.ranked:
+        if not self._observed.is_ranked:
             where = np.arange(self.uniforms.size).reshape(self.uniforms.shape)
             return np.minimum(self.uniforms, 1 - self.uniforms).ravel(), where, signs
-        doubled, whole = self._below + self._through + 1, 2 * self.nobs + 2
+        doubled, whole = np.add(*self._observed.rank_bounds) + 1, 2 * self.nobs + 2
         doubled = np.minimum(doubled, whole - doubled)
         # Only ties give half ranks.
         step = 1 if (doubled & 1).any() else 2
@@ -86,10 +90,20 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
         if by_eta:
             slope = constant_slope + log_kernel_slope(square, eta, dim) - by_eta[1]
             score = np.column_stack([score, slope + np.einsum("ij,ij->i", by_x, by_eta[0])])
-        return Terms(value, score, by_x * stretch)
+        return Terms(value, score, lambda: by_x * stretch)
+
+    def _pair_law(self, point: Point, shift: Shift, levels: Floats) -> EllipticalPairs:
+        eta = point.eta * (point.eta > 1e-15) + shift.eta
+        x = self._remembered(
+            "levels",
+            (eta, len(levels)),
+            lambda: StudentTLaw(df_of(eta)).quantile_at(np.log1p(-levels)),
+        )
+        corr = point.corr[self._pairs.first, self._pairs.second]
+        return EllipticalPairs(corr + shift.corr, eta, x)
 
     def _curvature(self) -> Curvature:
-        return self._information
+        return self._outer_product if self._is_pairwise else self._information
 
     def _information(self, free: Floats) -> Floats:
         """Return minus the Hessian, less the terms that vanish at a maximum."""
@@ -131,7 +145,8 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
         tau = kendall(self.uniforms)[np.triu_indices(self.dim, 1)]
         parts = kendall_influence(self.uniforms) * (np.pi / 2 * np.cos(np.pi / 2 * tau))
         if self.structure != "full":
-            parts = parts.mean(axis=1, keepdims=True)
+            members = self._pattern.classes[:, None] == np.arange(len(self._pattern.names))
+            parts = parts @ (members / members.sum(axis=0))
         if self.df is None:
             by_df = np.full(self.nobs, np.nan)
             if not estimate.at_edge:
@@ -179,7 +194,7 @@ class _Elliptical(CorrelatedModel[CopulaResults]):
         return corr, maxiter
 
 
-class GaussianCopula(_Elliptical):
+class GaussianCopula(Elliptical):
     r"""Fit `opriskest.copulas.Gaussian`.
 
     ``fit(method="mle")`` maximises the likelihood of the pseudo-observations, and ``"itau"``
@@ -192,9 +207,20 @@ class GaussianCopula(_Elliptical):
     margins : "ranks", "uniform", or a sequence or mapping of laws
         How the columns become uniform. With ranks, the default ``cov_type`` is
         ``"rank-corrected"``, which allows for the ranks being estimates.
-    structure : {"full", "exchangeable"}
-        A parameter ``corr[a,b]`` for each pair, or one ``corr`` for all.
+    structure : {"full", "exchangeable", "factor", "shrunk"}
+        A parameter ``corr[a,b]`` for each pair; one ``corr`` for all; ``corr_line`` and
+        ``corr_type`` for the pairs that share a business line or an event type, and ``corr`` for
+        the rest; or those, and for each pair the part of its departure that is not noise.
     missing : {"raise", "drop"}
+    ties : {"average", "censored"}
+        Tied values share their average rank, or stand for the whole range of their ranks, as
+        empty periods should. In more than two columns the censored likelihood is pairwise.
+    limits : array_like or DataFrame, optional
+        With known margins and censored ties, the amount at or below which each value is
+        censored. By default it is a column's lowest value, if that is tied.
+    groups : DataFrame, mapping or sequence, optional
+        Each column's line and type, or any other groups. By default they are the two parts of
+        labels such as ``"Retail / Fraud"``, or the levels of a MultiIndex.
 
     References
     ----------
@@ -214,39 +240,20 @@ class GaussianCopula(_Elliptical):
         margins: Margins = "ranks",
         structure: str = "full",
         missing: str = "raise",
+        ties: str = "average",
+        limits: TableLike | None = None,
+        groups: GroupsLike | None = None,
     ) -> None:
-        super().__init__(endog, math.inf, margins=margins, structure=structure, missing=missing)
+        super().__init__(
+            endog,
+            math.inf,
+            margins=margins,
+            structure=structure,
+            missing=missing,
+            ties=ties,
+            limits=limits,
+            groups=groups,
+        )
 
     def saved_state(self) -> State:
         return {name: value for name, value in super().saved_state().items() if name != "df"}
-
-
-class StudentTCopula(_Elliptical):
-    """Fit `opriskest.copulas.StudentT`.
-
-    ``fit(method="mle")`` maximises the likelihood in the correlations and df together.
-    ``"itau"`` takes the correlations from Kendall's tau, and then the best df. ``"mashal-naldi"``
-    finds the correlations at each df by a recursion, and takes the df of highest likelihood.
-    Data with no excess of joint extremes give ``df = inf`` and the Gaussian copula.
-
-    Parameters
-    ----------
-    endog : array_like or DataFrame
-        One row for each period and one column for each risk.
-    df : float, optional
-        Hold the degrees of freedom at this value, at least 0.5; it is then not among ``params``.
-    margins, structure, missing
-        See `GaussianCopula`.
-
-    References
-    ----------
-    Mashal and Naldi (2001), as set out by Giacometti, Rachev, Chernobai and Bertocchi,
-    Aggregation issues in operational risk, equations 8 to 10.
-    """
-
-    name, words, spellings = "t", "Student t", ("student", "student-t")
-    _special_cases: ClassVar = {GaussianCopula.name: "edge"}
-    methods = ("mle", "itau", "mashal-naldi")
-    _tie_bias = (
-        "exaggerates the correlations and pushes df down, which can overstate tail dependence"
-    )

@@ -29,7 +29,7 @@ class FrankCopula(ArchimedeanModel):
     ----------
     endog : array_like or DataFrame
         One row for each period and one column for each risk.
-    margins, missing
+    margins, missing, ties, limits
         See `GaussianCopula`.
 
     Examples

@@ -14,7 +14,7 @@ from opriskest.dependence._correlated import Point, Terms
 from opriskest.dependence._doubts import AT_LIMIT, METHOD, SINGULAR
 from opriskest.dependence._gh_margin import fit_column
 from opriskest.dependence._skewed import METHOD_MISFIT, SkewedModel
-from opriskest.distributions import T4, GHSkewT, gh_terms
+from opriskest.distributions import T4, GHSkewT, gh_terms, gh_tilt, log_constant, log_kernel
 from opriskest.numerics import repair, to_correlation
 
 _PAPERS_DF = 5.0
@@ -45,8 +45,8 @@ class GHSkewTCopula(SkewedModel):
     df : float, optional
         Hold the degrees of freedom at this value, from 2 to 500; it is then not among ``params``.
         ``"stepwise"`` needs more than 4, and assumes 5 if none is given, as the paper does.
-    margins, structure, missing
-        See `GaussianCopula`. Under ``"exchangeable"`` there is one ``gamma`` for all columns.
+    margins, structure, missing, ties, limits, groups
+        See `GaussianCopula`. Unless the structure is full there is one ``gamma`` for all columns.
 
     References
     ----------
@@ -79,6 +79,20 @@ class GHSkewTCopula(SkewedModel):
             return Terms(value, np.hstack([score[:, :-1], flat, score[:, -1:]]), by_u)
         return super()._compute(natural)
 
+    def _shapes(self, point: Point) -> tuple[Floats, Floats]:
+        by_corr = np.zeros((self.dim, self.space.corr.stop))
+        return point.skew, np.hstack([by_corr, self._by_skewness(np.eye(self.dim))])
+
+    def _pair_logpdf(self, x: Floats, shapes: Floats, corr: Floats, eta: float) -> Floats:
+        root = np.sqrt(1 - corr**2)
+        white, gamma = (v[0] + 1j * (v[1] - corr * v[0]) / root for v in (x, shapes))
+        # In the complex plane, a turn brings gamma onto the real axis.
+        turned = white * np.exp(-1j * np.angle(gamma))
+        tilt = gh_tilt(turned.real, turned.imag**2, np.abs(gamma), 1 / eta, 2)[0]
+        return (
+            log_constant(eta, 2)[0] + log_kernel(np.abs(white) ** 2, eta, 2) + tilt - np.log(root)
+        )
+
     def _terms(self, point: Point) -> Terms:
         gamma, pattern = point.skew, self.space.pattern
         margin = self._margins(gamma, point.eta)
@@ -96,7 +110,7 @@ class GHSkewTCopula(SkewedModel):
         by_eta += (by_x * margin.x_by_eta - margin.by_eta).sum(axis=1)
         value -= margin.logpdf.sum(axis=1) + point.half_log_determinant
         score = self._score(by_corr, by_gamma, by_eta, point)
-        return Terms(value, score, by_x * np.exp(-margin.logpdf))
+        return Terms(value, score, lambda: by_x * np.exp(-margin.logpdf))
 
     def _skewed_starts(self, corr: Floats, df: float) -> list[Floats]:
         # The larger df is, the less W varies, and the more gamma it takes to matter.

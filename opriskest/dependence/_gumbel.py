@@ -17,7 +17,7 @@ class GumbelCopula(AsymmetricModel):
     ----------
     endog : array_like or DataFrame
         One row for each period and one column for each risk.
-    margins, missing
+    margins, missing, ties, limits
         See `GaussianCopula`.
     survival : bool
         Fit the survival copula, whose tail dependence is in the lower tail.

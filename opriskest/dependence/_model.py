@@ -1,7 +1,6 @@
 """The base of every copula estimator."""
 
 import copy
-import dataclasses
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import ClassVar, Self, TypeVar, cast
@@ -16,7 +15,8 @@ from opriskest._typing import Floats, Ints, TableLike
 from opriskest.base import Estimate, Model, Nesting
 from opriskest.copulas import Copula
 from opriskest.dependence import _doubts, _ranks
-from opriskest.dependence._margins import Margins, probabilities, read_margins
+from opriskest.dependence._margins import Margins
+from opriskest.dependence._observed import Observed, read_observed
 from opriskest.dependence._results import CopulaResults
 
 R = TypeVar("R", bound=CopulaResults)
@@ -24,8 +24,6 @@ T = TypeVar("T")
 
 # The estimators by name, which enter as they are defined.
 FAMILIES: dict[str, type["CopulaModel"]] = {}
-# Squares of heavy-tailed quantiles overflow not far below this probability.
-_SMALLEST = 1e-30
 
 
 class CopulaModel(Model[R]):
@@ -39,6 +37,7 @@ class CopulaModel(Model[R]):
         The columns' names, or their positions if they had none.
     margins : "ranks", "uniform" or tuple of laws
         How the columns become uniform.
+    ties : {"average", "censored"}
     """
 
     kind = "copula"
@@ -65,22 +64,23 @@ class CopulaModel(Model[R]):
         if "name" in vars(cls):
             FAMILIES.setdefault(cls.name, cls)
 
-    def __init__(self, endog: TableLike, margins: Margins, missing: str, pooled: bool) -> None:
+    def __init__(
+        self,
+        endog: TableLike,
+        margins: Margins,
+        missing: str,
+        ties: str,
+        limits: TableLike | None,
+        pooled: bool,
+    ) -> None:
         """``pooled`` says that no parameter belongs to one pair of columns alone."""
         sample = _ranks.read_table(endog, "endog", missing)
         self.columns, self.data_findings = sample.columns, sample.findings
         self._labelled = self.columns != tuple(map(str, range(len(self.columns))))
-        self.margins = read_margins(margins, self.columns)
-        self.ranked = self.margins == "ranks"
+        self._set_data(read_observed(sample, margins, ties, limits))
+        self.margins, self.ties = self._observed.margins, ties
         # Worked-out tables that resamples can use too; `_memo` holds those that they cannot.
         self._shared: dict[object, object] = {}
-        self._set_data(sample.values)
-        if not self.ranked:
-            dataclasses.replace(sample, values=self.uniforms).require(
-                (self.uniforms >= _SMALLEST) & (self.uniforms < 1),
-                "unless margins='ranks', each value's probability must lie strictly between 0 "
-                f"(at least {_SMALLEST:g}) and 1",
-            )
         self._twins = _doubts.twins(self.columns, self.uniforms)
         if self._twins and not (pooled and self.dim > 2):
             raise DataError(f"{self._twins}, which no copula with a density fits; leave one out")
@@ -120,7 +120,12 @@ class CopulaModel(Model[R]):
     def _facts(self) -> dict[str, object]:
         """Return the settings that the summary shows."""
         margins = self.margins if isinstance(self.margins, str) else "given laws"
-        return {"Columns": self.dim, "Margins": margins}
+        facts: dict[str, object] = {"Columns": self.dim, "Margins": margins}
+        if self._observed.is_censored:
+            facts["Censored"] = f"{self._observed.censored.mean():.0%}"
+        if self._is_composite:
+            facts["Likelihood"] = "pairwise"
+        return facts
 
     @property
     def dim(self) -> int:
@@ -151,24 +156,56 @@ class CopulaModel(Model[R]):
     def fitted_law(self, estimate: Estimate) -> Copula:
         return cast(Copula, super().fitted_law(estimate))
 
-    def _set_data(self, values: Floats) -> None:
-        values.flags.writeable = False
-        self.endog, self.nobs = values, len(values)
+    def _set_data(self, observed: Observed) -> None:
+        self._observed, self.uniforms = observed, observed.uniforms
+        self.endog, self.nobs = observed.values, len(observed.values)
         self._memo: dict[str, tuple[object, object]] = {}
-        if self.ranked:
-            self._below, self._through = _ranks.rank_bounds(values)
-            self.uniforms = (self._below + self._through + 1) / (2 * self.nobs + 2)
-        else:
-            self.uniforms = probabilities(values, self.margins)
+
+    def _on(self, observed: Observed) -> Self:
+        """Return this model on other rows, which are not checked: a resample may be degenerate."""
+        model = copy.copy(self)
+        model._set_data(observed)
+        return model
 
     def on_ranks(self, values: Floats) -> Self:
-        """Return this model on other rows, which are not checked: a resample may be degenerate.
+        """Return this model on other values, censored as its own are.
 
         :meta private:
         """
-        model = copy.copy(self)
-        model._set_data(values)
-        return model
+        return self._on(self._observed.holding(values))
+
+    def on_rows(self, rows: Ints) -> Self:
+        """Return this model on the rows at some positions, which may repeat.
+
+        :meta private:
+        """
+        return self._on(self._observed.take(rows))
+
+    def likelihood_data(self) -> dict[str, Floats]:
+        """Return, by row, all that two fits must share for their likelihoods to compare.
+
+        :meta private:
+        """
+        return {
+            "pseudo-observations": self.uniforms,
+            "censored ties": np.hstack(self._observed.ranges()),
+            "kinds of likelihood (full or pairwise)": np.full(self.nobs, 1.0 * self._is_composite),
+        }
+
+    @property
+    def _is_pairwise(self) -> bool:
+        """Whether the likelihood takes one pair of columns at a time."""
+        return self._observed.is_censored
+
+    @property
+    def _hidden_parameters(self) -> float:
+        """The effective number of parameters that were fitted but are not among ``params``."""
+        return 0.0
+
+    @property
+    def _is_composite(self) -> bool:
+        """Whether the likelihood is a product over pairs that are not independent."""
+        return self._is_pairwise and self.dim > 2
 
     def _remembered(self, name: str, key: object, compute: Callable[[], T]) -> T:
         """Return ``compute()``, or its last answer if that was for the same key."""
@@ -182,35 +219,25 @@ class CopulaModel(Model[R]):
 
     def saved_state(self) -> State:
         named = pd.DataFrame(self.endog, columns=list(self.columns)) if self._labelled else None
-        return {"endog": self.endog if named is None else named, "margins": self.margins}
+        state = {"endog": self.endog if named is None else named, "margins": self.margins}
+        return {**state, "ties": self.ties, "limits": self._observed.limits}
 
     def resampled(self, rng: np.random.Generator) -> Self:
         # Sorting first makes a seed's resamples independent of the order of the rows.
         order = self._remembered("order", None, lambda: np.lexsort(self.endog.T))
-        return self.on_ranks(self.endog[order[rng.integers(self.nobs, size=self.nobs)]])
+        return self.on_rows(order[rng.integers(self.nobs, size=self.nobs)])
 
     def simulated(self, estimate: Estimate, rng: np.random.Generator) -> Self:
-        copula = self._remembered(
-            "copula",
-            (estimate.params.tobytes(), estimate.limit),
-            lambda: self.fitted_law(estimate),
-        )
-        if self.ranked:
-            # The data's own values in the simulated order keep their ties (Kojadinovic 2017).
-            values = np.empty_like(self.endog)
-            order = np.argsort(copula.draw_latent(self.nobs, rng), axis=1).T
-            np.put_along_axis(values, order, np.sort(self.endog, axis=0), axis=0)
-            return self.on_ranks(values)
-        u = copula.rvs(self.nobs, rng)
-        if isinstance(self.margins, str):
-            return self.on_ranks(u)
-        pairs = zip(self.margins, u.T, strict=True)
-        return self.on_ranks(np.column_stack([law.ppf(column) for law, column in pairs]))
+        key = estimate.params.tobytes(), estimate.limit
+        copula = self._remembered("copula", key, lambda: self.fitted_law(estimate))
+        return self._on(self._observed.drawn(copula, rng))
 
     def _cov_types_for(self, method: str) -> tuple[str, ...]:
-        corrected = ("rank-corrected",) if self.ranked else ()
+        corrected = ("rank-corrected",) if self._observed.is_ranked else ()
         if method in self.likelihood_methods:
-            return (*corrected, *self._cov_types)
+            return (*corrected, *self._cov_types[self._is_composite :])
+        if self._observed.is_censored:
+            raise DataError(f"method {method!r} cannot censor ties; use method='mle'")
         if method == "itau":
             return (*(corrected or ("sandwich",)), "bootstrap")
         # On ranks, the recursion's matrix has all but the same spread as the likelihood's.
@@ -231,11 +258,6 @@ class CopulaModel(Model[R]):
         scores = self._score_obs(params)
         return scores + self._second_order(params)[1] if cov_type == "rank-corrected" else scores
 
-    def rank_effect(self, slopes: Floats) -> Floats:
-        if not self.ranked:
-            return np.zeros(self.nobs)
-        return _ranks.rank_effect(slopes, self._below, self._through)
-
     def contributions(self, estimate: Estimate) -> Floats:
         """Return each row's log-likelihood, plus its effect on the others' through their ranks.
 
@@ -243,7 +265,7 @@ class CopulaModel(Model[R]):
         """
         with np.errstate(all="ignore"):
             value, slopes = self._row_terms(estimate.params)
-        return value + self.rank_effect(slopes)
+        return value + self._observed.rank_effect(slopes)
 
     def _review(self, estimate: Estimate, cov: Floats) -> Estimate:
         found = [*_doubts.on_size(self.nobs, len(self.space.names)), *self._likelihood_findings()]
@@ -252,26 +274,16 @@ class CopulaModel(Model[R]):
         return super()._review(estimate, cov).adding(*found)
 
     def posterior_findings(self) -> tuple[Finding, ...]:
-        text = "The copula's posterior takes the margins as known."
-        if self.ranked:
-            text = (
-                "The copula's posterior treats the ranks as exact uniform data. It ignores the "
-                "uncertainty of the margins, so its intervals can be too narrow."
-            )
-        return _doubts.METHOD(text), *self._likelihood_findings()
+        return *_doubts.on_posterior(
+            self._observed.is_ranked, self._is_composite
+        ), *self._likelihood_findings()
 
     def _likelihood_findings(self) -> tuple[Finding, ...]:
-        """Return what is doubtful in the likelihood itself, which no prior mends."""
-        found = [
-            *_doubts.on_ties(
-                self.columns, self.largest_ties, self.nobs, self._tie_bias, self.ranked
-            )
-        ]
+        """Return what is to be said of the likelihood itself, whatever is done with it."""
+        found = [*_doubts.on_table(self.columns, self._observed, self._tie_bias)]
         if self._twins:
             found.append(_doubts.DUPLICATES(f"The {self._twins}."))
-        if not self.ranked:
-            found += _doubts.on_margins(self.columns, self.uniforms)
-        return tuple(found)
+        return *found, *[_doubts.PAIRWISE] * self._is_composite
 
     @property
     def largest_ties(self) -> Ints:
@@ -279,5 +291,5 @@ class CopulaModel(Model[R]):
 
         :meta private:
         """
-        below, through = _ranks.rank_bounds(self.endog)
+        below, through = self._observed.rank_bounds
         return (through - below).max(axis=0)

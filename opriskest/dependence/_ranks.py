@@ -56,14 +56,16 @@ def scaled_ranks(values: Floats) -> Floats:
 def rank_effect(slopes: Floats, below: Ints, through: Ints) -> Floats:
     """Return how far each row moves a sum, through its effect on every row's ranks.
 
-    ``slopes`` are the sum's derivatives in the scaled ranks. A row raises the rank of each larger
-    value by one, and of each equal value by a half.
+    ``slopes`` are the sum's derivatives in the scaled ranks, or two such tables for the low and the
+    high ends of ranges. A row raises both ends of each larger value, and the high end of an equal.
     """
-    n, dim = slopes.shape
-    offsets = (n + 1) * np.arange(dim)
-    by_rank = np.bincount((below + offsets).ravel(), slopes.ravel(), dim * (n + 1))
-    above = np.cumsum(by_rank.reshape(dim, -1)[:, ::-1], axis=1)[:, ::-1].ravel()
-    effect = (above[below + offsets] + above[through + offsets]).sum(axis=1) / (2 * n + 2)
+    n, dim = below.shape
+    offsets, effect = (n + 1) * np.arange(dim), np.zeros(n)
+    ends = slopes if slopes.ndim == 3 else (slopes / 2, slopes / 2)
+    for by_end, start in zip(ends, (through, below), strict=True):
+        by_rank = np.bincount((below + offsets).ravel(), by_end.ravel(), dim * (n + 1))
+        above = np.cumsum(by_rank.reshape(dim, -1)[:, ::-1], axis=1)[:, ::-1].ravel()
+        effect += above[start + offsets].sum(axis=1) / (n + 1)
     return effect - effect.mean()
 
 

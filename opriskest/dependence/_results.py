@@ -1,6 +1,7 @@
 """A fitted copula."""
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -27,6 +28,36 @@ class CopulaResults(Results["CopulaModel"]):
     """A fitted copula; ``dist`` is the copula, labelled by the data's columns."""
 
     _intervals: tuple[str, ...] = ("transformed", "wald", "profile", "bootstrap")
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, -2 llf + 2 k.
+
+        For a pairwise likelihood, k is the effective number of Varin and Vidoni (2005). Under
+        ``structure="shrunk"`` it includes the share kept of each pair's departure.
+        """
+        return -2 * self.llf + 2 * self._charged
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, -2 llf + k log(nobs), with the k of `aic`."""
+        return -2 * self.llf + math.log(self.nobs) * self._charged
+
+    @property
+    def _charged(self) -> float:
+        return self.n_params / self.likelihood_weight + self.model._hidden_parameters
+
+    @cached_property
+    def likelihood_weight(self) -> float:
+        # The magnitude adjustment of Ribatet, Cooley and Davison (2012).
+        if not self.model._is_composite:
+            return 1.0
+        inner = np.ix_(*[np.isfinite(self._errors)] * 2)
+        if size := inner[0].size:
+            trace = np.vdot(invert_information(self._plain_cov[inner]), self.cov_matrix[inner])
+            if trace > 0:
+                return float(size / trace)
+        return 1.0
 
     @property
     def corr(self) -> pd.DataFrame:
@@ -141,6 +172,9 @@ class CopulaResults(Results["CopulaModel"]):
             return error / params[-1] ** 2
         if np.isnan(self._errors).all() or (math.isfinite(params[-1]) and math.isnan(error)):
             return math.nan
+        if model._is_composite:
+            net, information = model._tail_scores(self._free)
+            return float(net.std()) * math.sqrt(self.nobs) / information
         scores = model._evaluate(model.space.natural(self._free)).score
         kept = scores[:, [*np.flatnonzero(~np.isnan(self._errors[:-1])), -1]]
         return math.sqrt(invert_information(kept.T @ kept)[-1, -1])

@@ -10,12 +10,14 @@ from opriskest import copulas
 from opriskest._errors import DataError
 from opriskest._typing import Floats, Params, Seed, TableLike
 from opriskest.base import Chart, Estimate
+from opriskest.copulas import pair_shapes
 from opriskest.dependence._charts import CentredSkew
 from opriskest.dependence._correlated import Point, Terms
 from opriskest.dependence._moments import Moments, SkewTMoments, from_moments, kurtosis_df
-from opriskest.dependence._skewed import SkewCopulaResults, SkewedModel
+from opriskest.dependence._skew_results import SkewCopulaResults
+from opriskest.dependence._skewed import SkewedModel
 from opriskest.dependence._space import CorrelationSpace, Full
-from opriskest.distributions import T4, SkewT, skew_t_terms
+from opriskest.distributions import T4, SkewT, skew_t_logpdf, skew_t_terms
 from opriskest.numerics import to_correlation
 
 _NOTE = (
@@ -51,8 +53,8 @@ class SkewTCopula(SkewedModel):
     df : float, optional
         Hold the degrees of freedom at this value, at least 0.5; it is then not among ``params``.
         Without it, ``"moments"`` solves :math:`m_4 / m_2^2 = 3 (\nu - 2) / (\nu - 4)`.
-    margins, structure, missing
-        See `GaussianCopula`. Under ``"exchangeable"`` there is one ``alpha`` for all columns.
+    margins, structure, missing, ties, limits, groups
+        See `GaussianCopula`. Unless the structure is full there is one ``alpha`` for all columns.
 
     References
     ----------
@@ -97,29 +99,38 @@ class SkewTCopula(SkewedModel):
     def _copula(self, corr: TableLike, skew: Floats, df: float) -> copulas.SkewT:
         return copulas.SkewT(corr, skew, df)
 
-    def _terms(self, point: Point) -> Terms:
-        alpha, pattern = point.skew, self.space.pattern
-        lean = point.corr @ alpha
+    def _shapes(self, point: Point) -> tuple[Floats, Floats]:
+        # The margins' shapes depend on R alpha and on alpha' R alpha.
+        alpha, lean = point.skew, point.corr @ point.skew
         whole = 1 + alpha @ lean
         rest = whole - lean**2
-        margin = self._margins(lean / np.sqrt(rest), point.eta)
+        by_corr = self._pattern.products(
+            whole * np.eye(self.dim) - np.outer(lean, alpha / 2), alpha
+        )
+        by_alpha = self._by_skewness(whole * point.corr - np.outer(lean, lean))
+        return lean / np.sqrt(rest), np.hstack([by_corr, by_alpha]) * rest[:, None] ** -1.5
+
+    def _pair_logpdf(self, x: Floats, shapes: Floats, corr: Floats, eta: float) -> Floats:
+        alpha, rest = pair_shapes(corr, *(shapes / np.hypot(1, shapes))), 1 - corr**2
+        square = x[0] ** 2 + (x[1] - corr * x[0]) ** 2 / rest
+        return skew_t_logpdf(square, alpha[0] * x[0] + alpha[1] * x[1], eta, 2) - np.log(rest) / 2
+
+    def _terms(self, point: Point) -> Terms:
+        alpha, pattern = point.skew, self.space.pattern
+        shapes, slopes = self._shapes(point)
+        margin = self._margins(shapes, point.eta)
         x = margin.x
         y = x @ point.precision
         square = np.einsum("ij,ij->i", x, y)
         value, by_square, by_lean, by_eta = skew_t_terms(square, x @ alpha, point.eta, self.dim)
         pull = y * by_square[:, None]
         by_x = 2 * pull + np.outer(by_lean, alpha) - margin.by_x
-        # The margins' shapes depend on R alpha and on alpha' R alpha.
-        by_shape = (by_x * margin.x_by_skew - margin.by_skew) * rest**-1.5
-        through = by_shape * whole - np.outer(by_shape @ lean, alpha / 2)
-        by_alpha = x * by_lean[:, None] + (by_shape * whole) @ point.corr
-        by_alpha -= np.outer(by_shape @ lean, lean)
-        by_corr = pattern.products(through, alpha) - pattern.products(pull, y)
         ones = np.ones(self.dim)
         by_eta += (by_x * margin.x_by_eta - margin.by_eta) @ ones
         value -= margin.logpdf @ ones + point.half_log_determinant
-        score = self._score(by_corr, by_alpha, by_eta, point)
-        return Terms(value, score, by_x * np.exp(-margin.logpdf))
+        score = self._score(-pattern.products(pull, y), x * by_lean[:, None], by_eta, point)
+        score[:, : self.space.skew.stop] += (by_x * margin.x_by_skew - margin.by_skew) @ slopes
+        return Terms(value, score, lambda: by_x * np.exp(-margin.logpdf))
 
     def _skewed_starts(self, corr: Floats, df: float) -> list[Floats]:
         # A start is a direction for the mean of a skew-normal vector with this correlation.

@@ -3,11 +3,10 @@
 import dataclasses
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from opriskest._errors import DataError
@@ -16,17 +15,17 @@ from opriskest._typing import Floats, Ints, Params, Seed
 from opriskest.base import NOT_CONVERGED, Estimate, Optimum
 from opriskest.dependence._correlated import CorrelatedModel, Point
 from opriskest.dependence._doubts import METHOD
-from opriskest.dependence._elliptical import GaussianCopula, StudentTCopula
-from opriskest.dependence._results import CopulaResults
-from opriskest.dependence._ridges import ridge_extent
+from opriskest.dependence._elliptical import GaussianCopula
+from opriskest.dependence._pair_laws import STEP, IntegratedPairs, Shift, with_nodes
+from opriskest.dependence._pairs import Pairs
+from opriskest.dependence._skew_results import SkewCopulaResults
+from opriskest.dependence._student_t import StudentTCopula
 from opriskest.distributions import Margin, TabulatedLaw, df_of
 
 # Every start takes a few steps, and only the best go on to a maximum.
 _STARTS, _FIRST_STEPS, _FINALISTS = 8, 8, 3
 # Half the 95% point of chi-squared with one degree of freedom.
 _RIVAL_GAP = 1.92
-# On ranks, the likelihood ratio along a ridge runs about this far above its chi-squared law.
-_LEAST_STRETCH = 1.6
 # Beyond this many skewness parameters, following the ridges takes too long for a summary.
 _MOST_WALKED = 3
 
@@ -42,74 +41,6 @@ METHOD_MISFIT = Cause(
     "A method that takes the losses themselves to be skew-t does not suit them",
     "method='mle' uses the ranks alone.",
 )
-
-
-class SkewCopulaResults(CopulaResults):
-    """A fitted skew-t copula, of either kind."""
-
-    _intervals = ("ridge", *CopulaResults._intervals)
-
-    @property
-    def sigma(self) -> pd.DataFrame:
-        """The scale matrix of the data's own law, which the papers' methods estimate."""
-        if "sigma" not in self.estimate.extras:
-            raise AttributeError("method 'mle' uses no scale, so it has no sigma; see corr")
-        return self._square(self.estimate.extras["sigma"])
-
-    @property
-    def column_fits(self) -> pd.DataFrame:
-        """The three-step method's first step: each column's mu, sigma and gamma, in its units."""
-        if "columns" not in self.estimate.extras:
-            raise AttributeError("only method 'stepwise' fits a law to each column")
-        values, names = self.estimate.extras["columns"], list(self.model.columns)
-        return pd.DataFrame(values, names, ["mu", "sigma", "gamma"], copy=True)
-
-    @property
-    def _default_interval(self) -> str:
-        return (
-            "ridge" if self.method == "mle" and self.model._walks(self.estimate) else "transformed"
-        )
-
-    def _along_ridges(self, ends: Floats, z: float) -> Floats:
-        if self.method != "mle":
-            raise DataError(f"method {self.method!r} follows no likelihood; use 'transformed'")
-        # Ranks stretch the likelihood-ratio test by the ratio of the variances.
-        stretch = np.nan_to_num(np.diag(self.cov_matrix) / np.diag(self._plain_cov), nan=2.0)
-        drops = z**2 / 2 * np.clip(stretch, _LEAST_STRETCH, 3.0)
-        extent = self.model._remembered(
-            "ridges",
-            (self._free.tobytes(), drops.tobytes()),
-            lambda: ridge_extent(self.model, self._free, drops),
-        )
-        # Without a standard error, the data set no limit that we can vouch for.
-        ends = np.where(np.isnan(ends), [-np.inf, np.inf], ends)
-        return np.column_stack(
-            [np.fmin(ends[:, 0], extent[:, 0]), np.fmax(ends[:, 1], extent[:, 1])]
-        )
-
-    def _transformed(self, position: int, reach: Floats) -> Floats:
-        ratio = self._index[position].startswith("gamma") and self.model.df is None
-        if ratio and np.isfinite(self._errors[-1]):
-            return self._fieller(position, reach[1])
-        return super()._transformed(position, reach)
-
-    def _fieller(self, position: int, z: float) -> Floats:
-        """Return Fieller's interval for gamma as (gamma / df) / (1 / df).
-
-        The data determine those two, and gamma is unbounded if they allow an infinite df.
-        """
-        params, cov = self.estimate.params, self.cov_matrix
-        own, cross = cov[position, position], cov[position, -1] / params[-1]
-        lead = 1 / z**2 - cov[-1, -1] / params[-1] ** 2
-        # In 1 / offset the two ends solve own y^2 + 2 cross y = lead; a wrong sign is no end.
-        roots = (np.array([-1, 1]) * np.sqrt(cross**2 + own * lead) - cross) / own
-        bounded = roots * [-1, 1] > 0
-        unbounded = np.array([-np.inf, np.inf]) if np.isfinite(own) else np.nan
-        return params[position] + np.where(bounded, 1 / roots, unbounded)
-
-    @property
-    def n_params(self) -> int:
-        return super().n_params - self.estimate.extras.get("assumed", 0)
 
 
 class SkewedModel(CorrelatedModel[SkewCopulaResults]):
@@ -137,6 +68,61 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
     def _from_raw_data(self) -> Estimate:
         """Return the estimate by the papers' method, which uses the values and not their ranks."""
 
+    @abstractmethod
+    def _shapes(self, point: Point) -> tuple[Floats, Floats]:
+        """Return the margins' skewness, and its derivatives in the correlations and skewness."""
+
+    @abstractmethod
+    def _pair_logpdf(self, x: Floats, shapes: Floats, corr: Floats, eta: float) -> Floats:
+        """Return the log density of latent pairs; ``x`` and the ``shapes`` have two rows."""
+
+    @property
+    def _pairs(self) -> Pairs:
+        if self._are_alike:
+            return super()._pairs
+        each = np.arange(len(self._classes))
+        return self._remembered(
+            "pairs", None, lambda: Pairs(self._observed.ranges(), each, symmetric=False)
+        )
+
+    @property
+    def _are_alike(self) -> bool:
+        """Whether the columns are exchangeable, and so share one margin."""
+        return self.structure != "full" and not self._classes.any()
+
+    def _shifts(self, point: Point) -> Iterator[tuple[Shift, Floats]]:
+        yield from super()._shifts(point)
+        slopes = np.pad(self._shapes(point)[1], ((0, 0), (0, int(self.df is None))))
+        yield Shift(first=STEP), slopes[self._pairs.first]
+        yield Shift(second=STEP), slopes[self._pairs.second]
+
+    def _pair_law(self, point: Point, shift: Shift, levels: Floats) -> IntegratedPairs:
+        pairs, shapes = self._pairs, self._shapes(point)[0]
+        # Derivatives in the ranks ask for a second copy of the levels.
+        ends = np.add.outer(np.arange(0, len(levels), len(pairs.levels)), pairs.range_ends).ravel()
+        table, nodes = with_nodes(levels, ends)
+        distinct, owner = np.unique(np.round(shapes, 13), return_inverse=True)
+
+        def margins() -> Floats:
+            laws = (type(self)._margin_law(shape, df_of(point.eta)) for shape in distinct)
+            return np.stack([law.margin(special.logit(table)) for law in laws], axis=1)
+
+        margin = Margin(*self._remembered("levels", (*distinct, point.eta, len(levels)), margins))
+        steps = np.array([shift.first, shift.second])[:, None, None]
+        moves = steps * margin.x_by_skew + shift.eta * margin.x_by_eta
+        x = margin.x + moves
+        logpdf = margin.logpdf + steps * margin.by_skew + shift.eta * margin.by_eta
+        logpdf += moves * margin.by_x
+        columns = np.array([pairs.first, pairs.second])
+        corr, own = point.corr[*columns] + shift.corr, shapes[columns] + steps[:, 0]
+
+        def density(kind: Ints, a: Ints, b: Ints) -> Floats:
+            at = [[0], [1]], owner[columns][:, kind], [a, b]
+            joint = self._pair_logpdf(x[at], own[:, kind], corr[kind], point.eta + shift.eta)
+            return joint - logpdf[at].sum(axis=0)
+
+        return IntegratedPairs(density, levels, nodes)
+
     def _walks(self, estimate: Estimate) -> bool:
         """Return whether the default intervals follow the ridges."""
         skew = self.space.skew
@@ -150,25 +136,26 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
             law = type(self)._margin_law(shapes[j], df_of(eta))
             return self._remembered(f"margin {j}", law, lambda: np.array(law.margin(odds[j])))
 
-        if self.structure != "full":
+        if self._are_alike:
             return Margin(*column(0)[:, where])
         columns = [column(j).take(where[j], axis=1) for j in range(self.dim)]
         return Margin(*np.stack(columns, axis=2))
 
     def _distinct_odds(self) -> tuple[list[Floats], Ints]:
         """Return the distinct log odds of each margin, and where each observation is among them."""
-        groups = self.uniforms.T if self.structure == "full" else [self.uniforms]
+        groups = [self.uniforms] if self._are_alike else self.uniforms.T
         distinct, where = zip(*(np.unique(u, return_inverse=True) for u in groups), strict=True)
         odds = [special.logit(values) for values in distinct]
-        return odds, np.array(where) if self.structure == "full" else where[0].reshape(
-            self.uniforms.shape
-        )
+        return odds, where[0].reshape(self.uniforms.shape) if self._are_alike else np.array(where)
 
     def _score(self, by_corr: Floats, by_skew: Floats, by_eta: Floats, point: Point) -> Floats:
         """Lay out the derivatives by parameter; ``by_corr`` still lacks the determinant's part."""
-        skew = by_skew if self.structure == "full" else by_skew.sum(axis=1)
-        parts = [by_corr - self.space.pattern.total(point.precision), skew]
+        parts = [by_corr - self._pattern.total(point.precision), self._by_skewness(by_skew)]
         return np.column_stack([*parts, by_eta] if self.df is None else parts)
+
+    def _by_skewness(self, by_column: Floats) -> Floats:
+        """Turn derivatives in each column's skewness into those in the parameters."""
+        return by_column if self.structure == "full" else by_column.sum(axis=1, keepdims=True)
 
     def symmetric(self) -> StudentTCopula:
         model = object.__new__(StudentTCopula)

@@ -4,7 +4,7 @@ from opriskest._checks import choice
 from opriskest._typing import TableLike
 from opriskest.dependence._correlated import CorrelatedModel
 from opriskest.dependence._model import FAMILIES, CopulaModel
-from opriskest.dependence._space import STRUCTURES
+from opriskest.dependence._patterns import STRUCTURES
 
 
 def _letters(name: str) -> str:
@@ -49,5 +49,5 @@ def build(name: str, data: TableLike, **options: object) -> CopulaModel:
 
 
 def parameter_count(name: str, dim: int, structure: str = "full") -> int:
-    """Return how many parameters the named copula has in ``dim`` columns, df included."""
+    """Return how many parameters the named copula has in ``dim`` columns that have no groups."""
     return family(name).parameter_count(dim, choice(structure, "structure", STRUCTURES))

@@ -2,6 +2,7 @@
 
 from opriskest.numerics._bessel import (
     draw_tilted_gamma as draw_tilted_gamma,
+    log_gamma_peak as log_gamma_peak,
     tilted_gamma as tilted_gamma,
 )
 from opriskest.numerics._cdf_table import CdfTable as CdfTable, Piecewise as Piecewise

@@ -32,7 +32,7 @@ def tilted_gamma(shape: float, s: Floats, moments: bool = False) -> tuple[Floats
     for start in range(0, len(s), 256):
         block = slice(start, start + 256)
         sums[:, block] = _trapezoid(mode[block], rest[block], moments)
-    value = shape * np.log1p(rest / shape) + np.log(sums[0]) + _log_gamma_peak(shape)
+    value = shape * np.log1p(rest / shape) + np.log(sums[0]) + log_gamma_peak(shape)
     if not moments:
         return (value,)
     shift = np.log1p(rest / shape) + (math.log(shape) - special.digamma(shape))
@@ -64,7 +64,7 @@ def _trapezoid(a: Floats, b: Floats, moments: bool) -> list[Floats]:
     return [total * step for total in sums]
 
 
-def _log_gamma_peak(shape: float) -> float:
+def log_gamma_peak(shape: float) -> float:
     """Return log(shape^shape exp(-shape) / Gamma(shape)) without cancellation."""
     if shape < 30:
         return shape * math.log(shape) - shape - math.lgamma(shape)

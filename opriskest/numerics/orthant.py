@@ -45,13 +45,15 @@ def _owen(h: Floats, slope: Floats, df: float, below: Floats | None = None) -> F
     return np.sign(slope) * np.bincount(point, areas, len(h)) / (2 * math.pi)
 
 
-def bivariate(a: Floats, b: Floats, rho: float, df: float, below: Floats | None = None) -> Floats:
+def bivariate(
+    a: Floats, b: Floats, rho: float | Floats, df: float, below: Floats | None = None
+) -> Floats:
     """Return P(X <= a, Y <= b), from Owen's (1956) T function; infinite df is normal.
 
     With ``below`` and a finite df, a third variable, uncorrelated with both, must not exceed that.
     """
     a, b = (np.where(np.abs(x) < 1e-100, 1e-100, np.clip(x, -_FAR, _FAR)) for x in (a, b))
-    spread = math.sqrt((1 - rho) * (1 + rho))
+    spread = np.sqrt((1 - rho) * (1 + rho))
 
     def margin(x: Floats) -> Floats:
         return _cdf(x, df) if below is None else bivariate(x, below, 0.0, df)

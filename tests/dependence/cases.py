@@ -14,6 +14,12 @@ def latent(copula, rows, seed=1):
     return pd.DataFrame(values, columns=list("abcdefg")[: copula.dim])
 
 
+def emptied(copula, rows, shares, rng=1):
+    """Synthetic totals, of which about the given share of each column is zero."""
+    u = copula.rvs(rows, rng)
+    return pd.DataFrame(u * (u > shares)).rename(columns=dict(enumerate("abc" * (copula.dim == 3))))
+
+
 def case(model, data, method, **options):
     name = "-".join([model.name, method, *map(str, options.values())])
     return ModelCase(name, lambda unit: model(data * unit, **options), method)
@@ -34,6 +40,14 @@ MODELS = [
     case(ore.StudentTCopula, T, "mle"),
     case(ore.StudentTCopula, T, "mle", structure="exchangeable"),
     *(case(ore.StudentTCopula, T, method, df=3) for method in ("itau", "mashal-naldi")),
+    case(ore.StudentTCopula, T[["a", "b"]].clip(lower=-0.5), "mle", ties="censored"),
+    case(ore.GumbelCopula, T[["a", "b"]].clip(lower=0), "mle", ties="censored"),
+    case(
+        ore.GaussianCopula,
+        T.set_axis(["x / 1", "x / 2", "y / 1"], axis=1),
+        "mle",
+        structure="factor",
+    ),
     case(ore.SkewTCopula, SKEW, "mle"),
     case(ore.SkewTCopula, latent(copulas.SkewT(0.5, [1, -0.5], 8), 150), "moments", df=8),
     case(ore.GHSkewTCopula, GH, "mle"),
