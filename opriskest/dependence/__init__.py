@@ -1,6 +1,7 @@
 """Copula estimators and measures of dependence."""
 
 from opriskest.dependence._clayton import ClaytonCopula
+from opriskest.dependence._doubts import ROWS_PER_PARAMETER as ROWS_PER_PARAMETER
 from opriskest.dependence._elliptical import GaussianCopula
 from opriskest.dependence._frank import FrankCopula
 from opriskest.dependence._gh_skew_t import GHSkewTCopula

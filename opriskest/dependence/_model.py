@@ -47,6 +47,8 @@ class CopulaModel(Model[R]):
     words: str
     # Whether `compare` tries the family unasked.
     compared: ClassVar[bool] = True
+    # Whether the constructor takes ``tail_test``.
+    tests_tails: ClassVar[bool] = False
     # The families that are special cases, and whether they lie "inside" this one or on its "edge".
     _special_cases: ClassVar[Mapping[str, Nesting]] = {}
     _secant = True
@@ -76,6 +78,7 @@ class CopulaModel(Model[R]):
         """``pooled`` says that no parameter belongs to one pair of columns alone."""
         sample = _ranks.read_table(endog, "endog", missing)
         self.columns, self.data_findings = sample.columns, sample.findings
+        self.endog_names = list(self.columns)
         self._labelled = self.columns != tuple(map(str, range(len(self.columns))))
         self._set_data(read_observed(sample, margins, ties, limits))
         self.margins, self.ties = self._observed.margins, ties

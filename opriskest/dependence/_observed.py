@@ -76,12 +76,12 @@ class Observed:
 
     def ranges(self) -> Floats:
         """Return each value's lowest and highest probability, which are equal if it is exact."""
-        ends = np.array([0 * self.uniforms, self.uniforms])
-        if self.is_ranked:
-            # A heap reaches halfway to the ranks on either side, or to the end of the scale.
-            rows, bounds = len(self.values), np.array(self.rank_bounds)
-            ends = np.where(bounds % rows, (2 * bounds + 1) / (2 * rows + 2), bounds / rows)
-        return np.where(self.censored, ends, self.uniforms)
+        if not self.is_ranked:
+            return np.array([np.where(self.censored, 0, self.uniforms), self.uniforms])
+        # Each rank has an equal part of the scale, and an exact value lies in the middle of its
+        # own. Ranks over n + 1 would squeeze the tails, which many pairs read as tail dependence.
+        ends = np.array(self.rank_bounds) / len(self.values)
+        return np.where(self.censored, ends, ends.mean(axis=0))
 
     def normal_scores(self) -> Floats:
         """Return the mean of a normal variable over the range of each value's ranks or limit."""

@@ -54,6 +54,7 @@ class StudentTCopula(Elliptical):
     _tie_bias = (
         "exaggerates the correlations and pushes df down, which can overstate tail dependence"
     )
+    tests_tails = True
     tail_test: float | None = None
 
     def __init__(

@@ -31,7 +31,7 @@ def _data(results: Results) -> dict[str, Floats]:
     if kind == "frequency":
         return {"counts": model.endog, "exposures": model.exposure}
     if kind == "copula":
-        return {"pseudo-observations": model.uniforms}
+        return model.likelihood_data()
     return {"times": model.endog, "windows": np.full(model.nobs, model.length)}
 
 

@@ -171,20 +171,28 @@ class CellResults(Saveable, Assessed):
         model = self.frequency.model if isinstance(self.frequency, Results) else None
         return isinstance(model, NonHomogeneousPoisson) or getattr(model, "per", "") == "year"
 
-    def given_factor(self, basis: Basis, periods: int) -> GivenFactor | None:
-        """Return the total of one of some ``periods`` given the year factor, if there is one.
+    def given_factor(self, basis: Basis, periods: int, shocks: float = 0.0) -> GivenFactor | None:
+        """Return the total of one of some ``periods`` given the factor on its rate, if it has one.
+
+        The factor is the year's, and takes in ``shocks`` of that variance.
 
         :meta private:
         """
-        counts = self.count_law(basis.years)
-        if not (isinstance(counts, MixedPoisson) and counts.year_variance):
+        counts, key = self.count_law(basis.years), (basis, periods, shocks)
+        own = counts.factor_variance if isinstance(counts, MixedPoisson) else 0.0
+        if not (own or shocks):
             return None
-        if (basis, periods) not in self._given:
-            self._given[basis, periods] = GivenFactor(one_period(self._compound(basis), periods))
-        return self._given[basis, periods]
+        if key not in self._given:
+            total = self._compound(basis)
+            if shocks:
+                rest = max(counts.overdispersion - own - shocks, 0.0)
+                mixed = MixedPoisson(total.frequency.rate, rest, own + shocks)
+                total = Compound(mixed, total.severity)
+            self._given[key] = GivenFactor(one_period(total, periods))
+        return self._given[key]
 
     @cached_property
-    def _given(self) -> dict[tuple[Basis, int], GivenFactor]:
+    def _given(self) -> dict[tuple[Basis, int, float], GivenFactor]:
         return {}
 
     def observed_law(self, estimate: Estimate | Law | None = None) -> Law:

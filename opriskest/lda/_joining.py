@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from opriskest.base import Estimate
 from opriskest.capital import ByPeriod, copula_order
 from opriskest.copulas import Copula, Independence, Repeated
 from opriskest.distributions import MixedPoisson
 from opriskest.lda._basis import Basis
+from opriskest.lda._shocks import shocks
 from opriskest.lda._year_factors import YearFactors
 from opriskest.losses import PERIODS_PER_YEAR
 
@@ -30,10 +33,11 @@ def joining(
     if basis.join == "year" or copula.dim == 1:
         periods = 1
     given_years = model.fits_copula_within_years or model.year_effects == "common"
-    if periods == 1 and (copula.adds_up or not given_years):
+    copula, shock, drawn_shock = shocks(fit, basis, copula)
+    if periods == 1 and (copula.adds_up or not (given_years or shock)):
         return copula
     names = copula_order(list(fit.cells), copula.labels) or list(fit.cells)
-    totals = [fit.cells[name].given_factor(basis, periods) for name in names]
+    totals = [fit.cells[name].given_factor(basis, periods, shock) for name in names]
     joint = copula if periods == 1 else Repeated(copula, periods)
     if any(totals):
         loading = 0.0 if fit.year_effects is None else fit.year_effects.correlation**0.5
@@ -41,6 +45,10 @@ def joining(
         loadings = [(each.extras if each else {}).get("loading", loading) for each in drawn]
         laws = [fit.cells[n].count_law(basis.years, e) for n, e in zip(names, drawn, strict=True)]
         variances = [law.factor_variance if isinstance(law, MixedPoisson) else 0.0 for law in laws]
+        if drawn_shock:
+            shared = np.square(loadings) * variances + drawn_shock
+            variances = [variance + drawn_shock for variance in variances]
+            loadings = np.sqrt(shared / variances).tolist()
         if periods > 1 or any(loadings) or not isinstance(copula, Independence):
             joint = YearFactors(joint, tuple(totals), tuple(variances), tuple(loadings))
     return joint if periods == 1 else ByPeriod(joint, periods)

@@ -1,6 +1,5 @@
 """The loss distribution approach."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -31,7 +30,6 @@ from opriskest.lda._part import (
     naming as naming,
 )
 from opriskest.lda._recorded import Record
-from opriskest.lda._residuals import residual_totals
 from opriskest.lda._results import LDAResults
 from opriskest.lda._severity import FEWEST_LOSSES, check_severity, fit_severity, is_thin
 from opriskest.lda._steady import Steady
@@ -71,14 +69,16 @@ class LDA(Saveable):
         ``"negative-binomial"``, an intensity of `NonHomogeneousPoisson` (``"log-linear"``,
         ``"power-law"``, ``"seasonal"``), the law of a year's recorded count, or a mapping.
     copula : str or Copula
-        ``"t"``, ``"gaussian"``, ``"gumbel"``, ``"skew-t"`` or ``"gh-skew-t"`` is fitted to the
-        totals by period. ``"independence"``, ``"comonotonic"`` or a copula, such as one on an
-        expert's matrix, is taken as it is; label its matrix by cell, or follow ``losses.cells``.
+        An estimator's name, such as ``"gaussian"`` or ``"survival-clayton"``, is fitted to the
+        totals by period, with the empty ones censored. ``"t"`` has tail dependence only if a test
+        finds it, and leaves the amounts independent if only the counts move together.
+        ``"independence"``, ``"comonotonic"`` or a copula, such as one on an expert's matrix, is
+        taken as it is; label its matrix by cell, or follow ``losses.cells``.
     period : {"month", "week", "quarter", "year"}
         The period of the counts and totals. Losses dated by quarter or year are counted so.
-    structure : {"auto", "full", "exchangeable"}
-        The copula's correlations. ``"auto"`` takes a full matrix if there are three periods for
-        each parameter.
+    structure : {"auto", "full", "exchangeable", "factor", "shrunk"}
+        The copula's correlations; see `GaussianCopula`. ``"auto"`` takes a full matrix if a pair of
+        cells has losses together in three periods for each parameter, and else a shrunk one.
     thin : {"raise", "merge"}
         What to do with cells of fewer than ten losses: stop and name them, or model them as one.
     year_effects : {"auto", "common", "separate", "none"}
@@ -234,10 +234,7 @@ class LDA(Saveable):
     ) -> Part[CopulaPart]:
         if not isinstance(self.copula, str):
             return Part(self.copula)
-        past = Steady.of(self.losses, cells, self.period)
-        totals, _ = residual_totals(past, years)
-        part = fit_copula(totals, past.exposure, self.copula, self.structure)
-        return dataclasses.replace(part, findings=(*part.findings, *past.findings))
+        return fit_copula(self, self.copula, Steady.of(self.losses, cells, self.period), years)
 
     def _own(self, cell: str) -> Observation:
         return self.losses.observation(cell, pooled=False)

@@ -4,11 +4,27 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from opriskest._typing import Floats
 from opriskest.distributions import NegativeBinomial
 from opriskest.lda._given_factor import log_totals
 from opriskest.lda._steady import Steady
 from opriskest.lda._year_effects import YearEffects
 from opriskest.losses import PERIODS_PER_YEAR
+
+
+def _means(effects: YearEffects) -> Floats:
+    return effects.scatter.means * effects.factors.to_numpy()[effects.scatter.years]
+
+
+def expected_counts(
+    counts: pd.DataFrame, past: Steady, effects: YearEffects | None
+) -> pd.DataFrame:
+    """Return the recorded counts that the whole periods should have, given their years' factors."""
+    shape = past.shares / past.kept
+    if effects is not None:
+        shape[list(effects.cells)] = _means(effects)
+    shape = shape.loc[counts.index]
+    return shape * (counts.sum() / shape.sum())
 
 
 def residual_totals(
@@ -26,8 +42,7 @@ def residual_totals(
     # The copula of yearly totals is the one wanted, with whatever moves them.
     if effects is None or period == "year" or not whole.any():
         return totals, None
-    means = effects.scatter.means * effects.factors.to_numpy()[effects.scatter.years]
-    means = means * past.kept[list(effects.cells)].to_numpy()
+    means = _means(effects) * past.kept[list(effects.cells)].to_numpy()
     moving = np.ptp(np.log(means[whole]), axis=0) > 1e-6
     if not moving.any():
         return totals, None

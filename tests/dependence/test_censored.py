@@ -33,11 +33,9 @@ def somewhere(model):
 
 def by_definition(copula, data):
     """Each row's pairwise log-likelihood, from differences of the copula's cdf alone."""
-    whole = len(data) + 1
-    low, high = (data.rank(method="min") - 0.5) / whole, (data.rank(method="max") + 0.5) / whole
-    tied = (high - low > 1.5 / whole).to_numpy()
-    low = np.where(tied, low.mask(low < 1 / whole, 0), (data.rank() - 0.04) / whole)
-    high = np.where(tied, high.mask(high > 1 - 1 / whole, 1), (data.rank() + 0.04) / whole)
+    low, high = (data.rank(method="min") - 1) / len(data), data.rank(method="max") / len(data)
+    inset = np.where(high - low > 1.5 / len(data), 0, 0.48 / len(data))
+    low, high = low.to_numpy() + inset, high.to_numpy() - inset
     total = np.zeros(len(data))
     for i, j in combinations(range(copula.dim), 2):
         corners = np.ones((4, *data.shape))
@@ -53,7 +51,7 @@ def by_definition(copula, data):
 def test_likelihood_is_that_of_the_definition_and_the_gradient_its_slope(name, structure):
     model = catalogue.build(name, HEAPED, structure=structure, ties="censored")
     params = somewhere(model)
-    # The reference takes a density for its mean over 0.08 of a rank.
+    # The reference takes a density for its mean over 0.04 of a rank.
     assert_allclose(model.loglikeobs(params), by_definition(model._law(params), HEAPED), atol=3e-3)
     free = model.space.to_free(params)
     steps = 1e-4 * np.eye(len(free))
@@ -115,7 +113,8 @@ def test_independent_sparse_cells_show_no_tail_dependence():
     assert average.params["df"] < 10
     assert "many-ties" in codes(average)
     assert censored.params["df"] == math.inf
-    assert codes(censored) == ["no-tail-dependence", "censored-ties"]
+    assert codes(censored)[:2] == ["no-tail-dependence", "censored-ties"]
+    assert not censored.warnings
     assert 1 < censored.conf_int().loc["df", 0] < 30
     with pytest.raises(ore.DataError, match="different data"):
         ore.compare(average, censored)

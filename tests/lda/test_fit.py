@@ -95,12 +95,12 @@ def test_independent_cells_get_about_the_independent_capital(losses, copula):
     assert_allclose(capital.value_at_risk, capital.independent.value_at_risk, rtol=0.08)
 
 
-def test_many_cells_get_an_exchangeable_copula():
+def test_many_cells_share_correlations_by_line_and_type():
     bank = ore.datasets.synthetic_bank(rng=1)
     fit = ore.LDA(bank.losses, "lognormal", "poisson").fit()
     assert len(fit.cells) == 56
-    assert len(fit.copula.params) == 2
-    assert "so it is exchangeable" in fit.summary().as_text()
+    assert list(fit.copula.params.index) == ["corr", "corr_line", "corr_type", "df"]
+    assert (abs(fit.copula.params - [0.1, 0.3, 0.25, 6]) < 3 * fit.copula.bse).all()
 
 
 def test_a_thin_cell_is_named_or_merged_but_never_dropped():

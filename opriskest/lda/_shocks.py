@@ -1,0 +1,141 @@
+"""Cells that move together in the number of their losses, and not in the amounts.
+
+A shock that brings losses to many cells at once joins their counts. The copula of the totals reads
+that as dependence at every height, and so puts the largest losses together too. Where the amounts
+refute that, a factor that the cells' rates share takes the place of the copula's correlations.
+"""
+
+import dataclasses
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from opriskest._findings import Cause
+from opriskest._typing import Floats
+from opriskest.copulas import Copula, Gaussian, NormalMixture
+from opriskest.dependence import CopulaResults, rank_bounds
+from opriskest.lda._basis import Basis
+from opriskest.losses import PERIODS_PER_YEAR
+
+if TYPE_CHECKING:
+    from opriskest.lda._results import LDAResults
+
+_SHOCKS = Cause(
+    "shocks-in-counts",
+    "note",
+    "The cells move together in their counts more than in their amounts",
+    "copula='gaussian' joins the amounts too; sensitivity() shows the capital under it.",
+)
+
+_Z = -special.ndtri(0.05)
+_SIMULATIONS, _FEWEST_PERIODS = 100, 30
+
+
+class Sizes(NamedTuple):
+    """By period and cell: a total's normal score, and its part that the count does not explain."""
+
+    scores: Floats
+    residuals: Floats
+
+    @classmethod
+    def of(cls, ranked: Floats, totals: Floats, counts: Floats) -> "Sizes":
+        """``ranked`` holds the totals as the copula sees them."""
+        residuals = np.zeros(totals.shape)
+        for j, filled in enumerate((counts > 0).T):
+            if filled.sum() > 2:
+                size, number = _scores(np.column_stack([totals[filled, j], counts[filled, j]])).T
+                residuals[filled, j] = size - number * (size @ number) / (number @ number or 1.0)
+        return cls(_scores(ranked), residuals)
+
+    def evidence(self, weights: Floats | None = None) -> float:
+        """Return a z statistic of how far large amounts go with high totals in other cells."""
+        if weights is None:
+            weights = 1 - np.eye(self.scores.shape[1])
+        rows = np.vecdot(self.residuals, self.scores @ weights)
+        return float(rows.sum() / max(rows.std() * math.sqrt(len(rows)), 1e-300))
+
+    def share(self, copula: Copula, corr: Floats) -> float:
+        """Return how much of a copula's dependence between amounts the data show, from 0 to 1.
+
+        It is 1 unless a test at 5% rejects that, and otherwise 0 unless one rejects that too.
+        """
+        weights, rng = corr - np.eye(len(corr)), np.random.default_rng(0)
+        order = np.argsort(self.scores, axis=0, kind="stable")
+        ordered = np.array([np.take_along_axis(part, order, axis=0) for part in self])
+
+        def statistics(parts: Floats) -> Floats:
+            return np.sum(parts * (parts[0] @ weights), axis=(1, 2))
+
+        def simulated() -> Floats:
+            ranks = copula.draw_latent(len(order), rng).argsort(axis=1).argsort(axis=1).T
+            return statistics(np.take_along_axis(ordered, ranks[None], axis=1))
+
+        # The copula was fitted to the totals, so the amounts are predicted given those.
+        of_totals, of_amounts = np.transpose([simulated() for _ in range(_SIMULATIONS)])
+        line = np.polynomial.Polynomial.fit(of_totals, of_amounts, 1)
+        seen_totals, seen = statistics(np.array(self))
+        expected = line(seen_totals)
+        if expected <= 0 or seen > expected - _Z * np.std(of_amounts - line(of_totals), ddof=2):
+            return 1.0
+        return float(seen / expected) if self.evidence(weights) > _Z else 0.0
+
+
+def _scores(values: Floats) -> Floats:
+    scores = special.ndtri(np.add(*rank_bounds(values)) / (2 * len(values)))
+    return scores - scores.mean(axis=0)
+
+
+def with_shocks(fit: CopulaResults, sizes: Sizes, counts: Floats, means: Floats) -> CopulaResults:
+    """Return the fit, marked if it has no tail dependence and the amounts refute it.
+
+    ``means`` are the counts that each period's rate leads one to expect.
+    """
+    copula = fit.estimate.limit
+    if not isinstance(copula, Gaussian) or fit.nobs < _FEWEST_PERIODS or _strength(copula) <= 0:
+        return fit
+    if (share := sizes.share(copula, copula.corr)) == 1:
+        return fit
+    # The covariance of two cells' counts over their means, averaged over the pairs.
+    errors, rates = counts - means, means.mean(axis=0)
+    products = np.sum(errors.sum(axis=1) ** 2) - np.sum(errors**2)
+    variance = max(products / (len(counts) - 1) / (rates.sum() ** 2 - rates @ rates), 0.0)
+    amounts = f"only {share:.0%} of" if share else "none of"
+    note = _SHOCKS(
+        f"The cells' losses come together, but their amounts show {amounts} the dependence that "
+        f"the copula implies. So capital keeps {amounts} its correlations, and joins the cells by "
+        f"a common factor on their rates, of variance {(1 - share) * variance:.3g} in one period.",
+        share=share,
+        variance=(1 - share) * variance,
+    )
+    extras = {"amount_share": share, "shock_variance": (1 - share) * variance}
+    estimate = dataclasses.replace(fit.estimate, extras=extras).adding(note)
+    return type(fit)(fit.model, fit.method, fit.cov_type, estimate, fit.cov_matrix)
+
+
+def _strength(copula: NormalMixture) -> float:
+    return float(copula.corr.sum() - copula.dim)
+
+
+class Shocks(NamedTuple):
+    """The copula that is left, and the factor's variance over a horizon: fitted, and as drawn."""
+
+    copula: Copula
+    fitted: float = 0.0
+    drawn: float = 0.0
+
+
+def shocks(fit: "LDAResults", basis: Basis, copula: Copula) -> Shocks:
+    """Split a fit's copula, or a replicate's, into that of the amounts and a factor."""
+    part = fit.copula
+    if isinstance(part, Copula) or "amount_share" not in part.estimate.extras:
+        return Shocks(copula)
+    assert isinstance(copula, NormalMixture)
+    share, extras = part.estimate.extras["amount_share"], part.estimate.extras
+    variance = extras["shock_variance"] / max(basis.years * PERIODS_PER_YEAR[fit.model.period], 1)
+    corr = share * copula.corr + (1 - share) * np.eye(copula.dim)
+    left = Gaussian(pd.DataFrame(corr, copula.labels, copula.labels))
+    # A replicate's factor is stronger or weaker as its correlations are.
+    return Shocks(left, variance, variance * max(_strength(copula) / _strength(part.dist), 0.0))
