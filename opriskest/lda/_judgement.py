@@ -16,6 +16,7 @@ from opriskest.distributions import Law
 from opriskest.lda._basis import Basis
 from opriskest.lda._cell import part_name
 from opriskest.lda._rivals import CLOSE_GAP, WIDE_GAP, Rival, WhatIf
+from opriskest.lda._tail_dependence import on_tail_dependence
 from opriskest.severity import SeverityResults
 
 if TYPE_CHECKING:
@@ -87,6 +88,7 @@ def capital_findings(fit: "LDAResults", capital: CapitalResults, basis: Basis) -
     checks = (
         _family,
         _one_loss,
+        on_tail_dependence,
         _thin_cell,
         _beyond_history,
         _worst_year,
