@@ -19,6 +19,7 @@ from opriskest.distributions import FACTORS, T4, Gamma, MixedPoisson, Prior, nb2
 from opriskest.frequency._calendar import checked_edges, period_edges, period_length, year_of
 from opriskest.frequency._intensities import SHAPES, intensity_name
 from opriskest.frequency._periodic import NO_DISPERSION, CountModel, CountResults, rate_prior
+from opriskest.frequency._restriction import Restriction, by_year
 from opriskest.frequency._scatter import Scatter
 
 if TYPE_CHECKING:
@@ -92,7 +93,7 @@ class MixedFrequency(CountModel[MixedFrequencyResults]):
 
     methods = ("reml", "mle")
     _results_class = MixedFrequencyResults
-    _is_restricted = False
+    _restriction: Restriction | None = None
 
     def __init__(
         self,
@@ -250,36 +251,15 @@ class MixedFrequency(CountModel[MixedFrequencyResults]):
 
     def _shared(self, terms: Floats) -> Floats:
         """Share each year's sum among its periods, within which the likelihood does not factor."""
-        return (self._by_year(terms) / np.bincount(self._years)[:, None])[self._years]
+        return (by_year(terms, self._years) / np.bincount(self._years)[:, None])[self._years]
 
     def _loglike_and_score(self, params: Floats) -> tuple[float, Floats]:
         values, scores = self._terms(params)
         value, score = float(values.sum()), scores.sum(axis=0)
-        if self._is_restricted:
-            adjustment, slope = self._adjustment(params[-1])
+        if self._restriction is not None:
+            adjustment, slope = self._restriction(params[-1])
             value, score[-1] = value + adjustment, score[-1] + slope
         return value, score
-
-    def _adjustment(self, v: float) -> tuple[float, float]:
-        """Return minus half the log determinant of the coefficients' information, and its slope."""
-        noise, slopes, within = self._design
-        weighted = slopes / (noise + v)[:, None]
-        information = within + weighted.T @ slopes
-        slope = np.trace(np.linalg.solve(information, weighted.T @ weighted)) / 2
-        return float(-np.linalg.slogdet(information)[1] / 2), float(slope)
-
-    @cached_property
-    def _design(self) -> tuple[Floats, Floats, Floats]:
-        """Each year's relative noise and mean slopes, and the information within years."""
-        _, means, gradient = self._means(self.poisson_params)
-        gradient[:, 0], spread = 1.0, 1.0 if self._is_poisson else self.scatter.within[0, 0]
-        mean = np.bincount(self._years, means)
-        slopes = self._by_year(means[:, None] * gradient) / mean[:, None]
-        centred = gradient - slopes[self._years]
-        return spread / mean, slopes, centred.T @ (means[:, None] * centred) / spread
-
-    def _by_year(self, rows: Floats) -> Floats:
-        return np.column_stack([np.bincount(self._years, column) for column in rows.T])
 
     @cached_property
     def poisson_params(self) -> Floats:
@@ -291,7 +271,7 @@ class MixedFrequency(CountModel[MixedFrequencyResults]):
         params[:size] = self._mean_rate, *self._shape.flat
         if size > 1 and self.endog.any():
             plain = copy.copy(self)
-            plain._is_poisson, plain.year_variance, plain._is_restricted = True, 0.0, False
+            plain._is_poisson, plain.year_variance, plain._restriction = True, 0.0, None
             plain.space = Space(self.space.parameters[:size])
             params[:size] = plain.space.from_free(plain.optimum(params[:size], 200).free)
         return params
@@ -328,10 +308,12 @@ class MixedFrequency(CountModel[MixedFrequencyResults]):
 
     def _for(self, method: str) -> Self:
         """Return the model whose objective the method maximises."""
-        if method == "mle" or self.year_variance is not None:
+        if method == "mle" or self.year_variance is not None or not self.endog.any():
             return self
+        _, means, gradient = self._means(self.poisson_params)
+        gradient[:, 0], spread = 1.0, 1.0 if self._is_poisson else self.scatter.within[0, 0]
         restricted = copy.copy(self)
-        restricted._is_restricted = True
+        restricted._restriction = Restriction(means, gradient, self._years, spread)
         return restricted
 
     def estimate(self, method: str, start: Floats | None = None, maxiter: int = 200) -> Estimate:
@@ -360,7 +342,7 @@ class MixedFrequency(CountModel[MixedFrequencyResults]):
         return super(MixedFrequency, self._for(method))._covariance(estimate, method, cov_type)
 
     def _influence(self, params: Floats, cov_type: str) -> Floats:
-        return self._by_year(self._terms(params)[1])
+        return by_year(self._terms(params)[1], self._years)
 
     def _holding(self, counts: Floats, rows: Ints, years: Ints) -> Self:
         """Return the model with other counts, in some of its periods."""

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from opriskest._typing import Floats, Ints
+from opriskest.frequency._restriction import by_year
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +30,12 @@ class Scatter:
     @cached_property
     def year_counts(self) -> Floats:
         """The counts by year and series."""
-        return self._by_year(self.counts)
+        return by_year(self.counts, self.years)
 
     @cached_property
     def year_means(self) -> Floats:
         """The fitted means by year and series."""
-        return self._by_year(self.means)
+        return by_year(self.means, self.years)
 
     @cached_property
     def df(self) -> Ints:
@@ -44,8 +45,8 @@ class Scatter:
     @cached_property
     def size(self) -> Floats:
         """The count of a typical year: a year factor of variance v adds v times it to `between`."""
-        total = self.year_means.sum(axis=0)
-        return (total - (self.year_means**2).sum(axis=0) / total) / max(len(self.year_means) - 1, 1)
+        total, others = self.year_means.sum(axis=0), len(self.year_means) - 1
+        return (total - (self.year_means**2).sum(axis=0) / total) / others if others else total
 
     @cached_property
     def between(self) -> Floats:
@@ -132,8 +133,3 @@ class Scatter:
     @property
     def _within_df(self) -> int:
         return len(self.years) - len(self.year_means)
-
-    def _by_year(self, table: Floats) -> Floats:
-        sums = np.zeros((self.years.max() + 1, table.shape[1]))
-        np.add.at(sums, self.years, table)
-        return sums

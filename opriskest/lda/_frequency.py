@@ -71,7 +71,11 @@ def fit_frequencies(
         _Cell(losses, name, spec, counts[name].to_numpy(float), exposures[name].to_numpy(), shares)
         for name, spec in named.items()
     ]
-    if len(counts) < 3 and model.year_effects in ("auto", "none"):
+    if model.year_effects in ("common", "separate") and (len(counts) < 3 or losses.years < 2):
+        raise DataError(
+            f"year_effects={model.year_effects!r} needs two years and three periods or more"
+        )
+    if len(counts) < 3:
         return parts | {c.name: naming(c.name, c.fitted, c.steady()) for c in cells}, Part(None)
     cells = _with_plain_models(cells, losses, shares)
     scatter = joint_scatter([cell.plain for cell in cells])

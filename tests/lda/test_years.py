@@ -233,11 +233,30 @@ def test_independent_periods_add_up_to_independent_years():
     assert period.basis["join"] == "period"
 
 
+@pytest.mark.parametrize("months", [2, 12, 30])
+def test_a_short_window_has_an_interval(months):
+    fit = fitted(3 * MONTHLY * factors(1)[:months])
+    capital = fit.capital(0.999, rng=1, uncertainty="bootstrap", nrep=4, benchmark=False)
+    assert np.isfinite(capital.uncertainty.draws()).all(axis=None)
+    assert bool(fit.cells["c0"].year_variance) == (months == 30)
+
+
+def test_a_threshold_that_changes_is_no_year_effect():
+    frame = with_rates(np.full((180, 1), MONTHLY)).frame
+    thresholds = {2005: 25_000, 2012: 10_000}
+    losses = ore.read_losses(frame, thresholds, date="date", amount="amount", cell="cell")
+    fit = ore.LDA(losses, LIGHT).fit()
+    assert fit.year_effects.kind == "none"
+    assert "rate-trend" not in codes(fit)
+
+
 def test_bad_options_are_named(common):
     losses = common.model.losses
     with pytest.raises(ore.DataError, match="year_effects must be"):
         ore.LDA(losses, year_effects="shared")
     with pytest.raises(ore.DataError, match="frequency that is to be fitted"):
         ore.LDA(losses, frequency=Poisson(5), year_effects="common")
+    with pytest.raises(ore.DataError, match="needs two years"):
+        fitted(np.full((18, 1), MONTHLY), year_effects="separate")
     with pytest.raises(ore.DataError, match="join must be"):
         common.capital(join="month")
