@@ -231,7 +231,8 @@ def _number_quarters(dates: Dates) -> None:
         return
     years, month = np.divmod(dates.days[read].astype("datetime64[M]").astype(np.int64), 12)
     example = as_text(dates.fields[read.argmax()])
-    if month.max() > 3 or not np.ptp(years) or not np.ptp(month) or re.search(r"[^\W\d]", example):
+    is_named = re.search(r"[^\W\d]{3}", example)
+    if month.max() > 3 or not np.ptp(years) or not np.ptp(month) or is_named:
         return
     grain, unit = (_QUARTER, "quarter") if month.max() > 1 else (2 * _QUARTER, "half year")
     dates.days[read], dates.grain[read] = _calendar(years + 1970, month * grain + 1, 1), grain

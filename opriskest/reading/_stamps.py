@@ -106,8 +106,10 @@ def _position(days: Days) -> tuple[Ints, int, str] | None:
         return _month(days), 1, "the first day" if day.max() == 1 else "the same day"
     following = _month(days + _WEEK)
     offsets = (days - _opening(following)).astype(np.int64)
-    if days.size < _FEWEST_MOVING or offsets.max() >= _WEEK or np.ptp(offsets) >= _WEEK:
+    if days.size < _FEWEST_MOVING:
         return None
+    if offsets.max() >= _WEEK or np.ptp(offsets) >= _WEEK:
+        return (_month(days), _WEEK, "about the same day") if np.ptp(day) < _WEEK else None
     if offsets.min() < 0:
         return following - 1, _WEEK, "at the end"
     return following, _WEEK, "at the start"

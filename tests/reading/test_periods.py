@@ -46,6 +46,10 @@ STAMPS = {
     "fiscal year starts": (each_year("{y}-07-01"), "year"),
     "tax year ends": (each_year("{y}-04-05"), "year"),
     "mid-years": (each_year("15.06.{y}"), "year"),
+    "working days from 15 June": (
+        [pd.Timestamp(y, 6, 15) + pd.offsets.BDay(0) for y in YEARS],
+        "year",
+    ),
     "short years": (each_year("31/03/{s}"), "year"),
     "ends of February": (ranged("2012", 10, "YE-FEB"), "year"),
     "last working days of March": (ranged("2012", 10, "BYE-MAR"), "year"),
@@ -99,6 +103,10 @@ def test_year_and_quarter_in_two_columns(name, values):
     columns = {"Year": np.repeat(YEARS, 4), name: values * 10}
     for order in (["Year", name], [name, "Year"]):
         assert_ten_years(read(columns, date=order), "quarter")
+
+
+def test_a_format_that_takes_the_quarter_for_a_month():
+    assert_ten_years(read(each_quarter("{y}Q{q}"), date_format="%YQ%m"), "quarter")
 
 
 def test_columns_of_months_and_weeks_are_not_quarters():
