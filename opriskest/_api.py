@@ -10,6 +10,7 @@ from opriskest._findings import Finding
 from opriskest.averaging import *
 from opriskest.base import *
 from opriskest.capital import *
+from opriskest.challenger import *
 from opriskest.dependence import *
 from opriskest.diagnostics import *
 from opriskest.frequency import *

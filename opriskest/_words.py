@@ -30,6 +30,11 @@ def short(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:.3g}"
 
 
+def signed(change: float) -> str:
+    """Return a change of amount, such as "+29.3bn"."""
+    return f"+{short(change)}" if change > 0 else short(change + 0.0)
+
+
 def times(ratio: float) -> str:
     """Return a ratio to two digits, such as "6.2" or "630,000"."""
     ratio = float(f"{ratio:.2g}")

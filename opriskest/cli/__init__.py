@@ -7,6 +7,7 @@ import click
 
 import opriskest as ore
 from opriskest.cli._capital import capital
+from opriskest.cli._challenge import bridge, challenge
 from opriskest.cli._compare import compare
 from opriskest.cli._demo import demo
 from opriskest.cli._inspect import inspect
@@ -15,7 +16,7 @@ __all__ = ["main"]
 
 
 @click.group(
-    commands=[capital, compare, demo, inspect],
+    commands=[bridge, capital, challenge, compare, demo, inspect],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(ore.__version__, prog_name="opriskest")

@@ -17,7 +17,10 @@ from opriskest.diagnostics._hypothesis import HypothesisTest
 from opriskest.diagnostics._ratio_tests import lr_test, symmetry_test, vuong_test
 from opriskest.diagnostics._replicates import STOPPING as STOPPING
 from opriskest.diagnostics._same_data import kind_of as kind_of
-from opriskest.diagnostics._selection import select_severity as select_severity
+from opriskest.diagnostics._selection import (
+    select_severity as select_severity,
+    tail_pvalue as tail_pvalue,
+)
 from opriskest.diagnostics._threshold import ThresholdScan, threshold_scan
 
 __all__ = [

@@ -1,6 +1,7 @@
 """Figures, drawn with matplotlib."""
 
 from opriskest.plots._bayes import plot_posterior as plot_posterior
+from opriskest.plots._bridge import plot_bridge as plot_bridge
 from opriskest.plots._capital import (
     plot_additivity as plot_additivity,
     plot_allocation as plot_allocation,

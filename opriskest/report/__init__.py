@@ -11,7 +11,14 @@ from opriskest.report._screen import (
     comparison_screen as comparison_screen,
     data_screen as data_screen,
 )
+from opriskest.report._stated import (
+    bridge_content as bridge_content,
+    challenge_content as challenge_content,
+    challenge_screen as challenge_screen,
+)
 from opriskest.report._write import (
+    write_bridge as write_bridge,
+    write_challenge as write_challenge,
     write_comparison_report,
     write_comparison_tables,
     write_report,

@@ -93,18 +93,23 @@ def backtest_section(review: Review, unit: str) -> Section:
     return Section("backtest", "Backtest", [Text(text), table, *_past_years(review, unit)])
 
 
-def _past_years(review: Review, unit: str) -> list[Block]:
-    fitted, earlier = review.past_years, review.years_out_of_time
-    if isinstance(fitted, Failure):
-        return [unavailable("The test of whole years", fitted)]
-    columns = [
+def year_columns(level: float) -> list[Column]:
+    """Return the columns of `LDAResults.past_years`."""
+    return [
         Column("year", "Year"),
         Column("total", "Recorded total", "money"),
         Column("lower", "Predicted 2.5%", "money"),
         Column("median", "Median", "money"),
         Column("upper", "97.5%", "money"),
-        Column("value_at_risk", f"{percent(review.level)} VaR", "money"),
+        Column("value_at_risk", f"{percent(level)} VaR", "money"),
     ]
+
+
+def _past_years(review: Review, unit: str) -> list[Block]:
+    fitted, earlier = review.past_years, review.years_out_of_time
+    if isinstance(fitted, Failure):
+        return [unavailable("The test of whole years", fitted)]
+    columns = year_columns(review.level)
     text = (
         "Bad years can pass a test of shorter periods, so each whole year is set against the "
         "model's law for a year. Out of time, the same families are fitted to the earlier years "

@@ -11,6 +11,7 @@ from opriskest._files import write_atomically
 from opriskest._findings import quietly
 from opriskest._typing import FilePath, Seed
 from opriskest.capital import DEFAULT_LEVELS, CapitalResults
+from opriskest.challenger import Bridge, Challenge
 from opriskest.diagnostics import Comparison
 from opriskest.lda import GOF_NREP, LDAResults, Review
 from opriskest.losses import LossData
@@ -19,11 +20,12 @@ from opriskest.report._cells import cell_sections
 from opriskest.report._comparison import comparison_document
 from opriskest.report._data import data_line, data_section, unit_of
 from opriskest.report._dependence import dependence_section
-from opriskest.report._document import Document
+from opriskest.report._document import Document, Section
 from opriskest.report._latex import as_latex
 from opriskest.report._opening import opening
 from opriskest.report._rerun import rerun_section
 from opriskest.report._sensitivity import assumptions_section, backtest_section, sensitivity_section
+from opriskest.report._stated import bridge_blocks, challenge_document
 
 Comparisons = Comparison | Mapping[str, Comparison | str]
 _TABLES = ".xlsx", ".tex"
@@ -87,10 +89,22 @@ def write_report(
 def write_review(review: Review, path: FilePath, title: str | None, unit: str | None) -> None:
     """Write a review as `Review.report` describes."""
     unit = _unit(unit, review.fit.model.losses)
-    write_document(path, lambda: _model_document(review, title or _TITLE, unit), review.n_jobs)
+    _write(path, lambda: _model_document(review, title or _TITLE, unit), review.n_jobs)
 
 
-def write_document(path: FilePath, document: Callable[[], Document], n_jobs: int | None) -> None:
+def write_challenge(review: Challenge, path: FilePath, title: str | None, unit: str | None) -> None:
+    """Write a challenge as `Challenge.report` describes."""
+    unit = _unit(unit, review.ours.model.losses)
+    _write(path, lambda: challenge_document(review, str(title or "Review of a model"), unit))
+
+
+def write_bridge(bridge: Bridge, path: FilePath, unit: str) -> None:
+    """Write a bridge as `Bridge.report` describes."""
+    sections = [Section("bridge", "Bridge", bridge_blocks(bridge, _unit(unit, None)))]
+    _write(path, lambda: Document("Change in capital", " to ".join(bridge.labels), unit, sections))
+
+
+def _write(path: FilePath, document: Callable[[], Document], n_jobs: int | None = None) -> None:
     """Write a document as HTML, unless the path ends in .xlsx or .tex."""
     _check_destination(path)
     with quietly():

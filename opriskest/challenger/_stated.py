@@ -1,0 +1,138 @@
+"""A model as its owners state it: laws, terms, a copula and the capital that they claim."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+from opriskest._errors import DataError
+from opriskest._findings import Finding
+from opriskest._saveable import Saveable, State
+from opriskest.capital import CapitalResults, Compound, Insurance, Portfolio
+from opriskest.copulas import Copula
+from opriskest.distributions import Capped, CountLaw, Law, Net, Poisson, Truncated
+from opriskest.lda import LDAResults
+
+DEFAULT_LEVEL = 0.999
+MEASURES = ("value_at_risk", "expected_shortfall", "expected_loss")
+
+
+class _ByFields(Saveable):
+    def saved_state(self) -> State:
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class StatedCell(_ByFields):
+    """``frequency`` counts a year's losses from ``threshold`` up, where ``severity`` is cut."""
+
+    frequency: CountLaw
+    severity: Law
+    threshold: float = 0.0
+    cap: float | None = None
+    insurance: Insurance | None = None
+    claims: Mapping[str, float] = field(default_factory=dict, compare=False)
+
+    @cached_property
+    def law(self) -> Law:
+        """The law of a loss that the frequency counts, before any cap."""
+        # A net loss can lie below the threshold that its gross amount passed.
+        whole = isinstance(self.severity, Net) or self.severity.support()[0] >= self.threshold
+        return self.severity if whole else Truncated(self.severity, self.threshold)
+
+    @property
+    def gross_law(self) -> Law:
+        """`law` before recoveries."""
+        return self.law.law if isinstance(self.law, Net) else self.law
+
+    @cached_property
+    def total(self) -> Compound:
+        """The law of a year's total, before insurance."""
+        return Compound(
+            self.frequency, self.law if self.cap is None else Capped(self.law, self.cap)
+        )
+
+    @cached_property
+    def net(self) -> Law:
+        """`total` after insurance."""
+        return self.total if self.insurance is None else self.insurance.net(self.total)
+
+    def above(self, threshold: float) -> Self:
+        """Return the same cell, counting only its losses from a threshold up."""
+        if threshold <= self.threshold or isinstance(self.severity, Net):
+            return self
+        share = float(self.law.sf(threshold))
+        if not share > 0:
+            return dataclasses.replace(self, frequency=Poisson(0))
+        frequency = self.frequency.scaled(1.0, share)
+        return dataclasses.replace(self, frequency=frequency, threshold=threshold)
+
+    @classmethod
+    def of(cls, total: Compound, threshold: float) -> Self:
+        """Return a fitted cell's total in this form."""
+        law = total.severity
+        law, cap = (law.law, law.cap) if isinstance(law, Capped) else (law, None)
+        if isinstance(law, Truncated) and law.threshold == threshold:
+            law = law.law
+        return cls(total.frequency, law, threshold, cap)
+
+
+@dataclass(frozen=True, eq=False)
+class StatedModel(_ByFields):
+    """The cells stand in the copula's order. ``findings`` were made in reading the file."""
+
+    cells: Mapping[str, StatedCell]
+    copula: Copula
+    level: float = DEFAULT_LEVEL
+    claims: Mapping[str, float] = field(default_factory=dict)
+    name: str = ""
+    # That of the loss file, if the model file states one for all cells.
+    collected_from: float | None = None
+    findings: tuple[Finding, ...] = ()
+
+    def capital(self, nsim: int, seed: int, n_jobs: int | None = 1) -> CapitalResults:
+        """Return the capital that the laws give, net of insurance."""
+        return capital_of(self.cells, self.copula, self.level, nsim, seed, n_jobs)
+
+    @classmethod
+    def of(cls, fit: LDAResults, capital: CapitalResults | None = None) -> Self:
+        """Return a fitted model; with a ``capital``, on its basis and claiming its figures."""
+        basis = {} if capital is None else dict(capital.basis)
+        if basis.get("horizon", 1) != 1:
+            raise DataError("a model file is for one year, but this capital has another horizon")
+        policies = basis.pop("insurance", None) or {}
+        portfolio, cells = fit.portfolio(**basis), {}
+        for name in map(str, portfolio.ordered_names):
+            total = portfolio.margins[name]
+            assert isinstance(total, Compound)
+            recorded = name in fit.cells and basis.get("below_threshold") != "include"
+            cell = StatedCell.of(total, fit.cells[name].threshold if recorded else 0.0)
+            cells[name] = dataclasses.replace(cell, insurance=policies.get(name))
+        model = cls(cells, portfolio.copula, collected_from=fit.model.losses.threshold)
+        if capital is None:
+            return model
+        level = float(capital.value_at_risk.index.max())
+        own = capital.standalone[level]
+        return dataclasses.replace(
+            model,
+            cells={
+                name: dataclasses.replace(cell, claims={"value_at_risk": float(own[name])})
+                for name, cell in cells.items()
+            },
+            level=level,
+            claims={name: float(capital.measures.at[level, name]) for name in MEASURES[:2]},
+        )
+
+
+def capital_of(
+    cells: Mapping[str, StatedCell],
+    copula: Copula,
+    level: float,
+    nsim: int,
+    seed: int,
+    n_jobs: int | None = 1,
+) -> CapitalResults:
+    """Return the capital of cells that stand in the copula's order."""
+    portfolio = Portfolio({name: cell.net for name, cell in cells.items()}, copula)
+    return portfolio.capital_quietly(level, nsim, seed, n_jobs=n_jobs)
