@@ -71,9 +71,11 @@ def test_bad_options_are_named(ledger, capsys, more, words):
     assert words in capsys.readouterr().err
 
 
-def test_a_written_run_repeats_the_figures(ledger):
+def test_a_written_run_repeats_the_figures(ledger, capsys):
     command = [*manuals_command()[:-2], "--severity", "lognormal", "--nsim", "2000", "--jobs", "1"]
     assert main([*command, "--json", "first.json", "--write-config", "run.toml"]) == 0
+    screen = " ".join(capsys.readouterr().out.split())
+    assert "of 10,000 or more gross, net of recoveries, at 2024 prices" in screen
     assert main(["capital", "--config", "run.toml", "--json", "again.json"]) == 0
     first, again = (json.loads(Path(name).read_text()) for name in ("first.json", "again.json"))
     assert first["value_at_risk"] == again["value_at_risk"]

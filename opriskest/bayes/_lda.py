@@ -174,7 +174,9 @@ def _priors_by_piece(
                     given[part][name] = priors[key]
                     unused.pop(key, None)
         if part.cell is not None and "scenario" in given[part]:
-            rate = fit.cells[part.cell].count_law(1.0).rate
+            # A scenario counts the losses from the lowest threshold, as the severity does.
+            cell = fit.cells[part.cell]
+            rate = cell.count_law(1.0).rate / float(cell.observed_law().sf(cell.threshold))
             given[part]["scenario"] = _with_rate(given[part]["scenario"], rate)
     if unused:
         names = [name for part in parts for name in part.names]

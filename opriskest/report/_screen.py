@@ -65,16 +65,18 @@ def with_findings(
 def data_screen(losses: LossData, unit: str | None) -> str:
     """Return what was read, in a line or two."""
     unit = unit_of(losses) if unit is None else unit
+    gone = sum(group.rows.size for group in losses.exclusions if group.code != "booking")
+    start = f"from {short(losses.threshold)} up" if losses.threshold else ""
+    if losses.terms.schedules is not None:
+        start = "each from its own threshold up"
     parts = [
         data_line(losses),
-        f"from {short(losses.threshold)} up" if losses.threshold else "",
+        start,
         f"in {unit}" if unit else "",
-        f"{count(len(losses.excluded), 'row')} left out" if len(losses.excluded) else "",
+        f"{count(gone, 'row')} left out" if gone else "",
     ]
     text = f"Read {', '.join(filter(None, parts))}."
-    return "\n".join(
-        wrapped(text + " No collection threshold is assumed." * (not losses.threshold))
-    )
+    return "\n".join(wrapped(text + " No collection threshold is assumed." * (not start)))
 
 
 def span(low: float, high: float) -> str:
@@ -100,6 +102,10 @@ def capital_screen(fit: LDAResults, capital: CapitalResults, findings: Sequence[
     rows = list(zip(*([name, *texts] for name, texts in columns.items() if texts), strict=True))
     lines = grid(rows, "<>>>>")
     covered = "all losses" if basis.get("below_threshold") == "include" else "recorded losses"
+    losses = fit.model.losses
+    if losses.terms.schedules is not None and covered != "all losses":
+        covered = f"losses {losses.covered(short)}"
+    covered += losses.valuation
     text = f"It covers {horizon_words(basis.get('horizon', 1.0))} of {covered}{terms_words(basis)}."
     lines += wrapped(text + " For its interval, add --bootstrap 500." * (spread is None))
     lines += ["", *_cells(fit, capital, levels[0])]
