@@ -17,7 +17,7 @@ ODDS = np.r_[-6, -4.5, np.arange(-3.5, 12, 0.5), np.arange(12, 18), 18, 20, 23, 
 # Intervals take the slope's prior to this power, so that they cover tails it finds unlikely.
 INTERVAL_POWER = 0.5
 # Averaging families overstates the spread in extrapolation; the draws keep this share of it.
-KEPT_SPREAD = 0.9
+KEPT_SPREAD = 0.85
 _NEGLIGIBLE = 1e-9
 # A cell that is unlike the others says by that alone that its tail may be unusual.
 _OUTSIDER_POWER = 0.4

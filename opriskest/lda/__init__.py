@@ -1,6 +1,7 @@
 """The loss distribution approach: from loss events to capital."""
 
 from opriskest.lda._basis import Basis as Basis
+from opriskest.lda._benchmark import with_benchmark as with_benchmark
 from opriskest.lda._bootstrap import (
     bootstrap_capital as bootstrap_capital,
     capital_replicate as capital_replicate,
