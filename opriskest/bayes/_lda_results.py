@@ -22,7 +22,13 @@ from opriskest.bayes._model_risk import Chosen, averaged_laws
 from opriskest.bayes._posterior import HOW_TO_READ, Posterior, infinite_means
 from opriskest.bayes._predictive import estimate_at, predictive_check
 from opriskest.bayes._sampling import Chains
-from opriskest.capital import DEFAULT_LEVELS, level_index, replicate_batches, replicate_measures
+from opriskest.capital import (
+    DEFAULT_LEVELS,
+    Policies,
+    level_index,
+    replicate_batches,
+    replicate_measures,
+)
 from opriskest.distributions import Law
 from opriskest.lda import (
     Basis,
@@ -143,6 +149,7 @@ class BayesLDAResults(Posterior):
         n_jobs: int | None = None,
         join: str = "year",
         model_risk: bool = True,
+        insurance: "Policies[str]" = None,
     ) -> PosteriorCapital:
         """Return the posterior of capital and the posterior predictive capital.
 
@@ -151,14 +158,15 @@ class BayesLDAResults(Posterior):
         levels : float or array_like
         ndraws : int
             The number of evenly spaced draws at which the law of the total is computed.
-        rng, horizon, below_threshold, cap, n_jobs, join, model_risk
+        rng, horizon, below_threshold, cap, n_jobs, join, model_risk, insurance
             See `LDAResults.capital`.
 
         Returns
         -------
         PosteriorCapital
         """
-        basis, seed = Basis.of(horizon, below_threshold, cap, join), fixed_seed(rng)
+        basis = self.mle.basis_of(horizon, below_threshold, cap, join, insurance)
+        seed = fixed_seed(rng)
         wanted = level_index(levels).to_numpy()
         grid = quantile_levels(wanted)
         draws = self._chains.flat[self._chains.spaced(whole(ndraws, "ndraws", 10))]
@@ -169,14 +177,16 @@ class BayesLDAResults(Posterior):
         batches = [(r.start, estimates[r.start : r.stop]) for r in replicate_batches(len(draws))]
         task = partial(_replicates, self.mle, basis, grid, seed)
         values = np.concatenate(list(parallel_map(task, batches, n_jobs, "draws")))
-        infinite = self._infinite_with(laws).to_numpy() & (basis.cap is None)
+        known = {name: cell.tail_index <= 1 for name, cell in self.model.scenarios.items()}
+        infinite = self._infinite_with(laws).assign(**known).to_numpy()
+        infinite = infinite & ~np.array([basis.bounds(name) for name in self.model.cells])
         findings.append(HOW_TO_READ(basis.describe(self.model.losses)))
         if not self.converged:
             findings.append(_DOUBTFUL_DRAWS("The draws are in doubt."))
         capital = PosteriorCapital._of(
             wanted,
             grid,
-            list(self.mle.cells),
+            self.model.cells,
             values,
             np.append(infinite.mean(axis=0), infinite.any(axis=1).mean()),
             seed,

@@ -1,7 +1,11 @@
 """From laws to capital."""
 
 from opriskest.capital._additivity import Additivity, historical_additivity
-from opriskest.capital._basel import basel_standardised, business_indicator
+from opriskest.capital._basel import (
+    basel_findings as basel_findings,
+    basel_standardised,
+    business_indicator,
+)
 from opriskest.capital._by_period import ByPeriod as ByPeriod, one_period as one_period
 from opriskest.capital._compound import Compound
 from opriskest.capital._historical import historical_capital

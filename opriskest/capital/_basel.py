@@ -14,7 +14,7 @@ from opriskest._findings import Cause, Finding, warn
 from opriskest._labels import by_columns
 from opriskest._numbers import is_number
 from opriskest._typing import TableLike
-from opriskest._words import figure, listing
+from opriskest._words import figure, listing, short, times
 from opriskest.capital._years import by_year, without_total
 from opriskest.losses import LossData
 
@@ -31,14 +31,17 @@ _ITEMS = (
     "fee_income", "fee_expense", "other_operating_income", "other_operating_expense",
     "trading_book", "banking_book",
 )  # fmt: skip
+_LOSS_THRESHOLD = 20_000
 _LOSS_YEARS, _FEWEST_YEARS, _MOST_YEARS = 10, 5, 100
 
 _MULTIPLIER_IS_ONE = Cause(
     "basel-multiplier",
     "medium",
     "Losses do not enter the Basel standardised capital",
-    "Check the unit of the amounts (euros_per_unit=) and the years of losses given.",
+    "Check the unit of the amounts (euros_per_unit=; command line: --euros-per-unit) and "
+    "the years of losses given.",
 )
+_BESIDE = Cause("basel-standardised", "note", "The Basel standardised capital, beside the model's")
 _LOSSES = Cause(
     "basel-losses",
     "medium",
@@ -103,7 +106,7 @@ def basel_standardised(
     annual_losses: ByYear | LossData | None = None,
     *,
     euros_per_unit: float = 1.0,
-    loss_threshold: float = 20_000,
+    loss_threshold: float = _LOSS_THRESHOLD,
     capital: "CapitalResults | None" = None,
 ) -> pd.Series:
     r"""Return the capital of the Basel III standardised approach.
@@ -147,6 +150,39 @@ def basel_standardised(
     >>> round(basel_standardised(35e9, losses)["capital"] / 1e9, 2)
     3.93
     """
+    figures, found = _standardised(
+        business_indicator, annual_losses, euros_per_unit, loss_threshold, capital
+    )
+    warn(found)
+    return pd.Series(figures)
+
+
+def basel_findings(
+    business_indicator: ArrayLike,
+    losses: LossData,
+    euros_per_unit: float,
+    capital: "CapitalResults",
+) -> list[Finding]:
+    """Return the standardised capital beside a model's as a note, and any doubt about it."""
+    figures, found = _standardised(
+        business_indicator, losses, euros_per_unit, _LOSS_THRESHOLD, capital
+    )
+    text = (
+        f"The Basel standardised capital is {short(figures['capital'])}, with a loss multiplier of "
+        f"{figures['internal_loss_multiplier']:.2f}. The model's 99.9% VaR is "
+        f"{times(figures['model_over_standardised'])} times that."
+    )
+    return [*found, _BESIDE(text, **figures)]
+
+
+def _standardised(
+    business_indicator: object,
+    annual_losses: ByYear | LossData | None,
+    euros_per_unit: float,
+    loss_threshold: float,
+    capital: "CapitalResults | None",
+) -> tuple[dict[str, float], list[Finding]]:
+    found: list[Finding] = []
     indicator = _indicator(business_indicator)
     unit = number(euros_per_unit, "euros_per_unit", lower=0)
     least = number(loss_threshold, "loss_threshold", lower=0, closed="[") / unit
@@ -173,7 +209,6 @@ def basel_standardised(
             found.append(_MULTIPLIER_IS_ONE(text))
         else:
             multiplier = math.log(math.e - 1 + (loss_component / component) ** 0.8)
-        warn(found)
     figures = {
         "business_indicator_component": component,
         "loss_component": loss_component,
@@ -186,7 +221,7 @@ def basel_standardised(
             raise DataError("the model's capital must be for one year, and hold the level 0.999")
         figures["model_capital"] = capital.value_at_risk[0.999]
         figures["model_over_standardised"] = figures["model_capital"] / figures["capital"]
-    return pd.Series(figures)
+    return figures, found
 
 
 def _indicator(given: object) -> float:

@@ -8,6 +8,7 @@ import click
 
 import opriskest as ore
 from opriskest.cli._config import config_options
+from opriskest.cli._decisions import decision_options, policies, scenarios
 from opriskest.cli._ledger import THRESHOLD_HELP, external_options, with_external
 from opriskest.cli._options import OUTPUT, Options, as_number, prepare, running_options
 from opriskest.cli._reading import read_input, reading_options
@@ -92,6 +93,7 @@ T = TypeVar("T")
 @config_options
 @reading_options
 @external_options
+@decision_options
 def capital(file: Path, threshold: Sequence[str], **given: object) -> None:
     """Fit the losses in FILE (- for standard input) and print the capital."""
     from opriskest._checks import confidence_levels
@@ -110,8 +112,11 @@ def capital(file: Path, threshold: Sequence[str], **given: object) -> None:
         thin=options["thin"],
         pool=options["pool"],
         year_effects=options["year_effects"],
+        scenarios=scenarios(options["scenario"]),
     )
     passed = {name: options[name] for name in ("nsim", "rtol", "model_risk")}
+    if insurance := policies(options["insurance"], model.cells):
+        passed["insurance"] = insurance
     run(model, options, levels=levels, **passed, **basis)
 
 

@@ -25,6 +25,9 @@ def run(model: "ore.LDA", options: Options, **given: object) -> None:
         fit.summary(cap=arguments.get("cap")).as_text() if full else data_screen(model.losses, unit)
     )
     capital = fit.capital(rng=options["seed"], n_jobs=n_jobs, **arguments)
+    if indicator := options.get("business_indicator"):
+        given_parts = indicator[0] if len(indicator) == 1 else indicator
+        capital = fit.beside_basel(capital, given_parts, options["euros_per_unit"])
     review = fit.review(capital, n_jobs=n_jobs) if options["report"] else None
     findings = (review or capital).findings
     if not full:

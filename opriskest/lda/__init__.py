@@ -23,6 +23,7 @@ from opriskest.lda._part import FittedPart as FittedPart
 from opriskest.lda._results import LDAResults
 from opriskest.lda._review import GOF_NREP as GOF_NREP, SIDE_SCENARIOS as SIDE_SCENARIOS, Review
 from opriskest.lda._severity import is_thin as is_thin
+from opriskest.lda._stress import StressResults
 from opriskest.lda._year_factors import YearFactors as YearFactors
 
-__all__ = ["LDA", "CellResults", "LDAResults", "Review"]
+__all__ = ["LDA", "CellResults", "LDAResults", "Review", "StressResults"]

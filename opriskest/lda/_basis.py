@@ -1,12 +1,17 @@
 """What a capital figure covers."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NotRequired, Self, TypedDict
 
 from opriskest._checks import choice, number
+from opriskest._errors import DataError
 from opriskest._findings import Finding
+from opriskest._words import listing
 from opriskest.base import show
+from opriskest.capital import Compound, Insurance
+from opriskest.distributions import Capped, CountLaw, Law, Stretched
 from opriskest.losses import PERIODS_PER_YEAR, LossData
 
 
@@ -17,29 +22,46 @@ class BasisOptions(TypedDict):
     below_threshold: str
     cap: float | None
     join: NotRequired[str]
+    insurance: NotRequired[dict[str, Insurance]]
 
 
 @dataclass(frozen=True)
 class Basis:
-    """The horizon, whether unrecorded losses count, the cap on a loss, and the join."""
+    """The horizon, whether unrecorded losses count, the cap on a loss, the join and the cover."""
 
     years: float = 1.0
     unrecorded: bool = False
     cap: float | None = None
     join: str = "year"
+    # Pairs of a cell and its value, so that a basis can be a key.
+    insurance: tuple[tuple[str, Insurance], ...] = ()
+    # A stress test's, which are no options of the capital.
+    frequency_factors: tuple[tuple[str, float], ...] = ()
+    severity_factors: tuple[tuple[str, float], ...] = ()
 
     @classmethod
     def of(
-        cls, horizon: float | str, below_threshold: str, cap: float | None, join: str = "year"
+        cls,
+        horizon: float | str,
+        below_threshold: str,
+        cap: float | None,
+        join: str = "year",
+        insurance: Mapping[str, Insurance] | None = None,
     ) -> Self:
         """Check a user's options."""
         if isinstance(horizon, str):
             horizon = 1 / PERIODS_PER_YEAR[choice(horizon, "horizon", PERIODS_PER_YEAR)]
+        years, policies = number(horizon, "horizon", lower=0), dict(insurance or {})
+        if any(p.annual_limit < math.inf for p in policies.values()) and (
+            years > 1 or join == "period"
+        ):
+            raise DataError("an annual limit needs a horizon of at most one year, and join='year'")
         return cls(
-            number(horizon, "horizon", lower=0),
+            years,
             choice(below_threshold, "below_threshold", ("exclude", "include")) == "include",
             None if cap is None else number(cap, "cap", lower=0),
             choice(join, "join", ("year", "period")),
+            tuple(policies.items()),
         )
 
     @property
@@ -47,11 +69,29 @@ class Basis:
         """The options that give this basis."""
         below_threshold = "include" if self.unrecorded else "exclude"
         options = BasisOptions(horizon=self.years, below_threshold=below_threshold, cap=self.cap)
+        if self.insurance:
+            options["insurance"] = dict(self.insurance)
         return options if self.join == "year" else {**options, "join": self.join}
+
+    def total(self, cell: str, counts: CountLaw, amounts: Law, rtol: float) -> Law:
+        """Return a cell's total from its laws over the horizon: stressed, capped, then insured."""
+        if factor := dict(self.frequency_factors).get(cell):
+            counts = counts.scaled(1.0, factor)
+        if factor := dict(self.severity_factors).get(cell):
+            amounts = Stretched(amounts, 1.0, factor, 1.0)
+        if self.cap is not None:
+            amounts = Capped(amounts, self.cap)
+        gross, policy = Compound(counts, amounts, rtol=rtol), dict(self.insurance).get(cell)
+        return gross if policy is None else policy.net(gross)
 
     def bearing(self, findings: Iterable[Finding]) -> list[Finding]:
         """Return the findings on a model that still hold on this basis."""
-        return [f for f in findings if self.cap is None or f.code != "infinite-mean"]
+        return [f for f in findings if not (f.code == "infinite-mean" and self.bounds(f.cell))]
+
+    def bounds(self, cell: str | None) -> bool:
+        """Return whether a cap or unlimited cover bounds what a cell's single loss can cost."""
+        policies = (policy for name, policy in self.insurance if name == cell)
+        return self.cap is not None or any(p == Insurance(p.deductible) for p in policies)
 
     def describe(self, data: LossData) -> str:
         """Return the basis in a sentence."""
@@ -64,4 +104,6 @@ class Basis:
         )
         capped = "" if self.cap is None else f", each capped at {show(self.cap)}"
         joined = " The cells are joined period by period." * (self.join == "period")
-        return f"The capital covers {horizon} of {losses}{data.valuation}{capped}.{joined}"
+        cells = listing([cell for cell, _ in self.insurance], 5, quoted=False)
+        net = f", net of the insurance of {cells}" if self.insurance else ""
+        return f"The capital covers {horizon} of {losses}{data.valuation}{capped}{net}.{joined}"

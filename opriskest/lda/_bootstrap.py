@@ -22,6 +22,7 @@ from opriskest.lda._draw_record import draw_losses, redrawn
 from opriskest.lda._draw_severities import draw_severities
 from opriskest.lda._joining import joining
 from opriskest.lda._model_risk import chosen_cells
+from opriskest.lda._scenario_cells import scenario_totals, with_scenarios
 from opriskest.losses import LossData
 from opriskest.numerics import parallel_map, stream
 
@@ -68,7 +69,8 @@ def capital_replicate(
     if of_copula is not None and isinstance(fit.copula, Results):
         copula = cast(Copula, fit.copula.model.fitted_law(of_copula))
     frequencies = dict(zip(fit.cells, of_counts, strict=True))
-    return Replicate(margins, joining(fit, basis, copula, frequencies))
+    copula = with_scenarios(fit, joining(fit, basis, copula, frequencies))
+    return Replicate({**margins, **scenario_totals(fit.model, basis)}, copula)
 
 
 def draw_replicate(
@@ -124,7 +126,7 @@ def bootstrap_capital(
     parts = [f"{name}: {part}" for name in fit.cells for part in ("frequency", "severity")]
     edge, failed = (pd.Series(counts, [*parts, "copula"]) for counts in np.sum(outcomes, axis=0))
     spread = ParameterUncertainty(
-        "bootstrap", levels, list(fit.cells), np.concatenate(values), edge, failed
+        "bootstrap", levels, fit.model.cells, np.concatenate(values), edge, failed
     )
     return spread, [_method(fit, nrep, list(draws)), *_findings(spread)]
 

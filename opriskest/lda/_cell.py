@@ -4,6 +4,7 @@ import dataclasses
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import cast
 
 import pandas as pd
 
@@ -12,9 +13,8 @@ from opriskest._findings import Assessed, Finding, saved_findings
 from opriskest._saveable import Saveable, State
 from opriskest.averaging import AveragedSeverityResults
 from opriskest.base import Estimate, Results
-from opriskest.capital import Compound, one_period
+from opriskest.capital import Compound, Insured, one_period
 from opriskest.distributions import (
-    Capped,
     CountLaw,
     Law,
     MixedPoisson,
@@ -90,9 +90,9 @@ class CellResults(Saveable, Assessed):
     @cached_property
     def annual(self) -> Compound:
         """The law of a year's total of recorded losses."""
-        return self._compound(Basis())
+        return cast(Compound, self._compound(Basis()))
 
-    def _total(self, basis: Basis) -> Compound:
+    def _total(self, basis: Basis) -> Law:
         return self.annual if basis == Basis() else self._compound(basis)
 
     def _compound(
@@ -101,7 +101,7 @@ class CellResults(Saveable, Assessed):
         frequency: Estimate | None = None,
         severity: Estimate | Law | None = None,
         rtol: float = 1e-4,
-    ) -> Compound:
+    ) -> Law:
         """Return the law of the total, at the fit's own estimates unless others are given."""
         counts, amounts = self.count_law(basis.years, frequency), self._recorded(severity)
         if (record := self.record) is not None:
@@ -113,9 +113,7 @@ class CellResults(Saveable, Assessed):
             counts = counts.scaled(1.0, 1 / float(amounts.sf(self.threshold)))
         if record is not None:
             amounts = record.net(amounts)
-        if basis.cap is not None:
-            amounts = Capped(amounts, basis.cap)
-        return Compound(counts, amounts, rtol=rtol)
+        return basis.total(self.name, counts, amounts, rtol)
 
     def count_law(self, years: float, estimate: Estimate | None = None) -> CountLaw:
         """Return the law of the number of recorded losses in the coming ``years``.
@@ -183,7 +181,11 @@ class CellResults(Saveable, Assessed):
         if not (own or shocks):
             return None
         if key not in self._given:
-            total = self._compound(basis)
+            net = self._compound(basis)
+            # An annual limit moves the total's law far more than its tie to the factor.
+            total = net.bounds[0] if isinstance(net, Insured) else cast(Compound, net)
+            if not total.support()[1]:
+                return None
             if shocks:
                 rest = max(counts.overdispersion - own - shocks, 0.0)
                 mixed = MixedPoisson(total.frequency.rate, rest, own + shocks)

@@ -13,6 +13,7 @@ from opriskest._findings import Cause, Finding, warn
 from opriskest._later import later
 from opriskest._saveable import Saveable, State
 from opriskest._typing import Seed
+from opriskest.capital import Compound
 from opriskest.dependence import STRUCTURES
 from opriskest.lda._cell import CellResults, observed_law
 from opriskest.lda._dependence import check_copula, fit_copula
@@ -31,6 +32,7 @@ from opriskest.lda._part import (
 )
 from opriskest.lda._recorded import Record
 from opriskest.lda._results import LDAResults
+from opriskest.lda._scenario_cells import check_scenarios, of_fitted_cells, scenario_findings
 from opriskest.lda._severity import FEWEST_LOSSES, check_severity, fit_severity, is_thin
 from opriskest.lda._steady import Steady
 from opriskest.lda._year_choice import YEAR_EFFECTS
@@ -88,6 +90,10 @@ class LDA(Saveable):
     pool : bool
         Whether to shrink the cells' tails toward each other, by as much as the data support. The
         severities are then averaged, and a cell of one loss is enough.
+    scenarios : mapping, optional
+        From names to cells without data, such as `scenario_cell` returns. They are independent of
+        each other and of the fitted cells, unless the copula is ``"comonotonic"`` or is given with
+        a variable for each of them too, after those of ``losses.cells`` or labelled.
 
     References
     ----------
@@ -107,6 +113,7 @@ class LDA(Saveable):
         thin: str = "raise",
         year_effects: str = "auto",
         pool: bool = False,
+        scenarios: Mapping[str, Compound] | None = None,
     ) -> None:
         if isinstance(losses, AdjustedLosses):
             losses = losses.firm()
@@ -133,6 +140,8 @@ class LDA(Saveable):
             if not isinstance(spec, str):
                 naming(cell, check_severity, spec, np.min(self._own(cell)["threshold"]))
         self.frequency = _by_cell(frequency, "frequency", self.losses.cells, check_frequency)
+        self.scenarios = check_scenarios(scenarios, self.losses.cells)
+        copula = of_fitted_cells(copula, self.losses.cells, list(self.scenarios))
         self.copula = check_copula(copula, self.losses.cells)
         named = any(isinstance(spec, str) for spec in self.frequency.values())
         if year_effects in ("common", "separate") and not named:
@@ -147,6 +156,11 @@ class LDA(Saveable):
 
     def __repr__(self) -> str:
         return f"<LDA of {len(self.losses):,} losses in {len(self.losses.cells)} cell(s)>"
+
+    @property
+    def cells(self) -> list[str]:
+        """The names of the cells with losses, and then of the scenario cells."""
+        return [*self.losses.cells, *self.scenarios]
 
     def fit(self, *, n_jobs: int | None = None) -> LDAResults:
         """Fit every cell and the copula.
@@ -218,7 +232,13 @@ class LDA(Saveable):
                 record=record,
             )
         copula = self._fit_copula(cells, years.fit)
-        found = (*self.setup, *of_pools, *years.findings, *copula.findings)
+        found = (
+            *self.setup,
+            *of_pools,
+            *years.findings,
+            *copula.findings,
+            *scenario_findings(self, cells),
+        )
         return LDAResults(self, cells, copula.fit, findings=found, year_effects=years.fit)
 
     @property
@@ -292,7 +312,7 @@ class LDA(Saveable):
 
     def saved_state(self) -> State:
         names = ("losses", "severity", "frequency", "copula", "period", "structure", "year_effects")
-        return {name: getattr(self, name) for name in (*names, "pool")}
+        return {name: getattr(self, name) for name in (*names, "pool", "scenarios")}
 
 
 def _spec(spec: ByCell[T], cell: str) -> T | str:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from operator import methodcaller
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Self
 
@@ -17,7 +18,16 @@ from opriskest._saveable import State
 from opriskest._typing import FilePath, Seed
 from opriskest.averaging import Draws
 from opriskest.base import Stored, Summarised, Summary
-from opriskest.capital import DEFAULT_LEVELS, CapitalResults, Portfolio, level_index
+from opriskest.capital import (
+    DEFAULT_LEVELS,
+    CapitalResults,
+    Policies,
+    Portfolio,
+    ReverseStress,
+    basel_findings,
+    checked_policies,
+    level_index,
+)
 from opriskest.copulas import Copula
 from opriskest.lda._backtest import backtest, past_years
 from opriskest.lda._basis import Basis
@@ -30,7 +40,9 @@ from opriskest.lda._model_risk import ModelRisk
 from opriskest.lda._part import CopulaPart
 from opriskest.lda._recorded import Record
 from opriskest.lda._review import GOF_NREP, Review
+from opriskest.lda._scenario_cells import scenario_periods, scenario_totals, with_scenarios
 from opriskest.lda._sensitivity import Wanted, sensitivity
+from opriskest.lda._stress import ByCell, StressResults, stress
 from opriskest.lda._summary import lda_summary
 from opriskest.lda._year_effects import YearEffects
 from opriskest.losses import PERIODS_PER_YEAR
@@ -97,9 +109,10 @@ class LDAResults(Stored, Summarised, Assessed):
         below_threshold: str = "exclude",
         cap: float | None = None,
         join: str = "year",
+        insurance: "Policies[str]" = None,
     ) -> Portfolio:
         """Return the cells' totals joined by the copula; the arguments are those of `capital`."""
-        return self._portfolio(Basis.of(horizon, below_threshold, cap, join))
+        return self._portfolio(self.basis_of(horizon, below_threshold, cap, join, insurance))
 
     def capital(
         self,
@@ -118,6 +131,7 @@ class LDAResults(Stored, Summarised, Assessed):
         join: str = "year",
         model_risk: bool = True,
         benchmark: bool = True,
+        insurance: "Policies[str]" = None,
     ) -> CapitalResults:
         """Return the VaR and expected shortfall of the total loss, with their errors.
 
@@ -145,8 +159,11 @@ class LDAResults(Stored, Summarised, Assessed):
             made it. If not, each replicate refits the chosen family.
         benchmark : bool
             Whether to compute ``benchmark``, the capital with averaged and pooled severities.
+        insurance : mapping, optional
+            From cells to their `Insurance`, which applies after any cap. The capital, its interval
+            and its benchmark are then net of it, and ``gross`` holds them without.
         """
-        basis, seed = Basis.of(horizon, below_threshold, cap, join), fixed_seed(rng)
+        basis, seed = self.basis_of(horizon, below_threshold, cap, join, insurance), fixed_seed(rng)
         if uncertainty is not None:
             choice(uncertainty, "uncertainty, unless None,", ("bootstrap",))
             nrep = whole(nrep, "nrep", lower=2)
@@ -169,6 +186,14 @@ class LDAResults(Stored, Summarised, Assessed):
             if benchmark:
                 capital = with_benchmark(self, capital, basis, n_jobs)
             capital = capital.adding(*capital_findings(self, capital, basis))
+            if basis.insurance:
+                options = dataclasses.replace(basis, insurance=()).options
+                gross = self.capital(
+                    levels, nsim, seed, uncertainty=uncertainty, nrep=nrep, rtol=rtol,
+                    sampling=sampling, n_jobs=n_jobs, model_risk=model_risk, benchmark=benchmark,
+                    **options,
+                )  # fmt: skip
+                capital = capital.net_of(gross)
         # The model's own doubts were issued when it was fitted.
         warn(capital.findings, name_cells=len(self._cells) > 1)
         return capital.adding(*inherited(self, capital, basis))
@@ -223,6 +248,7 @@ class LDAResults(Stored, Summarised, Assessed):
         rng: Seed = None,
         n_jobs: int | None = None,
         join: str = "year",
+        insurance: "Policies[str]" = None,
     ) -> pd.DataFrame:
         """Show how the VaR moves when one assumption changes at a time.
 
@@ -244,7 +270,7 @@ class LDAResults(Stored, Summarised, Assessed):
             Degrees of freedom to put on the copula's correlations; by default 3, 5 and 10.
         without_largest : sequence of int
             How many of the largest losses to leave out.
-        horizon, below_threshold, cap, nsim, rng, n_jobs, join
+        horizon, below_threshold, cap, nsim, rng, n_jobs, join, insurance
             See `capital`.
 
         Returns
@@ -253,9 +279,85 @@ class LDAResults(Stored, Summarised, Assessed):
             By assumption and case: ``value_at_risk``, ``mc_error``, its relative ``change``,
             ``expected_shortfall``, and a ``note``, which gives the reason for a missing figure.
         """
-        basis = Basis.of(horizon, below_threshold, cap, join)
+        basis = self.basis_of(horizon, below_threshold, cap, join, insurance)
         cases = Wanted(thresholds, severities, copulas, dfs, without_largest)
         return sensitivity(self, level, cases, basis, nsim, fixed_seed(rng), n_jobs)
+
+    def stress(
+        self,
+        levels: ArrayLike = DEFAULT_LEVELS,
+        nsim: int = 2**18,
+        rng: Seed = None,
+        *,
+        frequency: ByCell = None,
+        severity: ByCell = None,
+        loss: ByCell = None,
+        dependence: float | None = None,
+        horizon: float | str = 1.0,
+        below_threshold: str = "exclude",
+        cap: float | None = None,
+        insurance: "Policies[str]" = None,
+        n_jobs: int | None = None,
+    ) -> StressResults:
+        """Return the capital under each stress alone, and under all of them together.
+
+        Parameters
+        ----------
+        frequency, severity : float or mapping, optional
+            A factor on the expected number of losses, or on the size of each, in every cell or by
+            cell. Caps and insurance apply to the scaled losses.
+        loss : mapping, optional
+            From cells to the amount of one more loss on record; the model is fitted again.
+        dependence : float, optional
+            The share of years, from 0 to 1, in which the cells are perfectly dependent. It takes
+            each rank correlation that share of the way to 1.
+        levels, nsim, rng, horizon, below_threshold, cap, insurance, n_jobs
+            See `capital`.
+
+        Returns
+        -------
+        StressResults
+
+        See Also
+        --------
+        reverse_stress : How often a given annual loss is reached.
+        """
+        basis = self.basis_of(horizon, below_threshold, cap, "year", insurance)
+        capital_of = methodcaller("capital_quietly", levels, nsim, fixed_seed(rng), n_jobs=n_jobs)
+        results = stress(self, basis, capital_of, frequency, severity, loss, dependence)
+        warn(results.findings)
+        return results
+
+    def reverse_stress(
+        self, amount: float, nsim: int = 2**18, rng: Seed = None, *, n_jobs: int | None = None
+    ) -> ReverseStress:
+        """Return the return period of a year's total loss, and the cells behind it.
+
+        The arguments are those of `Portfolio.reverse_stress`. For a cap or insurance, call that on
+        ``portfolio(cap=..., insurance=...)``.
+        """
+        return self.portfolio().reverse_stress(amount, nsim, rng, n_jobs=n_jobs)
+
+    def beside_basel(
+        self, capital: CapitalResults, business_indicator: ArrayLike, euros_per_unit: float
+    ) -> CapitalResults:
+        """Return the capital with findings on the Basel standardised capital of these losses.
+
+        :meta private:
+        """
+        losses = self.model.losses
+        return capital.adding(*basel_findings(business_indicator, losses, euros_per_unit, capital))
+
+    def scenario_periods(self) -> pd.DataFrame:
+        """Return how often the fitted cells have a loss as large as each scenario's.
+
+        Returns
+        -------
+        DataFrame
+            By scenario and its own return period: the ``amount``, the ``fitted_return_period`` in
+            years of a single loss above it in any fitted cell, and the ``leading_cell``.
+        """
+        return scenario_periods(self.model, self._cells)
 
     def backtest(
         self,
@@ -345,7 +447,23 @@ class LDAResults(Stored, Summarised, Assessed):
 
     def _portfolio(self, basis: Basis) -> Portfolio:
         margins = {name: cell._total(basis) for name, cell in self._cells.items()}
-        return Portfolio(margins, joining(self, basis, self._joining))
+        copula = with_scenarios(self, joining(self, basis, self._joining))
+        return Portfolio({**margins, **scenario_totals(self.model, basis)}, copula)
+
+    def basis_of(
+        self,
+        horizon: float | str,
+        below_threshold: str,
+        cap: float | None,
+        join: str,
+        insurance: "Policies[str]",
+    ) -> Basis:
+        """Check a user's options against this model.
+
+        :meta private:
+        """
+        policies = checked_policies(insurance, self.model.cells)
+        return Basis.of(horizon, below_threshold, cap, join, policies)
 
     def replaced(self, **changes: object) -> "LDAResults":
         """Return the fit with some of its parts changed.

@@ -21,6 +21,7 @@ from opriskest.lda._dependence import check_copula
 from opriskest.lda._joining import joining
 from opriskest.lda._part import CopulaSpec, SeveritySpec
 from opriskest.lda._rivals import STANDARD_FAMILIES
+from opriskest.lda._scenario_cells import scenario_totals, with_scenarios
 from opriskest.lda._severity import check_severity, fit_severity, is_thin, was_fitted_to
 from opriskest.losses import PERIODS_PER_YEAR, LossData
 from opriskest.numerics import parallel_map
@@ -110,7 +111,9 @@ def _row(
             else cell._compound(basis, rtol=REPLICATE_RTOL / 2)
             for cell in cells
         }
-        capital = Portfolio(margins, copula).capital_quietly(level, nsim, seed, n_jobs=1)
+        margins |= scenario_totals(fit.model, basis)
+        portfolio = Portfolio(margins, with_scenarios(variant, copula))
+        capital = portfolio.capital_quietly(level, nsim, seed, n_jobs=1)
     except DataError as error:
         return math.nan, math.nan, math.nan, str(error)
     edges = sum(
@@ -136,14 +139,15 @@ def _as_fitted(fit: "LDAResults") -> "LDAResults":
 def _above(threshold: float, fit: "LDAResults") -> "LDAResults":
     if any(not isinstance(spec, str) for spec in fit.model.frequency.values()):
         raise DataError("a frequency that was given does not hold at another threshold")
-    return _refitted(fit, fit.model.losses.above(threshold))
+    return refitted_to(fit, fit.model.losses.above(threshold))
 
 
 def _without(count: int, fit: "LDAResults") -> "LDAResults":
-    return _refitted(fit, fit.model.losses.without_largest(count))
+    return refitted_to(fit, fit.model.losses.without_largest(count))
 
 
-def _refitted(fit: "LDAResults", losses: LossData) -> "LDAResults":
+def refitted_to(fit: "LDAResults", losses: LossData) -> "LDAResults":
+    """Return the model fitted to changed losses, choosing again what was chosen."""
     if emptied := sorted(set(fit.cells) - set(losses.cells)):
         raise DataError(f"no loss is left in {emptied[0]!r}")
     severity = {name: _again(fit, name, losses) for name in fit.cells}

@@ -63,6 +63,9 @@ def lda_summary(fit: "LDAResults", cap: float | None) -> Summary:
     tables.append(Table.of_frame(hard, "What makes the data hard, whichever family is chosen", 3))
     if len(fit.cells) > 1:
         tables.append(_copula_table(fit.copula))
+    if fit.model.scenarios:
+        periods = fit.scenario_periods().rename(columns=lambda name: name.replace("_", " "))
+        tables.append(Table.of_frame(periods, "Scenarios, by return period in years", 3))
     notes = [*fit.notes, *remarks]
     warnings = as_texts(basis.bearing(doubts(fit.findings)), len(fit.cells) > 1)
     return Summary("Loss distribution model", tables, warnings, notes)

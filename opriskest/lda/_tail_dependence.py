@@ -13,6 +13,7 @@ from opriskest.capital import Portfolio
 from opriskest.copulas import Copula
 from opriskest.lda._joining import joining
 from opriskest.lda._rivals import WhatIf
+from opriskest.lda._scenario_cells import with_scenarios
 from opriskest.lda._sensitivity import _with_copula
 
 _RESTS = Cause(
@@ -49,6 +50,7 @@ def on_tail_dependence(case: WhatIf) -> Iterator[Finding]:
 
 def _under_gaussian(case: WhatIf) -> float:
     fit = _with_copula("gaussian", case.fit)
-    portfolio = Portfolio(case.capital.portfolio.margins, joining(fit, case.basis, fit._joining))
+    copula = with_scenarios(fit, joining(fit, case.basis, fit._joining))
+    portfolio = Portfolio(case.capital.portfolio.margins, copula)
     capital = portfolio.capital_quietly(case.level, _NSIM, case.capital.seed, n_jobs=1)
     return float(capital.value_at_risk.iloc[0])

@@ -102,6 +102,15 @@ class Events:
         money: State = {name: x * factors for name, x in self._present(_MONEY).items()}
         return replace(self, **money)
 
+    def with_loss(self, cell: str, amount: float) -> "Events":
+        """Add an exact loss with no recovery, dated and recorded as the cell's largest was."""
+        members = self.members(cell)
+        like = members[self.sizes[members].argmax()]
+        more = self.take(np.append(np.arange(len(self.amounts)), like))
+        new = {"amounts": amount, "gross": amount, "censored": False}
+        last: State = {n: np.append(x[:-1], new[n]) for n, x in more._present(list(new)).items()}
+        return replace(more, **last)
+
     def resampled(self, rng: np.random.Generator) -> "Events":
         """Draw each cell's losses again, with replacement."""
         drawn = [rng.choice(members, members.size) for members in self._by_cell]

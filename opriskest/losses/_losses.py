@@ -259,6 +259,18 @@ class LossData(Accounted, OnRecord, Saveable):
             (*self._notes, note),
         )
 
+    def with_loss(self, cell: str, amount: float) -> "LossData":
+        """Return the losses with one more, on the date of the cell's largest.
+
+        :meta private:
+        """
+        events = self._events.with_loss(cell, amount)
+        if amount < (
+            least := self._threshold if events.thresholds is None else events.thresholds[-1]
+        ):
+            raise DataError(f"a loss of {figure(amount)} lies below the threshold, {figure(least)}")
+        return replace(self, _events=events)
+
     def noting(self, *findings: Finding) -> "LossData":
         """Return the losses with more findings, placed first.
 

@@ -1,5 +1,6 @@
 """The sections on capital under each assumption of dependence, and its allocation."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _MOST_CELLS = 15
 _NO_MEAN = "Expected loss and shortfall are infinite when a cell's mean loss is."
 _NO_BASE = "A dash marks a figure that is not defined, because its base is infinite or zero."
+_NEVER = "The fitted cells have no loss so large."
 VAR = Column("value_at_risk", "VaR", "money")
 MC_ERROR = Column("mc_error", "Monte Carlo error", "error")
 SHORTFALL = Column("expected_shortfall", "Expected shortfall", "money", infinite=_NO_MEAN)
@@ -48,7 +50,12 @@ def capital_plot(name: str, *arguments: object) -> "Figure":
 
 def capital_section(review: Review, unit: str) -> Section:
     """Return capital under each dependence, its bounds, its additivity and its checks."""
-    blocks = [_by_dependence(review), *_benchmark(review), *remarks(review.notes)]
+    blocks = [
+        _by_dependence(review),
+        *_benchmark(review),
+        *_decisions(review),
+        *remarks(review.notes),
+    ]
     if review.several:
         blocks.append(_cells_alone(review))
     if review.several and review.full:
@@ -107,6 +114,32 @@ def _benchmark(review: Review) -> list[Block]:
     return [Table("Benchmark", "The benchmark", frame, columns)]
 
 
+def _decisions(review: Review) -> Iterator[Table]:
+    """Yield the capital before insurance, and what the fitted cells make of each scenario."""
+    capital = review.capital
+    if capital.gross is not capital:
+        gross = capital.gross.value_at_risk
+        change = capital.value_at_risk / gross.replace(0, float("nan")) - 1
+        frame = capital.measures.assign(gross=gross, change=change)
+        columns = [
+            LEVEL,
+            Column("gross", "VaR before insurance", "money"),
+            Column("value_at_risk", "VaR net of insurance", "money"),
+            Column("change", "Change", "change", _NO_BASE),
+        ]
+        yield Table("Insurance", "The capital before and after insurance", frame, columns)
+    if review.fit.model.scenarios:
+        columns = [
+            Column("scenario", "Scenario"),
+            Column("amount", "A loss above", "money"),
+            Column("return_period", "Once in so many years", "number"),
+            Column("fitted_return_period", "In the fitted cells", "number", infinite=_NEVER),
+            Column("leading_cell", "Most often in"),
+        ]
+        caption = "Each scenario's return periods, beside those that the fitted cells give it"
+        yield Table("Scenarios", caption, review.fit.scenario_periods(), columns)
+
+
 def _cells_alone(review: Review) -> Table:
     capital, level = review.capital, review.level
     frame = capital.standalone.rename(columns=percent)
@@ -115,7 +148,7 @@ def _cells_alone(review: Review) -> Table:
         frame[["low", "high"]] = capital.uncertainty.standalone_conf_int().loc[level]
         edges = capital.uncertainty.n_boundary
         if edges.any():
-            frame["edge"] = [edges[f"{name}: severity"] for name in frame.index]
+            frame["edge"] = [edges.get(f"{name}: severity", 0) for name in frame.index]
     frame["expected_shortfall"] = capital.standalone_es[level]
     if capital.benchmark is not None:
         frame["benchmark"] = capital.benchmark.standalone[level]

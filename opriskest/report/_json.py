@@ -13,7 +13,7 @@ from opriskest._findings import Finding, as_texts, doubts, ranked, remarks
 from opriskest._typing import FilePath
 from opriskest._version import __version__
 from opriskest.averaging import AveragedSeverityResults
-from opriskest.capital import CapitalResults
+from opriskest.capital import CapitalResults, Insurance
 from opriskest.diagnostics import Comparison
 from opriskest.distributions import Parametrised
 from opriskest.lda import CellResults, FittedPart, LDAResults, part_name
@@ -40,6 +40,9 @@ def capital_content(
         **_measures(capital),
         "interval": None if spread is None else _ends(spread.conf_int()),
         "benchmark": capital.benchmark and _measures(capital.benchmark),
+        "gross": None if capital.gross is capital else _measures(capital.gross),
+        "scenarios": {name: _scenario(name, fit, capital) for name in fit.model.scenarios},
+        "basel": next((f.figures for f in findings if f.code == "basel-standardised"), None),
         "expected_loss": capital.expected_loss,
         "comonotonic": _measures(capital.comonotonic),
         "independent": _measures(capital.independent),
@@ -124,6 +127,17 @@ def _cell(
     }
 
 
+def _scenario(name: str, fit: LDAResults, capital: CapitalResults) -> dict[str, object]:
+    periods = fit.scenario_periods().reset_index("return_period")
+    return {
+        "losses_per_year": fit.model.scenarios[name].frequency.rate,
+        "severity": repr(fit.model.scenarios[name].severity),
+        "value_at_risk": capital.standalone.loc[name],
+        "expected_shortfall": capital.standalone_es.loc[name],
+        "return_periods": periods[periods.index == name].to_dict("records"),
+    }
+
+
 def _part(part: FittedPart) -> dict[str, object]:
     if isinstance(part, Parametrised):
         return {"family": part_name(part)}
@@ -139,6 +153,8 @@ def _part(part: FittedPart) -> dict[str, object]:
 def _plain(value: object) -> object:
     if isinstance(value, Finding):
         value = dataclasses.asdict(value)
+    if isinstance(value, Insurance):
+        value = value.saved_state()
     if isinstance(value, Mapping | pd.Series):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

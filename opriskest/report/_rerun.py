@@ -12,7 +12,7 @@ from opriskest import copulas, distributions
 from opriskest._errors import DataError, Failure, attempt
 from opriskest._version import __version__
 from opriskest.base import percent
-from opriskest.capital import CapitalResults
+from opriskest.capital import CapitalResults, Compound, Insurance
 from opriskest.lda import LDAResults, Review
 from opriskest.losses import LossData
 from opriskest.report._data import has, is_danish, is_synthetic
@@ -121,6 +121,8 @@ def _fitting(fit: LDAResults) -> str:
         "thin": "merge" if _merged_thin(fit) else "raise",
     }
     del options["losses"]
+    if not model.scenarios:
+        del options["scenarios"]
     if isinstance(model.copula, copulas.Independence | copulas.Comonotonic):
         options["copula"] = type(model.copula).__name__.lower()
     return _call("fit", "ore.LDA", _Name("losses"), **options) + ".fit()"
@@ -189,6 +191,10 @@ def _source(value: object) -> str:
     if isinstance(value, dict):
         return f"{{{', '.join(f'{_source(k)}: {_source(v)}' for k, v in value.items())}}}"
     name = type(value).__name__
+    if isinstance(value, Insurance | Compound):
+        state = {k: v for k, v in value.saved_state().items() if k != "stated"}
+        listed = ", ".join(f"{k}={_source(v)}" for k, v in state.items())
+        return f"ore.{'Insurance' if isinstance(value, Insurance) else 'Compound'}({listed})"
     for package in (distributions, copulas):
         if name in package.__all__ and getattr(package, name) is type(value):
             listed = ", ".join(f"{k}={_source(v)}" for k, v in value.saved_state().items())

@@ -91,16 +91,18 @@ def capital_screen(fit: LDAResults, capital: CapitalResults, findings: Sequence[
         capital.uncertainty,
         capital.benchmark,
     )
-    levels = sorted(capital.value_at_risk.index, reverse=True)
+    levels, gross = sorted(capital.value_at_risk.index, reverse=True), capital.gross
     columns = {
         "Capital": [f"{percent(level)} VaR" for level in levels],
         "fitted": [short(capital.value_at_risk[level]) for level in levels],
         "95% interval": spread and [span(*capital.conf_int().loc[level]) for level in levels],
         "benchmark": benchmark and [short(benchmark.value_at_risk[level]) for level in levels],
+        "before insurance": gross is not capital
+        and [short(gross.value_at_risk[level]) for level in levels],
         "expected shortfall": [short(capital.expected_shortfall[level]) for level in levels],
     }
     rows = list(zip(*([name, *texts] for name, texts in columns.items() if texts), strict=True))
-    lines = grid(rows, "<>>>>")
+    lines = grid(rows, "<>>>>>")
     covered = "all losses" if basis.get("below_threshold") == "include" else "recorded losses"
     losses = fit.model.losses
     if losses.terms.schedules is not None and covered != "all losses":
@@ -108,6 +110,8 @@ def capital_screen(fit: LDAResults, capital: CapitalResults, findings: Sequence[
     covered += losses.valuation
     text = f"It covers {horizon_words(basis.get('horizon', 1.0))} of {covered}{terms_words(basis)}."
     lines += wrapped(text + " For its interval, add --bootstrap 500." * (spread is None))
+    for found in findings:
+        lines += wrapped(found.message) if found.code == "basel-standardised" else []
     lines += ["", *_cells(fit, capital, levels[0])]
     shown = [found for found in findings if found.code != "no-interval"]
     closing = "More: --full prints everything, and --report FILE.html adds tests and plots."

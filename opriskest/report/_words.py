@@ -69,7 +69,8 @@ def horizon_words(years: float) -> str:
 def terms_words(basis: Mapping[str, object], money: Callable[[float], str] = short) -> str:
     """Return the end of a sentence on the losses covered, such as ", each capped at 1.00bn"."""
     cap = basis.get("cap")
-    return f", each capped at {money(cap)}" if isinstance(cap, float) else ""
+    capped = f", each capped at {money(cap)}" if isinstance(cap, float) else ""
+    return capped + ", net of insurance" * bool(basis.get("insurance"))
 
 
 def quoted(name: str) -> str:
