@@ -97,6 +97,11 @@ def _differenced(objective: Objective, x: Floats, slope: Floats, bounds: Floats)
 
 def _positive_definite(information: Floats) -> Floats:
     """Reflect negative curvature, so that every Newton step goes uphill."""
+    # Most searches have two coordinates, for which a call of LAPACK costs more than the objective.
+    if len(information) == 2:
+        (a, _), (b, c) = information.tolist()
+        if a > 0 and c > 0 and a * c - b * b > 1e-11 * max(a + c, 1.0) * (a + c):
+            return information
     if not np.isfinite(information).all():
         return np.eye(len(information))
     values, vectors = np.linalg.eigh(information)
@@ -108,6 +113,10 @@ def _positive_definite(information: Floats) -> Floats:
 
 def solve(information: Floats, slope: Floats) -> Floats:
     """Solve for a step, even where rounding has made the information singular."""
+    if slope.shape == (2,):
+        ((a, b), (c, d)), (first, second) = information.tolist(), slope.tolist()
+        if (determinant := a * d - b * c) > 1e-6 * a * d > 0:
+            return np.array([d * first - b * second, a * second - c * first]) / determinant
     try:
         return np.linalg.solve(information, slope)
     except np.linalg.LinAlgError:

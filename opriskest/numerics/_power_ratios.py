@@ -6,11 +6,14 @@ from opriskest._typing import Floats, Values
 
 # Below this power the closed-form slopes cancel, and three terms of their series are exact.
 _SMALL = 1e-5
+_NEGLIGIBLE = 2.0**-400
 
 
 def _nonzero(power: float | Floats) -> float | Floats:
     """Return a power that can be divided by, and whose ratios here are those of zero."""
-    return power + 2.0**-400 * (abs(power) < 2.0**-401)  # type: ignore[operator]
+    if isinstance(power, np.ndarray):
+        return np.where(abs(power) > _NEGLIGIBLE, power, _NEGLIGIBLE)
+    return power if abs(power) > _NEGLIGIBLE else _NEGLIGIBLE  # type: ignore[operator]
 
 
 def growth(power: float | Floats, y: float | Floats) -> Values:

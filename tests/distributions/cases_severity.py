@@ -13,6 +13,7 @@ LAWS = [
     LawCase("pareto", lambda unit: d.Pareto(1.7, 2 * unit)),
     LawCase("weibull", lambda unit: d.Weibull(0.4, 2 * unit)),
     LawCase("log-weibull", lambda unit: d.LogWeibull(1.8, 1.5, unit)),
+    LawCase("log-gamma", lambda unit: d.LogGamma(3.5, 1.6, unit)),
     LawCase("log-logistic", lambda unit: d.LogLogistic(1.6, 2 * unit)),
     LawCase("burr", lambda unit: d.Burr(2.5, 0.8, 2 * unit)),
     LawCase("spliced", spliced),

@@ -16,6 +16,7 @@ TRUTHS = {
     "lognormal": d.Lognormal(1.5, 0.9),
     "weibull": d.Weibull(0.9, 6.0),
     "log-weibull": d.LogWeibull(3.0, 3.5, THRESHOLD / 10),
+    "log-gamma": d.LogGamma(16.0, 5.0, THRESHOLD / 10),
     "pareto": d.Pareto(1.8, THRESHOLD),
     "gpd": d.GPD(0.3, 6.0),
     "log-logistic": d.LogLogistic(2.2, 5.0),
@@ -42,7 +43,7 @@ def converter(family):
                 changed[name] *= unit if in_tail else 1
             elif name in ("mu", "sigma", "scale", "a", "b") and family != "log-weibull":
                 changed[name] *= unit
-            elif name == "rate":
+            elif name == "rate" and family == "exponential":
                 changed[name] /= unit
         return changed
 

@@ -13,7 +13,17 @@ from opriskest import FitWarning
 
 Values = Mapping[str, Any]
 
-DEBIAN_PACKAGES = ("actuar", "evd", "fitdistrplus", "goftest", "lme4", "MASS", "sn", "stabledist")
+DEBIAN_PACKAGES = (
+    "actuar",
+    "evd",
+    "fitdistrplus",
+    "goftest",
+    "lme4",
+    "MASS",
+    "sn",
+    "stabledist",
+    "survival",
+)
 PACKAGES = (*DEBIAN_PACKAGES, "copula", "ghyp")
 
 

@@ -23,6 +23,7 @@ _FAMILIES: list[tuple[Any, dict[str, float], str, str]] = [
     (laws.Exponential, {"rate": 2e-8}, "exp", "rate"),
     (laws.LogLogistic, {"shape": 1.3, "scale": 4}, "llogis", "shape, scale = scale"),
     (laws.Burr, {"alpha": 0.8, "gamma": 1.7, "scale": 5}, "burr", "alpha, gamma, scale = scale"),
+    (laws.LogGamma, {"shape": 3.5, "rate": 1.4}, "lgamma", "shape, rate"),
     (laws.Pareto, {"alpha": 1.2, "scale": 1.1}, "pareto1", "alpha, scale"),
     (laws.GPD, {"xi": 0.7, "sigma": 2}, "pareto", "1 / xi, sigma / xi"),
 ]

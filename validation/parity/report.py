@@ -5,7 +5,14 @@ from collections.abc import Mapping, Sequence
 
 import opriskest as ore
 from validation._markdown import Section, figure, literal, paragraphs, table
-from validation.parity import copula_cases, count_cases, fit_cases, law_cases, recordings
+from validation.parity import (
+    copula_cases,
+    count_cases,
+    fit_cases,
+    law_cases,
+    observed_cases,
+    recordings,
+)
 from validation.parity.case import DEBIAN_PACKAGES, PACKAGES, Case
 from validation.parity.check import Comparison, Outcome, check
 from validation.parity.session import RError, Session, connect
@@ -17,7 +24,13 @@ largest. A *live* case ran in R, and R's answer was also checked against its rec
 
 def all_cases() -> list[Case]:
     """Return every case, by package."""
-    cases = [*law_cases.cases(), *fit_cases.cases(), *count_cases.cases(), *copula_cases.cases()]
+    cases = [
+        *law_cases.cases(),
+        *fit_cases.cases(),
+        *observed_cases.cases(),
+        *count_cases.cases(),
+        *copula_cases.cases(),
+    ]
     return sorted(cases, key=lambda case: PACKAGES.index(case.package))
 
 
