@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Self, TypeAlias
+from typing import TYPE_CHECKING, Self, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +20,8 @@ from opriskest._errors import DataError
 from opriskest._findings import Finding
 from opriskest._typing import Floats, FrozenLaw
 from opriskest.base import Chart, Optimum, Parameter, Space
-from opriskest.distributions import T4, Law, LogT4, Prior, Truncated, as_law
+from opriskest.distributions import T4, Law, Prior, Truncated, as_law
+from opriskest.severity._defaults import in_open_range, require_one_law, vague_prior
 from opriskest.severity._formulas import STEP, Param, Terms, differenced, one_by_one
 from opriskest.severity._observed import Observed, Pieces, between
 
@@ -146,7 +147,7 @@ class Family:
     def _described(self) -> tuple[Parameter, ...]:
         if not isinstance(self.parameters, Mapping):
             return self.parameters
-        return tuple(_parameter(name, *ends) for name, ends in self.parameters.items())
+        return tuple(in_open_range(name, *ends) for name, ends in self.parameters.items())
 
     @property
     def _anchors(self) -> tuple[float, ...]:
@@ -192,21 +193,8 @@ class Family:
         self._space = Space(placed)
         self.bounds = self._space.bounds
         if isinstance(self.parameters, Mapping):
-            self._require_one_law(guess)
-
-    def _require_one_law(self, params: Floats) -> None:
-        """Refuse a user's density that is not the slope of the survival function beside it."""
-        x = np.array([self.losses.quantile(p) for p in (0.1, 0.3, 0.5, 0.7, 0.9)])
-        with np.errstate(all="ignore"):
-            before, after = (self.logsf(x * (1 + s), *params) for s in (-1e-6, 1e-6))
-            hazard = x * np.exp(self.logpdf(x, *params) - (before + after) / 2)
-            wrong = np.abs((before - after) / 2e-6 - hazard) > 1e-3 * (hazard + 1e-3)
-        # One amount may sit on a kink.
-        if len(np.unique(x[wrong])) > 1:
-            raise DataError(
-                f"logpdf and logsf of {self.name} do not describe one law: at {x[wrong][0]:.6g} "
-                "the density is not minus the slope of the survival function"
-            )
+            x = np.array([self.losses.quantile(p) for p in (0.1, 0.3, 0.5, 0.7, 0.9)])
+            require_one_law(self.name, self.logpdf, self.logsf, x, guess)
 
     def _unit_of(self, position: int, guess: Floats) -> float:
         """Return the change in a parameter that one typical loss can detect."""
@@ -351,34 +339,12 @@ class Family:
         return Space.chart(fit, ranges, start, reach)
 
     def _all_priors(self) -> list[Prior]:
-        given = self.priors()
-        return [
-            _as_prior(given[p.name], p.name)
-            if p.name in given
-            else _vague(self._space.parameters[i])
-            for i, p in enumerate(self._described)
-        ]
-
-
-def _parameter(name: str, lower: float, upper: float) -> Parameter:
-    if math.isfinite(lower) and math.isinf(upper):
-        return Parameter(name, lower, log=True)
-    # The range is open, so the search stops just short of a finite end.
-    gap = 1e-9 * min(upper - lower, 1.0)
-    return Parameter(name, lower, upper, search=(lower + gap, upper - gap))
-
-
-def _vague(parameter: Parameter) -> Prior:
-    if parameter.log and parameter.lower == 0:
-        return LogT4(math.log(parameter.scale), 3.0)
-    is_bounded = math.isfinite(parameter.upper - parameter.lower)
-    return None if is_bounded else T4(parameter.centre, 5 * parameter.scale)
-
-
-def _as_prior(prior: Prior | FrozenLaw, name: str) -> Prior:
-    return (
-        prior if prior is None or isinstance(prior, T4) else as_law(prior, f"the prior of {name}")
-    )
+        given, priors = self.priors(), []
+        for i, p in enumerate(self._described):
+            prior = given[p.name] if p.name in given else vague_prior(self._space.parameters[i])
+            is_ours = prior is None or isinstance(prior, T4)
+            priors.append(prior if is_ours else as_law(prior, f"the prior of {p.name}"))
+        return cast(list[Prior], priors)
 
 
 def above(law: Law, threshold: float) -> Law:

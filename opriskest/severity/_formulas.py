@@ -15,13 +15,13 @@ Terms: TypeAlias = tuple[Floats, Floats]
 STEP = 1e-4
 
 
-class Formula(Protocol):
+class LogFunction(Protocol):
     """A function of amounts and parameters."""
 
     def __call__(self, x: Floats, /, *params: Param) -> Floats: ...
 
 
-def one_by_one(formula: Formula, x: Floats, params: Sequence[Param] | Floats) -> Floats:
+def one_by_one(formula: LogFunction, x: Floats, params: Sequence[Param] | Floats) -> Floats:
     """Apply a formula that takes single numbers to each distinct set of parameters."""
     stacked = np.array(np.broadcast_arrays(*params))
     distinct, which = np.unique(stacked.reshape(len(stacked), -1), axis=1, return_inverse=True)

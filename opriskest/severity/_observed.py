@@ -138,6 +138,10 @@ class Observed:
         """The threshold of each row."""
         return np.broadcast_to(self.threshold, len(self))
 
+    def exceeds(self, amount: float) -> Bools:
+        """Return whether each loss lies above an amount; one that may not goes by its middle."""
+        return (self.x > amount) | ((self.low == amount) & (self.high > amount))
+
     def take(
         self, rows: Ints | Bools | slice, floor: float = -math.inf, **changes: Floats | None
     ) -> "Observed":
@@ -155,18 +159,23 @@ class Observed:
 
     def before(self, rows: Bools, others: "Observed") -> "Observed":
         """Return some rows, then other losses, strictly above their threshold; none has one."""
+        amounts = np.where(
+            others.high > others.lowest, others.amounts, np.nextafter(others.x, np.inf)
+        )
+        theirs = others.options
+        # An interval that the threshold cut short becomes a band.
+        if (cut := interval_of(amounts, theirs)[0] < others.low).any():
+            amounts = np.where(cut, others.low, amounts)
+            theirs = {**theirs, "upper": np.where(cut, others.high, theirs.get("upper", np.nan))}
         options = {
             name: np.append(
                 self.options.get(name, np.full(len(self), usual))[rows],
-                others.options.get(name, np.full(len(others), usual)),
+                theirs.get(name, np.full(len(others), usual)),
             )
             for name, usual in _USUAL.items()
-            if name in self.options or name in others.options
+            if name in self.options or name in theirs
         }
-        above = np.where(
-            others.high > others.lowest, others.amounts, np.nextafter(others.x, np.inf)
-        )
-        return Observed(np.append(self.amounts[rows], above), -math.inf, options)
+        return Observed(np.append(self.amounts[rows], amounts), -math.inf, options)
 
     def repeated(self) -> "Observed":
         """Return a row for each loss; fractional weights are rounded in their running total."""

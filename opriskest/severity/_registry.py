@@ -37,6 +37,9 @@ class CarriedName(str):
 
     family: Family
 
+    def __deepcopy__(self, memo: object) -> "CarriedName":
+        return self
+
     def __reduce__(self) -> tuple[object, tuple[Family, str]]:
         return _entered, (self.family, self.removeprefix(self.family.name))
 

@@ -1,5 +1,6 @@
 """A family whose scale, and perhaps shape, follow covariates."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -11,7 +12,7 @@ from scipy import linalg, special
 from opriskest._errors import DataError
 from opriskest._typing import Floats, Ints
 from opriskest.base import Parameter, spans
-from opriskest.distributions import T4, Law, Prior
+from opriskest.distributions import T4, Law, Lognormal, LogT4, Normal, Prior
 from opriskest.severity._family import Family
 from opriskest.severity._fixed import pinned, read_fixed
 from opriskest.severity._formulas import Param, Terms, differenced, one_by_one
@@ -242,14 +243,33 @@ class RegressionFamily(Family):
         return trials[np.argmax(np.where(totals < np.inf, totals, -np.inf))]
 
     def _all_priors(self) -> list[Prior]:
-        """A coefficient's is as wide as five units of its predictor allow."""
-        widths = 5 * np.linalg.norm(self._basis, axis=1)
-        priors: list[Prior] = [T4(*pair) for pair in zip(self._centre, widths, strict=True)]
-        for place, prior in zip(self._places, self.plain._all_priors(), strict=True):
-            if self.designs[place] is None:
-                priors[self._spans[place].start] = prior
+        """Widen the plain family's priors, on the predictors' scale, for each coefficient."""
+        plain = self.plain._all_priors()
+        priors: list[Prior] = []
+        for j, span in enumerate(self._spans):
+            prior, design = plain[self._places.index(j)], self.designs[j]
+            if design is None:
+                priors.append(prior)
+                continue
+            basis, centre = self._basis[span, span], self._centre[span]
+            kind, level, width = self._on_predictor(prior, j)
+            shift = 0.0 if level is None else level - self._shares @ design @ centre
+            moving = basis * (self.bounds[1, span] > 0)
+            centres = centre + shift * moving @ (self._shares @ design @ moving)
+            priors += map(kind, centres, width * np.linalg.norm(basis, axis=1))
         pairs = zip(self._described, priors, strict=True)
         return [None if p.name in self.fixed else prior for p, prior in pairs]
+
+    def _on_predictor(
+        self, prior: Prior, j: int
+    ) -> tuple[type[T4] | type[Normal], float | None, float]:
+        """Return the kind, centre and width of a parameter's prior, seen through its link."""
+        if not isinstance(prior, T4 | Normal | Lognormal) or self._links[j].is_odds:
+            return T4, None, 3.0
+        kind = T4 if isinstance(prior, T4) else Normal
+        centre, width = dataclasses.astuple(prior)
+        value = math.exp(centre) if isinstance(prior, LogT4 | Lognormal) else centre
+        return kind, self._links[j].inverse(value) if j else self.plain._log_scale(value), width
 
     def natural(self, params: Floats, designs: Sequence[Floats | None]) -> Floats:
         """Return the plain family's parameters, a row for each row of the designs."""

@@ -108,9 +108,7 @@ class SplicedSeverity(SeverityModel):
         of_body = {p.name: v for p, v in zip(own, values, strict=False) if v is not None}
         of_tail = {p.name: self.fixed[p.name] for p in parameters[-3:-1] if p.name in self.fixed}
 
-        above = (losses.x > self.splice) | (
-            (losses.low == self.splice) & (losses.high > losses.low)
-        )
+        above = losses.exceeds(self.splice)
         low = self._side(~above, losses.lowest, self.splice, _FEWEST_IN_BODY)
         high = self._side(above, self.splice, math.inf, _FEWEST_IN_TAIL)
         self.tail_model = GPDTail(high, self.splice, fixed=of_tail)
@@ -161,10 +159,9 @@ class SplicedSeverity(SeverityModel):
         with np.errstate(all="ignore"):
             is_usable = math.isfinite(self.space.objective(free)[0]) and not tail.on_edge
             found = self.space.estimate_from(free if is_usable else self.space.start(), maxiter)
-            ends = (found.extras["free"] <= self.space.bounds[0]) & (
-                self.space.lower < self.space.upper
-            )
-        size = len(body.params)
+        # The tail keeps its errors if only the body is on an edge.
+        size, (lower, upper) = len(body.params), self.space.bounds
+        ends = (found.extras["free"] <= lower) & (lower < upper)
         if found.converged or found.extras["stalled"] or ends[size:].any():
             return found
         return dataclasses.replace(found, at_edge=tuple(range(size)))

@@ -137,11 +137,10 @@ class GPDTail(OneFamily):
     ) -> None:
         losses = read_observed(endog, None, missing, censored, upper, rounded, freq_weights)
         threshold = start = number(threshold, "threshold", lower=0, closed="[")
-        self._in_tail = losses.x > start
         if not losses.is_exact:
             across = (losses.low < start) & (losses.high < math.inf)
             start = float(losses.high[across].max(initial=start))
-            self._in_tail = (losses.x > start) | ((losses.low == start) & (losses.high > start))
+        self._in_tail = losses.x > start if losses.is_exact else losses.exceeds(start)
         if (count := losses.each[self._in_tail].sum()) < _FEWEST:
             raise DataError(
                 f"a tail needs at least {_FEWEST} losses over the threshold {start:.12g}, "

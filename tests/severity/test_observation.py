@@ -172,6 +172,21 @@ def test_simulated_losses_are_recorded_as_the_data_were():
         assert (np.abs(drawn.fit().params - fit.params) < 3.5 * fit.bse).all()
 
 
+@each_estimator
+@pytest.mark.parametrize("kind", ["nonparametric", "parametric"])
+def test_every_estimator_resamples_and_saves_what_was_observed(build, kind, tmp_path):
+    data = messy(TRUTHS["burr"], 400)
+    amounts, _ = data.pop("endog"), data.pop("threshold")
+    fit = build(amounts, freq_weights=1 + np.arange(400) % 3, **data).fit()
+    model, rng = fit.model, np.random.default_rng(0)
+    drawn = model.simulated(fit.estimate, rng) if kind == "parametric" else model.resampled(rng)
+    assert (drawn.nobs, drawn.lowest_threshold) == (model.nobs, model.lowest_threshold)
+    assert not drawn.observed.is_exact
+    again = drawn.fit()
+    again.save(tmp_path / "fit.json")
+    assert ore.load(tmp_path / "fit.json").model.fit().llf == pytest.approx(again.llf, rel=1e-10)
+
+
 def test_resamples_count_losses_and_not_rows():
     x, rng = sample("exponential", 50), np.random.default_rng(0)
     fit = ore.Severity(x, "exponential", THRESHOLD, freq_weights=20).fit(cov_type="sandwich")

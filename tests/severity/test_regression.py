@@ -196,6 +196,16 @@ def test_bad_input_is_named(formula, options, words):
         from_formula(formula, data, **options)
 
 
+@pytest.mark.parametrize("family", ["gpd", "lognormal", "exponential"])
+def test_the_intercept_has_the_prior_of_the_plain_scale(family):
+    data, logs = ledger(TRUTHS["gpd"], 100), np.array([-3.0, 1.0, 6.0])
+    ours = from_formula("amount ~ center(year)", data, family, 2).default_priors()[0]
+    plain = ore.Severity(data["amount"], family, 2).default_priors()[-(family == "gpd")]
+    values = {"gpd": np.exp(logs), "lognormal": logs, "exponential": np.exp(-logs)}[family]
+    slopes = 1.0 if family == "lognormal" else values
+    assert_allclose(ours.logpdf(logs), plain.logpdf(values) + np.log(slopes))
+
+
 def test_an_unseen_level_is_refused(fit):
     with pytest.raises(ore.DataError, match="'c'"):
         fit.predict({"line": "c", "year": 2020})

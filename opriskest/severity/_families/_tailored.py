@@ -34,10 +34,6 @@ class Tailored(Family):
         steps = 1e-30j * np.eye(len(free))
         return np.array([self._from_free(free + step) for step in steps]).imag.T * 1e30
 
-    def start(self, amounts: Floats) -> Floats:
-        """Return the start for the sample that the family is bound to."""
-        return self._from_free(self._free_start())
-
     @property
     def _median(self) -> float:
         return self.losses.lowest + self.losses.spread
