@@ -32,7 +32,7 @@ def draw_frequencies(
         for name, cell in fit.cells.items()
     }
     if effects is not None:
-        correlated = fit.model.year_effects == "auto" and fit.model.fits_copula_within_years
+        correlated = fit.model.year_effects == "auto" and isinstance(fit.model.copula, str)
         factor, *years = effects.draw(rng, correlated)
         for name, variance, loading, shift in zip(effects.cells, *years, strict=True):
             if isinstance(estimate := drawn[name], Estimate):

@@ -29,7 +29,7 @@ from opriskest.frequency import (
 from opriskest.lda._part import FrequencyLike, FrequencyPart, FrequencySpec, Part, naming
 from opriskest.lda._year_choice import YearChoice, choose_years, joint_scatter, shown_p
 from opriskest.lda._year_effects import YearEffects
-from opriskest.losses import PERIODS_PER_YEAR, LossData
+from opriskest.losses import LossData
 
 if TYPE_CHECKING:
     from opriskest.lda._model import LDA
@@ -76,14 +76,14 @@ def fit_frequencies(
             f"year_effects={model.year_effects!r} needs two years and three periods or more"
         )
     if len(counts) < 3:
-        return parts | {c.name: naming(c.name, c.fitted, c.steady()) for c in cells}, Part(None)
-    cells = _with_plain_models(cells, losses, shares)
-    scatter = joint_scatter([cell.plain for cell in cells])
+        return parts | {c.name: naming(c.name, c.fitted, c.steady(None)) for c in cells}, Part(None)
+    plain = _plain_models(cells, shares)
+    scatter = joint_scatter(plain)
     chosen = choose_years(model, scatter, named)
-    models, laws, weights = _with_factors(cells, chosen)
+    models, laws, weights = _with_factors(cells, plain, chosen)
     for place, (cell, found) in enumerate(zip(cells, models, strict=True)):
-        part = naming(cell.name, cell.fitted, found or naming(cell.name, cell.steady))
-        more = (*chosen.findings_on(place, part.fit.dist), *cell.trend_doubts())
+        part = naming(cell.name, cell.fitted, found or naming(cell.name, cell.steady, plain[place]))
+        more = (*chosen.findings_on(place, part.fit.dist), *cell.trend_doubts(plain[place]))
         parts[cell.name] = dataclasses.replace(part, findings=(*part.findings, *more))
     labels = list(map(str, counts.index[np.unique(scatter.years, return_index=True)[1]]))
     table = scatter.counts, scatter.means, scatter.years, scatter.spent
@@ -94,11 +94,15 @@ def fit_frequencies(
 
 # A model to fit, and the notes on its choice.
 _Chosen = tuple[CountModel | NonHomogeneousPoisson, tuple[Finding, ...]]
+_Counted = tuple[CountModel, tuple[Finding, ...]]
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Cell:
-    """A cell's counts; ``shares`` is the part of each period that lies in the window."""
+    """A cell's counts; ``shares`` is the part of each period that lies in the window.
+
+    Its ``plain`` model is that of Poisson counts around the intensity named, if any.
+    """
 
     losses: LossData
     name: str
@@ -106,14 +110,12 @@ class _Cell:
     counts: Floats
     exposure: Floats
     shares: pd.Series
-    # Poisson counts around the named intensity, where the periods can show it.
-    plain: MixedFrequency | None = None
 
-    def steady(self) -> _Chosen:
+    def steady(self, plain: MixedFrequency | None) -> _Chosen:
         """Return the model without a year factor."""
         if self.spec not in SHAPES:
             return self.with_family(Frequency(self.counts, exposure=self.exposure))
-        model, notes = self.with_family(self.plain) if self.plain else (None, ())
+        model, notes = self.with_family(plain) if plain else (None, ())
         whole_record = np.allclose(self.exposure, self.shares, rtol=1e-9)
         if model is not None and not (whole_record and model.family == "poisson"):
             return model, notes
@@ -123,7 +125,7 @@ class _Cell:
         resolution = losses.date_resolution
         return NonHomogeneousPoisson(days, losses.window, self.spec, resolution=resolution), notes
 
-    def with_family(self, poisson: CountModel) -> tuple[CountModel, tuple[Finding, ...]]:
+    def with_family(self, poisson: CountModel) -> _Counted:
         """Return a model with the family that was named, or that the dispersion test chooses."""
         if self.spec in FAMILIES:
             return poisson.replaced(family=self.spec), ()
@@ -136,9 +138,9 @@ class _Cell:
         model = poisson.replaced(family="negative-binomial") if pvalue < 0.05 else poisson
         return model, (_CHOICE(text, pvalue=pvalue),)
 
-    def with_factor(self, variance: float | None) -> tuple[CountModel, tuple[Finding, ...]]:
+    def with_factor(self, plain: MixedFrequency, variance: float | None) -> _Counted:
         """Return the model with a year factor, whose variance is given or to be estimated."""
-        poisson = self.plain.replaced(year_variance=variance)
+        poisson = plain.replaced(year_variance=variance)
         return (poisson, ()) if self.shares.index.name == "year" else self.with_family(poisson)
 
     def fitted(self, chosen: _Chosen) -> Part[FrequencyPart]:
@@ -148,19 +150,17 @@ class _Cell:
         idle = "no-dispersion" if isinstance(chosen[0], MixedFrequency) else None
         return Part(fit, (*(f for f in doubts(fit.findings) if f.code != idle), *chosen[1]))
 
-    def trend_doubts(self) -> Iterator[Finding]:
+    def trend_doubts(self, plain: MixedFrequency) -> Iterator[Finding]:
         """Yield a doubt if the rate is taken as constant, and is not."""
         if self.spec in SHAPES:
             return
-        model = attempt(lambda: self.plain.replaced(intensity="log-linear", per="year"))
+        model = attempt(lambda: plain.replaced(intensity="log-linear", per="year"))
         if isinstance(model, Failure):  # The losses fall in too few periods to show a trend.
             return
         pvalue = model.scatter.rate_test(2 * max(model.rate_gain(), 0.0), 1)[0]
         if pvalue < _TREND_LEVEL:
             coming = model.law_between(model.poisson_params, model.length, model.length + 1).rate
-            mean = (
-                self.counts.sum() / self.exposure.sum() * PERIODS_PER_YEAR[self.shares.index.name]
-            )
+            mean = plain.law_between(plain.poisson_params, 0, 1).rate
             unsure = " or a run of bad years" * (not model.scatter.tells_trend_from_years)
             text = (
                 f"The rate of losses has a trend{unsure} ({shown_p(pvalue)}), which points to "
@@ -169,16 +169,15 @@ class _Cell:
             yield _TREND(text, pvalue=pvalue, next_year=coming, mean_rate=mean)
 
 
-def _with_plain_models(cells: list[_Cell], losses: LossData, shares: pd.Series) -> list[_Cell]:
-    """Give each cell its Poisson model, in the years that part the good from the bad best.
+def _plain_models(cells: list[_Cell], shares: pd.Series) -> list[MixedFrequency]:
+    """Return each cell's plain model, in the years that part the good from the bad best.
 
     They are calendar years, or those of a window of whole years that opens in another month.
     """
     edges = period_edges(shares.index)
     edges[[0, -1]] += (edges[1] - edges[0]) * (1 - shares.to_numpy()[[0, -1]]) * [1, -1]
-    months = [1]
-    if abs(losses.years - round(losses.years)) < 1e-9 and losses.window[0].month > 1:
-        months.append(losses.window[0].month)
+    years, opening = edges[-1] - edges[0], round(12 * edges[0]) % 12 + 1
+    months = sorted({1, opening}) if abs(years - round(years)) < 0.01 else [1]
 
     def plain(cell: _Cell, month: int) -> MixedFrequency:
         shaped = cell.spec in SHAPES
@@ -196,20 +195,21 @@ def _with_plain_models(cells: list[_Cell], losses: LossData, shares: pd.Series) 
         return model if isinstance(wider, Failure) else wider
 
     choices = [[plain(cell, month) for cell in cells] for month in months]
-    best = max(choices, key=lambda models: joint_scatter(models).ratios.sum())
-    return [dataclasses.replace(c, plain=model) for c, model in zip(cells, best, strict=True)]
+    return max(choices, key=lambda models: joint_scatter(models).ratios.sum())
 
 
 def _with_factors(
-    cells: list[_Cell], chosen: YearChoice
+    cells: list[_Cell], plain: list[MixedFrequency], chosen: YearChoice
 ) -> tuple[list[_Chosen | None], dict[str, Floats], dict[str, float]]:
     """Return the model of each cell that has a factor, under the law that suits them all best.
 
     Each law's variances and its weight follow.
     """
     models = [
-        naming(cell.name, cell.with_factor, None if own else chosen.shared) if own or lent else None
-        for cell, own, lent in zip(cells, chosen.own, chosen.lent, strict=True)
+        naming(cell.name, cell.with_factor, model, None if own else chosen.shared)
+        if own or lent
+        else None
+        for cell, model, own, lent in zip(cells, plain, chosen.own, chosen.lent, strict=True)
     ]
     estimated = [found[0] for found, own in zip(models, chosen.own, strict=True) if found and own]
     laws, support = {}, []

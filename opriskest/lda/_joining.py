@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from opriskest._errors import DataError
 from opriskest.base import Estimate
 from opriskest.capital import ByPeriod, copula_order
 from opriskest.copulas import Copula, Independence, Repeated
@@ -32,7 +33,11 @@ def joining(
     periods = max(round(basis.years * PERIODS_PER_YEAR[model.period]), 1)
     if basis.join == "year" or copula.dim == 1:
         periods = 1
-    given_years = model.fits_copula_within_years or model.year_effects == "common"
+    # A copula that was fitted to yearly totals holds their factors already.
+    was_fitted, yearly = isinstance(model.copula, str), model.period == "year"
+    given_years = not yearly if was_fitted else model.year_effects == "common"
+    if yearly and periods > 1 and any(cell.year_variance for cell in fit.cells.values()):
+        raise DataError("with year factors, join='period' needs periods shorter than a year")
     copula, shock, drawn_shock = shocks(fit, basis, copula)
     if periods == 1 and (copula.adds_up or not (given_years or shock)):
         return copula

@@ -241,14 +241,6 @@ class LDA(Saveable):
         )
         return LDAResults(self, cells, copula.fit, findings=found, year_effects=years.fit)
 
-    @property
-    def fits_copula_within_years(self) -> bool:
-        """Whether the copula is fitted to periods shorter than a year, given the year factors.
-
-        :meta private:
-        """
-        return isinstance(self.copula, str) and self.period != "year"
-
     def _fit_copula(
         self, cells: Mapping[str, CellResults], years: YearEffects | None
     ) -> Part[CopulaPart]:

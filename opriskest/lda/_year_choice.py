@@ -52,11 +52,11 @@ def joint_scatter(models: Sequence[MixedFrequency]) -> Scatter:
 
 @dataclass(frozen=True)
 class YearChoice:
-    """By cell, whether it may have a factor, and whether it has its ``own`` variance or is ``lent``
-    the ``shared`` one.
+    """What the yearly counts show, and what the model takes from it.
 
-    ``shown`` says that the data have year effects, and ``together`` is the p-value against their
-    being separate.
+    A cell that is ``allowed`` a factor may have its ``own`` variance, or be ``lent`` the ``shared``
+    one. ``shown`` says that the data have year effects, and ``together`` is the p-value against
+    their being separate.
     """
 
     model: "LDA"
@@ -100,9 +100,10 @@ class YearChoice:
     def joint_findings(self, effects: YearEffects) -> Iterator[Finding]:
         """Yield what there is to say of the cells' years together."""
         if effects.correlation:
+            held = "all the dependence" if self._in_copula else "what dependence is left"
             text = (
-                f"The cells have their bad years together: their year factors have a correlation "
-                f"of {effects.correlation:.2f}, and the copula holds what dependence is left."
+                "The cells have their bad years together: their year factors have a correlation "
+                f"of {effects.correlation:.2f}, and the copula holds {held}."
             )
             yield _CHOSEN(text, correlation=effects.correlation, pvalue=self.together)
         elif self.shown and self.together < _SURE and not self._in_copula:
@@ -137,8 +138,8 @@ def choose_years(model: "LDA", scatter: Scatter, specs: Mapping[str, str]) -> Ye
         allowed, yearly = enough & (names != "poisson"), model.period == "year"
         own = allowed & (pvalues < _LEVEL) & (shown or yearly)
         own |= allowed & yearly & (names == "negative-binomial") & (scatter.ratios > 1)
-        # A copula that was given, or fitted to yearly totals, is all the dependence there is.
-        is_common = shown and together < _TOGETHER_LEVEL and model.fits_copula_within_years
+        # A copula that was given is all the dependence there is.
+        is_common = shown and together < _TOGETHER_LEVEL and isinstance(model.copula, str)
     else:
         allowed, is_common = np.full(len(specs), wanted != "none"), wanted == "common" and several
         own = allowed & (pvalues < _LEVEL if is_common else scatter.ratios > 1)

@@ -145,6 +145,14 @@ def test_the_period_hardly_moves_the_law_of_a_year(period):
     assert value(other) == pytest.approx(value(by_month), rel=0.03)
 
 
+@pytest.mark.parametrize("kind", ["auto", "common"])
+def test_a_copula_of_yearly_totals_takes_no_common_factor_on_top(common, kind):
+    fit = common.model.replaced(period="year", copula="gaussian", year_effects=kind).fit()
+    assert fit.year_effects.correlation > 0.9
+    assert fit.portfolio().copula is fit.copula.dist
+    assert value(fit) == pytest.approx(value(common), rel=0.06)  # 15 years fix the copula loosely.
+
+
 def test_a_window_of_fiscal_years_and_part_years():
     rates = MONTHLY * factors(1)
     calendar = ore.LDA(with_rates(rates), LIGHT).fit()
