@@ -272,8 +272,3 @@ def saved_findings(
         *(_SAVED_WARNING(text, advice="", cell=cell) for text in warnings),
         *(_SAVED_NOTE(text, cell=cell) for text in notes),
     )
-
-
-def uncoded(items: Iterable[Finding | str], level: Level = "medium") -> tuple[Finding, ...]:
-    """Return findings for texts that have no cause declared yet."""
-    return tuple(Finding("uncoded", level, None, i) if isinstance(i, str) else i for i in items)

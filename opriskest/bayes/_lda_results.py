@@ -14,7 +14,7 @@ from opriskest._checks import whole
 from opriskest._findings import Cause, Finding, doubts, warn
 from opriskest._later import later
 from opriskest._saveable import State
-from opriskest._typing import Floats, Seed
+from opriskest._typing import Floats, Seed, Span
 from opriskest.base import Estimate, Results, Summary, Table, spans
 from opriskest.bayes._arviz import Observations
 from opriskest.bayes._capital import PosteriorCapital, quantile_levels
@@ -61,7 +61,7 @@ class Piece:
     role: str
     cell: str | None
     fit: Results
-    span: slice
+    span: Span
 
     @property
     def names(self) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 from opriskest._words import short, signed
 from opriskest.base import percent
 from opriskest.plots import _style
+from opriskest.plots._fonts import legible
 from opriskest.plots._style import DATA, INK, MODEL, MUTED, SMALL, Figure
 
 if TYPE_CHECKING:
@@ -43,4 +44,4 @@ def plot_bridge(bridge: "Bridge", unit: str = "") -> Figure:
     axes.grid(False, axis="x")
     _style.number_axis(axes, "y")
     _style.label(axes, y=unit or "amount")
-    return figure
+    return legible(figure)
