@@ -19,7 +19,7 @@ from opriskest._checks import floats, number
 from opriskest._errors import DataError
 from opriskest._findings import Finding
 from opriskest._typing import Floats, FrozenLaw
-from opriskest.base import Chart, Optimum, Parameter, Space
+from opriskest.base import Chart, Optimum, Parameter, Space, maximise
 from opriskest.distributions import T4, Law, Prior, Truncated, as_law
 from opriskest.severity._defaults import in_open_range, require_one_law, vague_prior
 from opriskest.severity._formulas import STEP, Param, Terms, differenced, one_by_one
@@ -117,8 +117,9 @@ class Family:
     factors: tuple[slice, ...] = ()
     # Whether the search updates its curvature by BFGS, which suits a costly likelihood.
     secant = False
-    # The step by which the gradient is differenced.
-    step = STEP
+    # The step by which the gradient is differenced, and a standard error so large that the
+    # curvature behind it is that differencing's noise.
+    step, flat = STEP, 30.0
 
     def logpdf(self, x: Floats, *params: Param) -> Floats:
         """Return the log density at an array of amounts, given each parameter in turn."""
@@ -324,7 +325,11 @@ class Family:
 
     def _other_starts(self, fit: "Likelihood", best: Optimum) -> list[Floats]:
         """Return further starts, where the likelihood can have several peaks."""
-        return []
+        if best.converged or not isinstance(self.parameters, Mapping):
+            return []
+        # A search stalls where the support reaches a loss; the other coordinates can still gain.
+        boxes = (np.where(held, best.free, self.bounds) for held in np.eye(len(best.free)))
+        return [maximise(fit.objective, best.free, box, maxiter=30).free for box in boxes]
 
     def _foothold(self, fit: "Likelihood", free: Floats) -> tuple[Floats, float]:
         """Return a smooth point near the estimate to trace intervals from, and the top's height."""

@@ -30,8 +30,6 @@ from opriskest.severity._observed import Observed, Pieces
 _TIE = 1e-6
 # How far inside a face the family's own parameters are still finite and accurate.
 _MARGIN = 1e-5
-# No unit-free coordinate that the data determine has a standard error this large.
-_FLAT = 1e3
 # Arrays of this many numbers stay in the processor's cache.
 _BLOCK = 2**15
 
@@ -273,7 +271,7 @@ class Likelihood(Space):
         block = np.ix_(inner, inner) if len(inner) < size else ...
         with np.errstate(all="ignore"):
             inverse = invert_information(self.information(free)[block]) * moving[inner]
-            if inverse.diagonal().max() > _FLAT**2:
+            if inverse.diagonal().max() > self.family.flat**2:
                 return cov
             if sandwich:
                 spread = inverse @ self.terms(free)[1][inner]

@@ -42,6 +42,7 @@ class SplicedFamily(Tailored):
         self.pooled, self.faces, self.slow = tail.family.pooled, body.faces, body.family.slow
         self.extra_params = body.family.extra_params
         self.step = max(body.family.step, tail.family.step)
+        self.flat = min(body.family.flat, tail.family.flat)
         self.parameters = pinned(joined(body.parameters, tail.parameters), fixed)
         self._spans = spans([len(body.names), len(tail.names)])
         self._held = fixed.get(WEIGHT.name)

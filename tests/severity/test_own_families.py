@@ -12,6 +12,7 @@ import opriskest as ore
 from opriskest import distributions as d
 from opriskest.severity import _registry, catalogue
 from tests.severity.cases import THRESHOLD, TRUTHS, messy, sample
+from tests.severity.test_edges import HEAVY, INDEX
 
 pytestmark = pytest.mark.filterwarnings("ignore::opriskest.FitWarning")
 
@@ -129,6 +130,22 @@ def test_scipy_families_are_recovered_from_a_truncated_sample(law):
     assert (np.abs(fit.params - [*law.args, law.kwds["scale"]]) < 3.5 * fit.bse).all()
     fitted = law.dist(*fit.params.iloc[:-1], scale=fit.params["scale"])
     assert fit.llf == pytest.approx(np.sum(fitted.logpdf(amounts) - fitted.logsf(1e4)), rel=1e-10)
+
+
+@pytest.mark.parametrize("family", [Fisk, stats.invgamma, stats.lomax], ids=lambda f: f.name)
+def test_a_fit_that_runs_to_the_pareto_limit_says_so(family):
+    fit = ore.Severity(HEAVY, family, 1e4).fit()
+    assert not fit.converged
+    assert fit.bse.isna().all()
+    assert fit.observed_dist.tail_index == pytest.approx(INDEX, rel=1e-4)
+
+
+def test_a_support_that_reaches_the_least_loss_gives_the_best_shape_but_no_errors():
+    amounts = d.Pareto(1.5, 2).rvs(300, 1)
+    fit = ore.Severity(amounts, stats.pareto, 1).fit()
+    assert not fit.converged
+    expected = [1 / np.log(amounts / amounts.min()).mean(), amounts.min()]
+    assert_allclose(fit.params, expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("family", [Fisk, stats.invgamma], ids=["own", "scipy"])

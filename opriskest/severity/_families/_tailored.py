@@ -24,7 +24,7 @@ class Tailored(Family):
     their own to compare with. Saved files hold these coordinates.
     """
 
-    step, _broadcasts = 1e-5, True
+    step, flat, _broadcasts = 1e-5, 1e3, True
 
     def _box(self, *ranges: tuple[float, float]) -> None:
         self.bounds = np.array(ranges, dtype=float).T
