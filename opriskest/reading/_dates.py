@@ -114,7 +114,7 @@ def _parse_fields(
     numbers, _ = typed_numbers(column)
     column = column.astype(object, copy=False)
     typed = of_type(column, datetime.date | np.datetime64) & ~dates.missing
-    dates.days[typed] = np.fromiter(map(_day_number, column[typed]), np.int64).astype(_NAT.dtype)
+    dates.days[typed] = _days_as_written(column[typed])
     if form is not None:
         _parse_by_format(column, ~typed & ~dates.missing, form, dates)
         return
@@ -125,11 +125,12 @@ def _parse_fields(
     _parse_numbers(numbers, dates, epoch)
 
 
-def _day_number(value: datetime.date | np.datetime64) -> int:
-    """Return the days since 1970 of the day as written, whatever the time zone."""
-    if type(value) is datetime.datetime or type(value) is datetime.date:
-        return value.toordinal() - _ORDINAL_OF_1970
-    return int(np.datetime64(str(value)[:10], "D").astype(np.int64))
+def _days_as_written(values: Column) -> Days:
+    """Return the days of dates and times, whatever their time zone."""
+    if set(map(type, values)) <= {datetime.datetime, datetime.date}:
+        ordinals = np.fromiter(map(datetime.date.toordinal, values), np.int64)
+        return (ordinals - _ORDINAL_OF_1970).astype(_NAT.dtype)
+    return np.array([str(value)[:10] for value in values], dtype=_NAT.dtype)
 
 
 def _parse_by_format(column: Column, where: Bools, form: str, dates: Dates) -> None:

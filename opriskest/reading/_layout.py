@@ -67,7 +67,7 @@ def drop_totals(reading: Reading) -> None:
     screen, dates, cells = reading.screen, reading.dates, reading.fields("cell")
     dated = None if dates is None else ~np.isnat(dates.days)
     texts = [reading.body.leads, *cells]
-    if dates is not None and dates.fields.dtype == object:
+    if dates is not None and dates.fields.dtype == object and np.isnat(dates.days).any():
         texts.append(np.where(np.isnat(dates.days), dates.fields, ""))
     values = np.where(screen.live, reading.amounts.values, np.nan)
     totals, doubtful = find_totals(values, texts, dated)

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -79,18 +78,13 @@ def _mentions(column: Column) -> dict[int, str]:
         return {}
     places = np.flatnonzero(of_type(column, str))
     texts = column[places].tolist()
-    joined = "\n".join(texts).lower()
-    hits: set[int] = set()
-    for stem in _STEMS:
-        if stem in joined:
-            hits.update(n for n, text in enumerate(texts) if stem in text.lower())
-    return {int(places[n]): label for n in hits if (label := _mention(texts[n]))}
-
-
-@lru_cache(maxsize=1024)
-def _mention(text: str) -> str:
-    label = text.strip().lower()
-    return label if _MENTION.search(label) else ""
+    distinct = set(texts)
+    joined = "\n".join(distinct).lower()
+    hits = {text for stem in _STEMS if stem in joined for text in distinct if stem in text.lower()}
+    labels = {text: text.strip().lower() for text in hits if _MENTION.search(text.lower())}
+    if not labels:
+        return {}
+    return {int(places[n]): labels[text] for n, text in enumerate(texts) if text in labels}
 
 
 def _adding_up(values: Floats, places: list[int], tolerance: float) -> set[int]:
