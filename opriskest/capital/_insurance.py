@@ -1,7 +1,7 @@
 """An insurance policy on a cell's losses."""
 
 import math
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -91,9 +91,7 @@ class Insurance(Parametrised):
 Policies: TypeAlias = Insurance | Mapping[Name, Insurance] | None
 
 
-def checked_policies(
-    insurance: "Policies[Name]", cells: Collection[Hashable]
-) -> dict[Hashable, Insurance]:
+def checked_policies(insurance: "Policies[Name]", cells: Collection[Name]) -> dict[Name, Insurance]:
     """Return each insured cell's policy; a lone policy is that of a lone cell."""
     if isinstance(insurance, Insurance) and len(cells) == 1:
         return dict.fromkeys(cells, insurance)
