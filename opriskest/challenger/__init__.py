@@ -1,5 +1,6 @@
 """The review of a model that someone else built, and the bridge between two models."""
 
+from opriskest.challenger._arithmetic import arithmetic as arithmetic
 from opriskest.challenger._bridge import Bridge, bridge
 from opriskest.challenger._case import Case as Case
 from opriskest.challenger._challenge import Challenge, challenge, examine as examine

@@ -27,6 +27,7 @@ from opriskest.numerics import fixed_seed
 _DRIVER = Cause("bridge-driver", "note", "What explains most of the gap between two figures")
 
 SCENARIOS = 2**18
+_SLIGHT = 0.01
 # The fields of a cell that each factor changes.
 _FIELDS = {"frequency": ("frequency",), "severity": ("severity",), "terms": ("cap", "insurance")}
 _ALWAYS = ("frequency", "severity", "dependence")
@@ -87,8 +88,8 @@ class Bridge(Stored, Summarised, Assessed):
         later("report").write_bridge(self, path, unit)
 
     def _driver(self) -> list[Finding]:
-        if not self.steps.any():
-            return [_DRIVER("The two models give the same capital.")]
+        if self.steps.abs().max() <= _SLIGHT * self.end:
+            return [_DRIVER(f"No step is over {_SLIGHT:.0%} of the capital.")]
         cause = self.steps.abs().idxmax()
         text = (
             f"From {short(self.start)} to {short(self.end)}, the largest step is the {cause} "

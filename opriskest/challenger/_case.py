@@ -105,7 +105,7 @@ class Case:
                         severity,
                         frequency,
                         c,
-                        **({"scenarios": scenarios} if scenarios else {}),
+                        scenarios=scenarios,
                     ).fit_quietly(self.n_jobs)
                 )
                 if not isinstance(fit, Failure):

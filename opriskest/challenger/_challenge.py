@@ -78,7 +78,7 @@ class Challenge(Stored, Summarised, Assessed):
         tested = {
             "arithmetic": arithmetic["claimed"].notna().any(),
             "fit": len(fit) > 0,
-            "level": "lower" in level or "worst_year" in level,
+            "level": "lower" in level,
         }
         verdicts = {part: verdict_on(self.of_part(part), done) for part, done in tested.items()}
         if (arithmetic["verdict"] == "fail").any():

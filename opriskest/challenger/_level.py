@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from opriskest._errors import Failure, attempt
@@ -12,8 +11,7 @@ from opriskest._words import factor, short
 from opriskest.capital import CapitalResults
 from opriskest.challenger._case import Case
 from opriskest.challenger._test import stake
-from opriskest.lda import LDA
-from opriskest.lda._judgement import YEAR_REACHES
+from opriskest.lda import LDA, YEAR_REACHES, Basis, Marginal
 
 _TOO_LOW = Cause(
     "capital-too-low",
@@ -42,10 +40,11 @@ _RARE = 0.03
 
 def our_capital(case: Case, nrep: int) -> CapitalResults:
     """Return our model's capital, under the stated caps and insurance."""
-    cells = {name: cell for name, cell in case.model.cells.items() if name in case.ours.cells}
+    ours = case.ours.model.cells
+    cells = {name: cell for name, cell in case.model.cells.items() if name in ours}
     caps = {name: cell.cap for name, cell in cells.items() if cell.cap is not None}
-    is_one_cap = len(caps) == len(case.ours.cells) and len(set(caps.values())) == 1
-    policies = {n: cell.insurance for n, cell in case.model.cells.items() if cell.insurance}
+    is_one_cap = len(caps) == len(ours) and len(set(caps.values())) == 1
+    policies = {n: cell.insurance for n, cell in cells.items() if cell.insurance}
     with quietly():
         return case.ours.capital(
             case.model.level,
@@ -54,7 +53,7 @@ def our_capital(case: Case, nrep: int) -> CapitalResults:
             uncertainty="bootstrap" if nrep else None,
             nrep=nrep,
             cap=next(iter(caps.values())) if is_one_cap else caps or None,
-            **({"insurance": policies} if policies else {}),
+            insurance=policies or None,
             n_jobs=case.n_jobs,
         )
 
@@ -70,7 +69,7 @@ def level_checks(case: Case, capital: CapitalResults) -> tuple[pd.Series, list[F
         figures["benchmark"] = capital.benchmark.value_at_risk.iloc[0]
     found = list(_against_ours(figures, capital))
     if case.losses.window is not None:
-        years = _yearly_costs(case)
+        years = Basis.of(**capital.basis).yearly_costs(case.losses.frame)
         figures["worst_year"] = years.max()
         found += _against_years(case, years)
     return pd.Series(figures, name="level"), found
@@ -80,9 +79,9 @@ def stated_backtest(case: Case) -> pd.DataFrame | None:
     """Return each whole year's recorded total against the stated laws, if there is such a year."""
     cells, names = case.recorded, list(case.model.cells)
     losses = case.losses.select(list(cells))
-    if losses.window is None or list(losses.cells) != names:
+    if losses.window is None:
         return None
-    copula = case.model.copula
+    copula = Marginal(case.model.copula, tuple(map(names.index, losses.cells)))
     severity = {name: cell.gross_law for name, cell in cells.items()}
     frequency = {name: cell.frequency for name, cell in cells.items()}
     with quietly():
@@ -107,19 +106,6 @@ def _against_ours(figures: dict[str, float], capital: CapitalResults) -> Iterato
     elif "benchmark" in figures and theirs < centre / _FRACTION:
         text = f"{opening} {factor(theirs / centre)} than the benchmark of {short(centre)}."
         yield _BELOW_BENCHMARK(text, weight=weight, **figures)
-
-
-def _yearly_costs(case: Case) -> pd.Series:
-    """Return what each year's losses would have cost under the model's caps and insurance."""
-    frame, costs = case.losses.frame.dropna(subset="date"), {}
-    for (year, name), amounts in frame.groupby([frame["date"].dt.year, "cell"], observed=True)[
-        "amount"
-    ]:
-        cell = case.model.cells.get(name)
-        capped = np.minimum(amounts.to_numpy(), (cell and cell.cap) or math.inf)
-        paid = cell.insurance.pays(capped) if cell and cell.insurance else 0.0
-        costs[year] = costs.get(year, 0.0) + capped.sum() - paid
-    return pd.Series(costs)
 
 
 def _against_years(case: Case, years: pd.Series) -> Iterator[Finding]:

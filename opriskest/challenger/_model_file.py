@@ -3,43 +3,29 @@
 import dataclasses
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
 
-import numpy as np
-
-from opriskest._checks import confidence_levels, floats, number
+from opriskest._checks import confidence_levels, number
 from opriskest._errors import DataError
-from opriskest._findings import Cause, Finding
-from opriskest._toml import as_table, keyed, nearest, read_toml, within, write_toml
-from opriskest._typing import FilePath, Floats
+from opriskest._toml import as_table, keyed, read_toml, within, write_toml
+from opriskest._typing import FilePath
 from opriskest._words import label_key, quote
 from opriskest.base import load
-from opriskest.capital import CapitalResults, Compound, Insurance
+from opriskest.capital import CapitalResults, Insurance
 from opriskest.challenger import _laws
+from opriskest.challenger._joining import read_copula, written_copula
 from opriskest.challenger._sheet import SHEETS, read_sheet
 from opriskest.challenger._stated import DEFAULT_LEVEL, MEASURES, StatedCell, StatedModel
-from opriskest.copulas import Copula, Independence
-from opriskest.distributions import MixedPoisson
-from opriskest.lda import GivenFactor, LDAResults, YearFactors
-from opriskest.numerics import nearest_correlation
+from opriskest.lda import LDAResults
 
 ModelLike: TypeAlias = FilePath | Mapping[str, object] | LDAResults | StatedModel
-
-_MATRIX = Cause(
-    "matrix-not-positive-definite",
-    "high",
-    "The model's correlation matrix is not positive definite",
-    "Replace it, for instance by nearest_correlation(matrix), and compute the capital again.",
-)
 
 _SHARED = ("threshold", "truncated", "cap")
 _CELL_KEYS = ("frequency", "severity", *_SHARED, "insurance", "capital", *MEASURES[1:])
 _MODEL_KEYS = ("name", "level", *_SHARED, "capital", *MEASURES[1:], "copula", "cells")
 _ALIASES = {"value_at_risk": "capital", "var": "capital", "es": "expected_shortfall"}
-_COPULA_ALIASES = {"rho": "corr", "correlation": "corr", "matrix": "corr", "nu": "df"}
-_SINGULAR = 1e-10
 
 
 def read_model(source: ModelLike) -> StatedModel:
@@ -72,17 +58,11 @@ def write_model(fit: LDAResults, path: FilePath, capital: CapitalResults | None)
     table: dict[str, object] = {"level": model.level, "threshold": model.collected_from}
     table |= _written_claims(model.claims)
     if len(model.cells) > 1:
-        table["copula"] = {**_written_copula(model.copula), "cells": list(model.cells)}
+        table["copula"] = written_copula(model.copula, list(model.cells))
     table["cells"] = {name: _written_cell(cell) for name, cell in model.cells.items()}
     write_toml(
         path, table, "A fitted model. Each frequency counts a year's losses from its threshold."
     )
-
-
-def _written_copula(copula: Copula) -> dict[str, object]:
-    if isinstance(copula, YearFactors):
-        return {**_written_copula(copula.copula), "year_loading": max(copula.loadings)}
-    return {key: value for key, value in _laws.written(copula).items() if key != "dim"}
 
 
 def _written_cell(cell: StatedCell) -> dict[str, object]:
@@ -108,7 +88,7 @@ def _model(given: Mapping[str, object]) -> StatedModel:
         with within(f"cell {quote(name)}"):
             cells[name] = _cell(shared | keyed(as_table(entry, "a cell"), _CELL_KEYS, _ALIASES))
     with within("copula"):
-        order, copula, findings = _copula(table.get("copula"), cells)
+        order, copula, findings = read_copula(table.get("copula"), cells)
     level = number(table.get("level", DEFAULT_LEVEL), "level")
     own = {cell.threshold for cell in cells.values()}
     threshold = table.get("threshold", own.pop() if len(own) == 1 and any(own) else None)
@@ -175,88 +155,3 @@ def _claims(table: Mapping[str, object]) -> dict[str, float]:
     if claims.get("value_at_risk") == math.inf:
         raise DataError("capital must be finite")
     return claims
-
-
-def _copula(
-    value: object, stated: Mapping[str, StatedCell]
-) -> tuple[list[str], Copula, tuple[Finding, ...]]:
-    """Return the cells in the copula's order, the copula, and what is wrong with its matrix."""
-    if len(cells := list(stated)) == 1:
-        return cells, Independence(1), ()
-    if value is None:
-        raise DataError(
-            'it is missing; if the cells\' capital is added up, write copula = "comonotonic"'
-        )
-    name, given = _laws.split(value)
-    kind = _laws.copula_class(name)
-    own = _laws.own_parameters(kind)
-    table = keyed(given, [*own, "cells", "year_loading"], _COPULA_ALIASES)
-    order, findings = _order(table.pop("cells", cells), cells), ()
-    loading = table.pop("year_loading", None)
-    if "dim" in own:
-        table.setdefault("dim", len(cells))
-    if missing := [key for key, required in own.items() if required and key not in table]:
-        raise DataError(f"the {name} copula needs {missing[0]}")
-    if "corr" in table:
-        table["corr"], findings = _usable(_matrix(table["corr"], len(cells)))
-    copula = _laws.from_arguments(kind, table)
-    if copula.dim != len(cells):
-        raise DataError(f"it joins {copula.dim} variables, but there are {len(cells)} cells")
-    if loading is not None:
-        loading = number(loading, "year_loading", 0, 1, closed="[]")
-        copula = _with_year_factors(copula, [stated[name].total for name in order], loading)
-    return order, copula, findings
-
-
-def _with_year_factors(copula: Copula, totals: list[Compound], loading: float) -> Copula:
-    counts = (total.frequency for total in totals)
-    variances = [law.factor_variance if isinstance(law, MixedPoisson) else 0.0 for law in counts]
-    if not any(variances):
-        raise DataError("year_loading needs a mixed-poisson frequency with a year_variance")
-    given = [GivenFactor(t) if v else None for t, v in zip(totals, variances, strict=True)]
-    return YearFactors(copula, tuple(given), tuple(variances), (loading,) * len(totals))
-
-
-def _order(labels: object, cells: list[str]) -> list[str]:
-    if not isinstance(labels, Sequence) or isinstance(labels, str):
-        raise DataError("cells must list the cells in the order of the matrix")
-    by_key = {label_key(cell): cell for cell in cells}
-    for label in map(str, labels):
-        if label_key(label) not in by_key:
-            raise DataError(f"there is no cell {quote(label)}; {nearest(label, cells)}")
-    order = [by_key[label_key(str(label))] for label in labels]
-    if sorted(order) != sorted(cells):
-        raise DataError("cells must name every cell once")
-    return order
-
-
-def _matrix(value: object, dim: int) -> Floats:
-    """Return a matrix given whole, as its lower triangle, or as one number for all pairs."""
-    if not isinstance(value, list | tuple | np.ndarray):
-        matrix = np.full((dim, dim), number(value, "corr", -1, 1, closed="[]"))
-        np.fill_diagonal(matrix, 1.0)
-        return matrix
-    rows = [floats(row, "corr") for row in value]
-    if [row.shape for row in rows] == [(size + 1,) for size in range(dim)]:
-        return np.array([[rows[max(i, j)][min(i, j)] for j in range(dim)] for i in range(dim)])
-    if [row.shape for row in rows] != [(dim,)] * dim:
-        raise DataError(f"corr must be one number, or {dim} rows of {dim} or their lower triangle")
-    return np.array(rows)
-
-
-def _usable(matrix: Floats) -> tuple[Floats, tuple[Finding, ...]]:
-    """Return the matrix, or the nearest valid one with a finding."""
-    repaired = nearest_correlation(matrix)  # It refuses one that is not even symmetric.
-    smallest = float(np.linalg.eigvalsh(matrix)[0])
-    if smallest > _SINGULAR:
-        return matrix, ()
-    moved, impossible = float(np.abs(repaired - matrix).max()), smallest < -_SINGULAR
-    fault = "no variables can have these correlations" if impossible else "it is singular"
-    finding = _MATRIX(
-        f"The matrix's smallest eigenvalue is {smallest:z.3f}, so {fault}. The review uses the "
-        f"nearest valid one, which moves a correlation by up to {moved:.2g}.",
-        level="high" if impossible else "medium",
-        weight=moved,
-        eigenvalue=smallest,
-    )
-    return repaired, (finding,)

@@ -9,7 +9,7 @@ from typing import Self
 from opriskest._errors import DataError
 from opriskest._findings import Finding
 from opriskest._saveable import Saveable, State
-from opriskest.capital import CapitalResults, Compound, Insurance, Portfolio
+from opriskest.capital import CapitalResults, Compound, Insurance, Insured, Portfolio
 from opriskest.copulas import Copula
 from opriskest.distributions import Capped, CountLaw, Law, Net, Poisson, Truncated
 from opriskest.lda import LDAResults
@@ -54,7 +54,7 @@ class StatedCell(_ByFields):
         )
 
     @cached_property
-    def net(self) -> Law:
+    def net(self) -> Compound | Insured:
         """`total` after insurance."""
         return self.total if self.insurance is None else self.insurance.net(self.total)
 
@@ -109,7 +109,8 @@ class StatedModel(_ByFields):
             recorded = name in fit.cells and basis.get("below_threshold") != "include"
             cell = StatedCell.of(total, fit.cells[name].threshold if recorded else 0.0)
             cells[name] = dataclasses.replace(cell, insurance=policies.get(name))
-        model = cls(cells, portfolio.copula, collected_from=fit.model.losses.threshold)
+        copula = (portfolio if capital is None else capital.portfolio).copula
+        model = cls(cells, copula, collected_from=fit.model.losses.threshold)
         if capital is None:
             return model
         level = float(capital.value_at_risk.index.max())

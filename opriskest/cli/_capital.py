@@ -43,13 +43,13 @@ T = TypeVar("T")
     "--copula",
     default="t",
     show_default=True,
-    help="t, gaussian, gumbel, skew-t, gh-skew-t, independence or comonotonic.",
+    help="A name, such as t, gaussian, survival-clayton, vine, independence or comonotonic.",
 )
 @click.option("--period", default="month", show_default=True, help="week, month, quarter or year.")
 @click.option(
     "--structure",
     default="auto",
-    metavar="auto|full|exchangeable",
+    metavar="auto|full|exchangeable|factor|shrunk",
     help="The copula's correlations.",
 )
 @click.option(
@@ -73,7 +73,9 @@ T = TypeVar("T")
     metavar="exclude|include",
     help="Whether to add the unrecorded losses.",
 )
-@click.option("--cap", type=float, help="The most that a single loss can cost.")
+@click.option(
+    "--cap", multiple=True, metavar="[CELL=]AMOUNT", help="The most that a single loss can cost."
+)
 @click.option("--nsim", type=int, help="Scenarios.  [default: 1000000]")
 @click.option("--rtol", type=float, help="Simulate until the VaR's relative error is this small.")
 @click.option(
@@ -89,6 +91,7 @@ T = TypeVar("T")
 )
 @click.option("--report", type=OUTPUT, help="Write an HTML report.")
 @click.option("--save", type=OUTPUT, help="Save the fitted model, for opriskest.load.")
+@click.option("--write-model", type=OUTPUT, help="Write the fitted model as a TOML model file.")
 @running_options
 @config_options
 @reading_options
@@ -117,6 +120,7 @@ def capital(file: Path, threshold: Sequence[str], **given: object) -> None:
     passed = {name: options[name] for name in ("nsim", "rtol", "model_risk")}
     if insurance := policies(options["insurance"], model.cells):
         passed["insurance"] = insurance
+    basis["cap"] = _caps(options["cap"], model.cells)
     run(model, options, levels=levels, **passed, **basis)
 
 
@@ -125,7 +129,16 @@ def _basis(options: Options) -> Options:
 
     horizon = options["horizon"]
     years = horizon if horizon.isalpha() else as_number(horizon, "--horizon")
-    return Basis.of(years, options["below_threshold"], options["cap"], options["join"]).options
+    return Basis.of(years, options["below_threshold"], None, options["join"]).options
+
+
+def _caps(given: Sequence[str], cells: Sequence[str]) -> float | dict[str, float] | None:
+    caps = _per_cell(
+        given, cells, lambda text: None if text == "auto" else as_number(text, "--cap")
+    )
+    if not isinstance(caps, dict):
+        return caps
+    return {cell: cap for cell, cap in caps.items() if cap is not None}
 
 
 def _name_or_rate(text: str) -> "str | ore.distributions.Poisson":

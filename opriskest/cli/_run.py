@@ -37,6 +37,8 @@ def run(model: "ore.LDA", options: Options, **given: object) -> None:
         show(review.summary().as_text() if review else "")
     if path := options.get("save"):
         fit.save(path)
+    if path := options.get("write_model"):
+        fit.write_model(path, capital)
     if path := options.get("write_config"):
         write_config(path, bootstrap=nrep)
     if path := options["json_path"]:

@@ -1,9 +1,11 @@
 """What a capital figure covers."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NotRequired, Self, TypedDict
+from typing import NotRequired, Self, TypeAlias, TypedDict
+
+import pandas as pd
 
 from opriskest._checks import choice, number
 from opriskest._errors import DataError
@@ -14,13 +16,16 @@ from opriskest.capital import Compound, Insurance
 from opriskest.distributions import Capped, CountLaw, Law, Stretched
 from opriskest.losses import PERIODS_PER_YEAR, LossData
 
+# The most that a single loss can cost, in every cell or by cell.
+Caps: TypeAlias = float | Mapping[str, float] | None
+
 
 class BasisOptions(TypedDict):
     """A basis as the arguments of `LDAResults.capital`."""
 
     horizon: float
     below_threshold: str
-    cap: float | None
+    cap: Caps
     join: NotRequired[str]
     insurance: NotRequired[dict[str, Insurance]]
 
@@ -31,7 +36,7 @@ class Basis:
 
     years: float = 1.0
     unrecorded: bool = False
-    cap: float | None = None
+    cap: float | tuple[tuple[str, float], ...] | None = None
     join: str = "year"
     # Pairs of a cell and its value, so that a basis can be a key.
     insurance: tuple[tuple[str, Insurance], ...] = ()
@@ -44,7 +49,7 @@ class Basis:
         cls,
         horizon: float | str,
         below_threshold: str,
-        cap: float | None,
+        cap: Caps,
         join: str = "year",
         insurance: Mapping[str, Insurance] | None = None,
     ) -> Self:
@@ -59,7 +64,7 @@ class Basis:
         return cls(
             years,
             choice(below_threshold, "below_threshold", ("exclude", "include")) == "include",
-            None if cap is None else number(cap, "cap", lower=0),
+            _checked_caps(cap),
             choice(join, "join", ("year", "period")),
             tuple(policies.items()),
         )
@@ -68,10 +73,25 @@ class Basis:
     def options(self) -> BasisOptions:
         """The options that give this basis."""
         below_threshold = "include" if self.unrecorded else "exclude"
-        options = BasisOptions(horizon=self.years, below_threshold=below_threshold, cap=self.cap)
+        cap = dict(self.cap) if isinstance(self.cap, tuple) else self.cap
+        options = BasisOptions(horizon=self.years, below_threshold=below_threshold, cap=cap)
         if self.insurance:
             options["insurance"] = dict(self.insurance)
         return options if self.join == "year" else {**options, "join": self.join}
+
+    def cap_of(self, cell: str | None) -> float | None:
+        """Return the cap on a cell's losses, if it has one."""
+        return dict(self.cap).get(cell or "") if isinstance(self.cap, tuple) else self.cap
+
+    def yearly_costs(self, losses: pd.DataFrame) -> pd.Series:
+        """Return what each year's dated losses would have cost, capped and then insured."""
+        costs: dict[int, float] = {}
+        groups = losses.groupby([losses["date"].dt.year, "cell"], observed=True)["amount"]
+        for (year, cell), amounts in groups:
+            capped, policy = amounts.clip(upper=self.cap_of(cell)), dict(self.insurance).get(cell)
+            paid = 0.0 if policy is None else policy.pays(capped)
+            costs[int(year)] = costs.get(int(year), 0.0) + capped.sum() - paid
+        return pd.Series(costs, dtype=float)
 
     def total(self, cell: str, counts: CountLaw, amounts: Law, rtol: float) -> Law:
         """Return a cell's total from its laws over the horizon: stressed, capped, then insured."""
@@ -79,8 +99,8 @@ class Basis:
             counts = counts.scaled(1.0, factor)
         if factor := dict(self.severity_factors).get(cell):
             amounts = Stretched(amounts, 1.0, factor, 1.0)
-        if self.cap is not None:
-            amounts = Capped(amounts, self.cap)
+        if (cap := self.cap_of(cell)) is not None:
+            amounts = Capped(amounts, cap)
         gross, policy = Compound(counts, amounts, rtol=rtol), dict(self.insurance).get(cell)
         return gross if policy is None else policy.net(gross)
 
@@ -91,7 +111,7 @@ class Basis:
     def bounds(self, cell: str | None) -> bool:
         """Return whether a cap or unlimited cover bounds what a cell's single loss can cost."""
         policies = (policy for name, policy in self.insurance if name == cell)
-        return self.cap is not None or any(p == Insurance(p.deductible) for p in policies)
+        return self.cap_of(cell) is not None or any(p == Insurance(p.deductible) for p in policies)
 
     def describe(self, data: LossData) -> str:
         """Return the basis in a sentence."""
@@ -102,8 +122,23 @@ class Basis:
             if self.unrecorded
             else f"recorded losses, those {data.covered(show)}"
         )
-        capped = "" if self.cap is None else f", each capped at {show(self.cap)}"
+        capped = cap_words(self.options["cap"], show)
         joined = " The cells are joined period by period." * (self.join == "period")
         cells = listing([cell for cell, _ in self.insurance], 5, quoted=False)
         net = f", net of the insurance of {cells}" if self.insurance else ""
         return f"The capital covers {horizon} of {losses}{data.valuation}{capped}{net}.{joined}"
+
+
+def cap_words(cap: Caps, money: Callable[[float], str]) -> str:
+    """Return the end of a sentence on the losses covered, such as ", each capped at 1,000"."""
+    if not isinstance(cap, Mapping):
+        return "" if cap is None else f", each capped at {money(cap)}"
+    caps = [f"{money(amount)} in {cell}" for cell, amount in cap.items()]
+    return f", each capped at {listing(caps, 5, quoted=False)}"
+
+
+def _checked_caps(cap: Caps) -> float | tuple[tuple[str, float], ...] | None:
+    if not isinstance(cap, Mapping):
+        return None if cap is None else number(cap, "cap", lower=0)
+    caps = ((cell, number(value, f"the cap of {cell!r}", lower=0)) for cell, value in cap.items())
+    return tuple(caps) or None

@@ -237,7 +237,7 @@ def _beyond_history(case: WhatIf) -> Iterator[Finding]:
     if not passed:
         return
     what, size, _ = passed[0]
-    ratio, cap = case.value / size, case.basis.cap
+    ratio, cap = case.value / size, case.basis.cap_of(lead)
     yield _BEYOND(
         f"The VaR of {short(case.value)} is {times(ratio)} times {what} ({short(size)}), so the "
         "shape of the fitted tail alone sets it.",
@@ -258,7 +258,7 @@ def _worst_year(case: WhatIf) -> Iterator[Finding]:
     frame = losses.frame
     thresholds = frame["cell"].map(losses.latest_threshold).astype(float)
     frame = frame[frame.get("gross", frame["amount"]) >= thresholds]
-    totals = frame["amount"].clip(upper=basis.cap).groupby(frame["date"].dt.year).sum()
+    totals = basis.yearly_costs(frame)
     if not totals.any():
         return
     worst, typical = totals.max(), min(totals[totals > 0].median(), case.value)

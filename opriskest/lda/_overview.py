@@ -80,7 +80,8 @@ def difficulties(fit: "LDAResults", basis: Basis) -> tuple[pd.DataFrame, list[st
         "A truncated lognormal has no maximum, and tends to a Pareto law": share == 0,
         f"A truncated lognormal implies that under {_SMALL_SHARE:.0%} of losses are recorded, so "
         "the number below the threshold is barely identified": (share > 0) & (share < _SMALL_SHARE),
-        "A GPD over the threshold has xi >= 1, an infinite mean": (xi >= 1) & (basis.cap is None),
+        "A GPD over the threshold has xi >= 1, an infinite mean": (xi >= 1)
+        & ~xi.index.map(basis.bounds).astype(bool),
         f"Most {period}s have no loss": empty > 0.5,
     }
     present = {text: found.index[found] for text, found in findings.items() if found.any()}

@@ -30,7 +30,7 @@ from opriskest.capital import (
 )
 from opriskest.copulas import Copula
 from opriskest.lda._backtest import backtest, past_years
-from opriskest.lda._basis import Basis
+from opriskest.lda._basis import Basis, Caps
 from opriskest.lda._benchmark import with_benchmark
 from opriskest.lda._bootstrap import bootstrap_capital
 from opriskest.lda._cell import CellResults
@@ -107,7 +107,7 @@ class LDAResults(Stored, Summarised, Assessed):
         *,
         horizon: float | str = 1.0,
         below_threshold: str = "exclude",
-        cap: float | None = None,
+        cap: Caps = None,
         join: str = "year",
         insurance: "Policies[str]" = None,
     ) -> Portfolio:
@@ -124,7 +124,7 @@ class LDAResults(Stored, Summarised, Assessed):
         nrep: int = 500,
         horizon: float | str = 1.0,
         below_threshold: str = "exclude",
-        cap: float | None = None,
+        cap: Caps = None,
         rtol: float | None = None,
         sampling: str = "importance",
         n_jobs: int | None = None,
@@ -149,8 +149,9 @@ class LDAResults(Stored, Summarised, Assessed):
         below_threshold : {"exclude", "include"}
             Whether to add the losses below the collection threshold that the fitted laws imply.
             Their number is often barely identified.
-        cap : float, optional
-            The most that a single loss can cost. It makes an infinite shortfall finite.
+        cap : float or mapping, optional
+            The most that a single loss can cost, in every cell or in those named. It makes an
+            infinite shortfall finite.
         join : {"year", "period"}
             Whether the copula joins the totals of the whole horizon, or those of each period that
             it was fitted to, which are then added up.
@@ -243,7 +244,7 @@ class LDAResults(Stored, Summarised, Assessed):
         without_largest: Sequence[int] = (1, 2),
         horizon: float | str = 1.0,
         below_threshold: str = "exclude",
-        cap: float | None = None,
+        cap: Caps = None,
         nsim: int = 2**17,
         rng: Seed = None,
         n_jobs: int | None = None,
@@ -295,7 +296,7 @@ class LDAResults(Stored, Summarised, Assessed):
         dependence: float | None = None,
         horizon: float | str = 1.0,
         below_threshold: str = "exclude",
-        cap: float | None = None,
+        cap: Caps = None,
         insurance: "Policies[str]" = None,
         n_jobs: int | None = None,
     ) -> StressResults:
@@ -413,12 +414,24 @@ class LDAResults(Stored, Summarised, Assessed):
         level = number(confidence_levels(level), "level")
         return past_years(self, level, out_of_time, fixed_seed(rng))
 
-    def summary(self, *, cap: float | None = None) -> Summary:
+    def summary(self, *, cap: Caps = None) -> Summary:
         """Return each cell's fit, the copula, the doubts and the reasons for each choice.
 
         With a ``cap`` on single losses, the VaRs and the doubts are those of capped losses.
         """
         return lda_summary(self, cap)
+
+    def write_model(self, path: FilePath, capital: CapitalResults | None = None) -> None:
+        """Write the fitted laws and the copula as a TOML model file, which `challenge` reads.
+
+        Parameters
+        ----------
+        path : str or path
+        capital : CapitalResults, optional
+            From `capital`, for one year. The file then has its caps and insurance, and claims
+            its figures at the highest level.
+        """
+        later("challenger").write_model(self, path, capital)
 
     def report(
         self, path: FilePath, capital: CapitalResults | None = None, **options: object
@@ -454,7 +467,7 @@ class LDAResults(Stored, Summarised, Assessed):
         self,
         horizon: float | str,
         below_threshold: str,
-        cap: float | None,
+        cap: Caps,
         join: str,
         insurance: "Policies[str]",
     ) -> Basis:
@@ -462,7 +475,10 @@ class LDAResults(Stored, Summarised, Assessed):
 
         :meta private:
         """
-        policies = checked_policies(insurance, self.model.cells)
+        cells = self.model.cells
+        if isinstance(cap, Mapping) and (unknown := [cell for cell in cap if cell not in cells]):
+            raise DataError(f"cap names the cell {unknown[0]!r}, but the cells are {list(cells)}")
+        policies = checked_policies(insurance, cells)
         return Basis.of(horizon, below_threshold, cap, join, policies)
 
     def replaced(self, **changes: object) -> "LDAResults":

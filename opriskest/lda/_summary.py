@@ -9,7 +9,7 @@ from opriskest._findings import as_texts, doubts
 from opriskest.averaging import AveragedSeverityResults
 from opriskest.base import Results, Summary, Table, show
 from opriskest.copulas import Gaussian
-from opriskest.lda._basis import Basis
+from opriskest.lda._basis import Caps
 from opriskest.lda._cell import part_name
 from opriskest.lda._overview import cell_overview, difficulties
 from opriskest.lda._part import CopulaPart
@@ -22,7 +22,7 @@ _LISTED_PARAMETERS = 10
 _LEVEL = 0.999
 
 
-def lda_summary(fit: "LDAResults", cap: float | None) -> Summary:
+def lda_summary(fit: "LDAResults", cap: Caps) -> Summary:
     """Return the data, the cells, what makes them hard, and the copula."""
     losses = fit.model.losses
     facts: dict[str, object] = {
@@ -34,9 +34,9 @@ def lda_summary(fit: "LDAResults", cap: float | None) -> Summary:
     if losses.window is not None:
         start, end = (f"{day:%Y-%m-%d}" for day in losses.window)
         facts |= {"From": start, "To": end, "Years": losses.years, "Period": fit.model.period}
-    basis = Basis.of(1.0, "exclude", cap)
+    basis = fit.basis_of(1.0, "exclude", cap, "year", None)
     overview = cell_overview(fit, basis, _LEVEL).rename(columns={"VaR": "VaR 99.9%"})
-    capped = "" if cap is None else f", with losses capped at {show(cap)}"
+    capped = ", with losses capped" * (basis.cap is not None)
     hard, remarks = difficulties(fit, basis)
     tables = [
         Table.of_facts(facts),

@@ -9,7 +9,7 @@ from opriskest._words import count, short, times
 from opriskest.base import percent
 from opriskest.capital import CapitalResults
 from opriskest.diagnostics import Comparison
-from opriskest.lda import LDAResults, part_name
+from opriskest.lda import Basis, LDAResults, part_name
 from opriskest.losses import LossData
 from opriskest.report._data import data_line, unit_of
 from opriskest.report._words import horizon_words, terms_words
@@ -122,15 +122,13 @@ def _cells(fit: LDAResults, capital: CapitalResults, level: float) -> list[str]:
     alone = capital.standalone[level].sort_values(ascending=False, kind="stable")
     shown = alone.index if len(alone) <= _MOST_CELLS else alone.index[: _MOST_CELLS - 1]
     rows = [["Cell", "losses", "a year", "severity", "tail index", "VaR alone", "95% interval"]]
-    spread = capital.uncertainty
+    spread, basis = capital.uncertainty, Basis.of(**capital.basis)
     for name in shown:
         cell, index = fit.cells.get(name), capital.portfolio.margins[name].tail_index
         about = ["", "", "scenario"]
         if cell is not None:
             about = [f"{cell.nobs:,}", short(cell.annual.frequency.rate), part_name(cell.severity)]
-        tail = (
-            times(index) if index < math.inf else "capped" if capital.basis.get("cap") else "light"
-        )
+        tail = times(index) if index < math.inf else "capped" if basis.cap_of(name) else "light"
         ends = span(*spread.standalone_conf_int().loc[(level, name)]) if spread else ""
         rows.append([str(name), *about, tail, short(alone[name]), ends])
     lines = grid([row if spread else row[:-1] for row in rows], "<>><>>>")

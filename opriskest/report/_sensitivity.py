@@ -139,7 +139,7 @@ def assumptions_section(review: Review) -> Section:
         "Within a cell, the sizes of losses are independent of each other and of their number, "
         "and follow one law that does not change over time.",
         "The fitted law holds far beyond the largest loss seen"
-        + (", and no single loss has a limit." if basis.get("cap") is None else ", up to the cap."),
+        + (", and no single loss has a limit." if basis.get("cap") is None else ", up to any cap."),
     ]
     if any(cell.has_intensity for cell in cells):
         items.append("Where the rate of losses varies over time, its fitted path continues.")

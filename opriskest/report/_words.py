@@ -3,12 +3,13 @@
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
+from typing import cast
 
 from opriskest import copulas, distributions
 from opriskest._saveable import Saveable
 from opriskest._words import listing, short
 from opriskest.distributions import Parametrised
-from opriskest.lda import FittedPart, part_name
+from opriskest.lda import Caps, FittedPart, cap_words, part_name
 from opriskest.losses import PERIODS_PER_YEAR
 from opriskest.severity import catalogue
 
@@ -68,8 +69,7 @@ def horizon_words(years: float) -> str:
 
 def terms_words(basis: Mapping[str, object], money: Callable[[float], str] = short) -> str:
     """Return the end of a sentence on the losses covered, such as ", each capped at 1.00bn"."""
-    cap = basis.get("cap")
-    capped = f", each capped at {money(cap)}" if isinstance(cap, float) else ""
+    capped = cap_words(cast(Caps, basis.get("cap")), money)
     return capped + ", net of insurance" * bool(basis.get("insurance"))
 
 
