@@ -11,7 +11,6 @@ from opriskest.base._chart import (
 )
 from opriskest.base._estimate import (
     EDGE_OF_RANGE as EDGE_OF_RANGE,
-    FLAT_LIKELIHOOD as FLAT_LIKELIHOOD,
     NOT_CONVERGED as NOT_CONVERGED,
     Distribution as Distribution,
     Estimate as Estimate,
@@ -21,12 +20,10 @@ from opriskest.base._intervals import (
     Region as Region,
     credible_interval as credible_interval,
     critical_value as critical_value,
-    error_along as error_along,
     interval_labels as interval_labels,
     likelihood_drop as likelihood_drop,
     measured as measured,
     percentile_interval as percentile_interval,
-    wald_interval as wald_interval,
 )
 from opriskest.base._latex import latex_text as latex_text
 from opriskest.base._model import (
