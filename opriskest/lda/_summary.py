@@ -30,7 +30,9 @@ def lda_summary(fit: "LDAResults", cap: Caps) -> Summary:
         "Cells": len(fit.cells),
         "Threshold": losses.threshold,
     }
-    facts["Rows left out"] = len(losses.excluded)
+    if losses.price_year is not None:
+        facts["Prices of"] = str(losses.price_year)
+    facts["Rows left out"] = losses.rows_left_out
     if losses.window is not None:
         start, end = (f"{day:%Y-%m-%d}" for day in losses.window)
         facts |= {"From": start, "To": end, "Years": losses.years, "Period": fit.model.period}

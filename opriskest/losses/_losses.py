@@ -14,7 +14,7 @@ from opriskest._errors import DataError
 from opriskest._findings import Finding
 from opriskest._numbers import is_number
 from opriskest._saveable import Saveable, State
-from opriskest._typing import Floats
+from opriskest._typing import Bools, Floats
 from opriskest._words import count, figure, listing, quote
 from opriskest.losses._account import MERGED, SCALED, Accounted
 from opriskest.losses._adjusted import INTERNAL, AdjustedLosses
@@ -102,12 +102,20 @@ class LossData(Accounted, OnRecord, Saveable):
         return copy.deepcopy(self._source)
 
     @property
+    def rows_left_out(self) -> int:
+        """The number of rows in `excluded`, but for the bookings that were added to an event.
+
+        :meta private:
+        """
+        return sum(group.rows.size for group in self._exclusions if group.code != "booking")
+
+    @property
     def was_changed(self) -> bool:
         """Whether reading the `source` with its options would give other losses.
 
         :meta private:
         """
-        codes = {each.code for each in (*self.findings, *self._exclusions)}
+        codes = {f.code for f in self.findings} | {group.code for group in self._exclusions}
         return self._terms.raised_to is not None or not codes.isdisjoint(_CHANGES)
 
     def amounts(self, cell: str | None = None) -> Floats:
@@ -287,7 +295,7 @@ class LossData(Accounted, OnRecord, Saveable):
         terms = replace(self._terms, external=external)
         return replace(self, _events=self._events.resampled(rng), _terms=terms)
 
-    def _without(self, drop: np.ndarray, reason: str, code: str) -> "LossData":
+    def _without(self, drop: Bools, reason: str, code: str) -> "LossData":
         if not drop.any():
             return self
         if drop.all():

@@ -56,8 +56,8 @@ def data_section(losses: LossData, unit: str) -> Section:
     if losses.window is not None:
         start, end = losses.window
         dates = f"They cover {losses.years:.3g} years, from {start:%Y-%m-%d} to {end:%Y-%m-%d}."
-    added = sum(group.rows.size for group in losses.exclusions if group.code == "booking")
-    gone = len(excluded) - added
+    gone = losses.rows_left_out
+    added = len(excluded) - gone
     text = (
         f"Of {count(len(losses) + len(excluded), 'row')} in the input, {len(losses):,} are kept "
         f"as losses{threshold}, {f'{added:,} are added to their events, ' * bool(added)}"

@@ -65,7 +65,7 @@ def with_findings(
 def data_screen(losses: LossData, unit: str | None) -> str:
     """Return what was read, in a line or two."""
     unit = unit_of(losses) if unit is None else unit
-    gone = sum(group.rows.size for group in losses.exclusions if group.code != "booking")
+    gone = losses.rows_left_out
     start = f"from {short(losses.threshold)} up" if losses.threshold else ""
     if losses.terms.schedules is not None:
         start = "each from its own threshold up"
