@@ -78,7 +78,8 @@ def frequency_checks(case: Case, name: str, ignored: bool) -> Iterator[Tested]:
         pvalue, actual = float(stats.chi2.sf(statistic, df)), spread * math.sqrt(statistic / df)
         test = Test(name, "yearly scatter", spread, actual, pvalue, size, False)
         text = (
-            f"Their standard deviation is {times(actual)}, not {times(spread)} ({p_words(pvalue)})."
+            f"The yearly counts have a standard deviation of {times(actual)}, and the model "
+            f"{times(spread)} ({p_words(pvalue)})."
         )
         yield [test], [_SCATTER(text, cell=name, pvalue=pvalue)] * (test.verdict != "pass")
 
@@ -96,7 +97,7 @@ def _rate_finding(case: Case, test: Test, floor: float, years: float, seen: int)
     is_nearer = stake(other.rate, test.losses) < stake(test.model, test.losses) / 3
     if 0 < share < 1 and (is_nearer or _two_sided(other, years, seen) > 0.01):
         cause = _GROUND_UP_RATE if is_cut else _RECORDED_RATE
-        suits = f"all losses, of which its law puts {share:.0%} there"
+        suits = f"all losses from zero up, of which {share:.0%} would be recorded"
         suits = suits if is_cut else "the recorded losses, but its law runs from zero"
         text += f" Its rate of {short(given)} suits {suits}."
     return cause(

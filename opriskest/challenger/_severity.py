@@ -134,7 +134,7 @@ def _misfit(case: Case, name: str, tests: list[Test]) -> list[Finding]:
     pvalue = min(test.pvalue for test in failed)
     return [
         _MISFIT(
-            f"The losses reject it ({p_words(pvalue)}): {reasons}.",
+            f"The losses reject the severity ({p_words(pvalue)}): {reasons}.",
             level=level,
             cell=name,
             weight=stake(tests[-1].model, tests[-1].losses),
@@ -169,8 +169,8 @@ def _ignored_threshold(case: Case, name: str, tests: list[Test]) -> list[Finding
         float(right.observed_dist.isf(1e-3)),
     )
     text = (
-        f"Its parameters are {'' if is_the_fit else 'close to '}those of a {family} fit that takes "
-        f"the losses from {short(sample.floors.min())} up for all losses. Allowing for the "
+        f"The severity is {'' if is_the_fit else 'close to '}the {family} fit that takes the "
+        f"losses from {short(sample.floors.min())} up for all losses. Allowing for the "
         f"threshold, the 99.9% quantile of a loss is {short(ours)}, not {short(theirs)}."
     )
     weight = 0.5 + stake(theirs, ours)

@@ -97,7 +97,7 @@ def _moves(ratios: pd.Series) -> str:
         return factor(far)
     if abs(near - 1) < 0.01:
         return f"up to {factor(far)}"
-    return f"from {factor(near)} to {factor(far)}"
+    return f"between {factor(near)} and {factor(far)}"
 
 
 def _two_losses(review: "Review") -> Iterator[Finding]:

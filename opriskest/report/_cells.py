@@ -35,8 +35,8 @@ def cell_sections(review: Review, unit: str) -> tuple[Section, list[Section]]:
     pages = [Section(f"cell-{i}", c.name, _cell(review, unit, c)) for i, c in enumerate(cells, 1)]
     text = (
         "Each cell has a law for the number of losses (its frequency) and one for their size "
-        "(its severity). Cells are listed by their share of the capital."
-    )
+        "(its severity)."
+    ) + " Cells are listed by their share of the capital." * review.several
     blocks = [Text(text), _choices(review), *_method(review)]
     more = [*_runners_up(review), _difficulties(review)]
     if len(pages) <= _INLINE:
@@ -102,6 +102,7 @@ def _runners_up(review: Review) -> list[Block]:
         Column("runner-up's VaR", "Its VaR", "money"),
     ]
     title = "Each cell alone, under its severity and the second best"
+    title = title if review.several else "The VaR under the chosen severity and the second best"
     note = f"The VaR is at {percent(review.level)}, and covers what the capital does."
     table = Table("Second best", title, frame.rename_axis("cell"), columns, note)
     return [table] if len(frame) else []

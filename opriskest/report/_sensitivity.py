@@ -1,5 +1,6 @@
 """The sections on the sensitivity, the backtest and the assumptions."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import pandas as pd
@@ -37,7 +38,7 @@ def sensitivity_section(review: Review, unit: str) -> Section:
         f"Each case changes one assumption and computes the {percent(review.level)} VaR again, "
         f"on {SIDE_SCENARIOS:,} scenarios with one seed, so the first can differ from the headline "
         "by a few Monte Carlo errors. A higher threshold also drops the losses below it. A family "
-        "put on every cell may fit some of them badly."
+        "that is forced on the losses may fit them badly."
     )
     absent = "A dash marks a case that could not be computed; its note says why."
     columns = [
@@ -93,15 +94,16 @@ def backtest_section(review: Review, unit: str) -> Section:
     return Section("backtest", "Backtest", [Text(text), table, *_past_years(review, unit)])
 
 
-def year_columns(level: float) -> list[Column]:
-    """Return the columns of `LDAResults.past_years`."""
+def year_columns(level: float, basis: Mapping[str, object]) -> list[Column]:
+    """Return the columns of `LDAResults.past_years`, which knows of no cap and no insurance."""
+    before = ", before any cap or insurance" * bool(basis.get("cap") or basis.get("insurance"))
     return [
         Column("year", "Year"),
         Column("total", "Recorded total", "money"),
         Column("lower", "Predicted 2.5%", "money"),
         Column("median", "Median", "money"),
         Column("upper", "97.5%", "money"),
-        Column("value_at_risk", f"{percent(level)} VaR", "money"),
+        Column("value_at_risk", f"{percent(level)} VaR{before}", "money"),
     ]
 
 
@@ -109,7 +111,7 @@ def _past_years(review: Review, unit: str) -> list[Block]:
     fitted, earlier = review.past_years, review.years_out_of_time
     if isinstance(fitted, Failure):
         return [unavailable("The test of whole years", fitted)]
-    columns = year_columns(review.level)
+    columns = year_columns(review.level, review.capital.basis)
     text = (
         "Bad years can pass a test of shorter periods, so each whole year is set against the "
         "model's law for a year. Out of time, the same families are fitted to the earlier years "

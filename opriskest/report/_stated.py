@@ -42,9 +42,9 @@ _MEASURES = {
 _COMPARED = {
     "body": "median loss",
     "tail": "largest loss",
-    "best fit": "99.9% quantile of a loss",
+    "best fit": "99.9% quantile",
     "rate": "losses a year",
-    "yearly scatter": "standard deviation of a year's count",
+    "yearly scatter": "sd of a year's count",
     "dependence": "mean rank correlation",
 }
 _YARDSTICKS = {
@@ -201,12 +201,11 @@ def _fit(review: Challenge) -> list[Block]:
         "The stated laws are tested as they stand: a severity in its body, in its tail and against "
         "our best fit, a frequency in its rate and scatter, and the copula in its strength. Each "
         "test is held to a small size, so that a right model seldom fails any. A rejection too "
-        "slight to matter is a doubt. The tests are lenient on the losses it was fitted to."
+        "slight to matter is a doubt. A model fitted to these losses passes easily."
     )
     frame = review.fit.reset_index()
     frame["compared"] = frame["test"].map(_COMPARED)
-    if len(frame) > _MOST_ROWS:
-        frame = frame.sort_values("pvalue", kind="stable")
+    frame = frame.sort_values("verdict", key=lambda verdicts: verdicts == "pass", kind="stable")
     columns = [
         CELL,
         Column("test", "Test"),
@@ -241,11 +240,13 @@ def _level(review: Challenge, unit: str) -> list[Block]:
     ]
     if review.backtest is not None:
         plot = partial(capital_plot, "plot_past_years", review.backtest, None, unit)
-        years, columns = review.backtest.rename(index=str), year_columns(review.model.level)
-        note = "These are recorded losses, before any cap or insurance."
+        years, columns = (
+            review.backtest.rename(index=str),
+            year_columns(review.model.level, review.capital.basis),
+        )
         blocks += [
             Picture(plot, "Each year's total against the stated model's band"),
-            Table("Years", "Whole years against the stated model", years, columns, note),
+            Table("Years", "Whole years against the stated model", years, columns),
         ]
     if own := as_texts(f for f in review.capital.findings if f.level == "high"):
         blocks += [Text("Our own figure has these doubts:"), *remarks(own, "warning")]

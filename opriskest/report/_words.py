@@ -8,6 +8,7 @@ from typing import cast
 from opriskest import copulas, distributions
 from opriskest._saveable import Saveable
 from opriskest._words import listing, short
+from opriskest.dependence import CopulaResults
 from opriskest.distributions import Parametrised
 from opriskest.lda import Caps, FittedPart, cap_words, part_name
 from opriskest.losses import PERIODS_PER_YEAR
@@ -32,6 +33,8 @@ def family(name: str) -> str:
 
 def part_words(part: FittedPart) -> str:
     """Return the family of a fitted or given frequency, severity or copula."""
+    if isinstance(part, CopulaResults):
+        return part.model.words
     if not isinstance(part, Parametrised):
         return family(part_name(part))
     return f"{_law_name(part)} (given)"
