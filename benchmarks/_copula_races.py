@@ -1,7 +1,7 @@
 """Fitting, testing and simulating copulas."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,39 +10,40 @@ import opriskest as ore
 from benchmarks._r import in_r
 from benchmarks._race import Peer, Race, timed
 from opriskest import copulas
+from opriskest._typing import Floats
 
 _SKEWNESS = np.array([1.0, 0.5, -0.5, 0.8, 0.3])
 _OPTIMISER = "the peer's optimiser stops sooner"
 
 
-def correlation(dim: int, seed: int) -> Any:
+def correlation(dim: int, seed: int) -> Floats:
     """Return a correlation matrix that differs from seed to seed."""
     loadings = np.random.default_rng(seed).uniform(0.5, 0.8, dim)
     return np.outer(loadings, loadings) + np.diag(1 - loadings**2)
 
 
-def _ranks(copula: copulas.Copula, size: int, seed: int) -> Any:
+def _ranks(copula: copulas.Copula, size: int, seed: int) -> Floats:
     return pd.DataFrame(copula.rvs(size, seed)).rank().to_numpy() / (size + 1)
 
 
-def _t_data(dim: int, size: int, seed: int, scale: int) -> Any:
+def _t_data(dim: int, size: int, seed: int, scale: int) -> Floats:
     return _ranks(copulas.StudentT(correlation(dim, seed), 5), size * scale, seed)
 
 
-def _skew_data(seed: int, scale: int) -> Any:
+def _skew_data(seed: int, scale: int) -> Floats:
     return _ranks(copulas.SkewT(correlation(5, seed), 2 * _SKEWNESS, 5), 1000 * scale, seed)
 
 
-def _gh_data(seed: int, scale: int) -> Any:
+def _gh_data(seed: int, scale: int) -> Floats:
     return _ranks(copulas.GHSkewT(correlation(5, seed), _SKEWNESS / 2, 6), 1000 * scale, seed)
 
 
-def _fit(model: Any, u: Any) -> list[float]:
+def _fit(model: Callable[[Floats], ore.Model[ore.CopulaResults]], u: Floats) -> list[float]:
     fit = model(u).fit()
     return [fit.llf, *fit.params, *fit.bse]
 
 
-def _vine(u: Any) -> list[float]:
+def _vine(u: Floats) -> list[float]:
     import pyvinecopulib as pv
 
     copula = pv.Bicop(family=pv.BicopFamily.student)
@@ -50,7 +51,7 @@ def _vine(u: Any) -> list[float]:
     return [copula.loglik(np.asfortranarray(u))]
 
 
-def _sklarpy(u: Any) -> Any:
+def _sklarpy(u: Floats) -> object:
     from sklarpy.copulas import skewed_t_copula
     from sklarpy.univariate import uniform
 
@@ -58,14 +59,14 @@ def _sklarpy(u: Any) -> Any:
     return skewed_t_copula.fit(u, mdists=margins, show_progress=False)
 
 
-def _copulax(u: Any) -> Any:
+def _copulax(u: Floats) -> object:
     import jax
     from copulax.copulas import skewed_t_copula
 
     return jax.block_until_ready(skewed_t_copula.fit_copula(u, method="mle"))
 
 
-def _gof(u: Any) -> Any:
+def _gof(u: Floats) -> float:
     return ore.StudentTCopula(u, df=5).fit().gof(100, rng=1).table["statistic"].iloc[0]
 
 
@@ -79,19 +80,19 @@ def portfolio(seed: int) -> ore.Portfolio:
     return ore.Portfolio(margins, copulas.StudentT(correlation(5, seed), 5))
 
 
-def _compound_var(data: tuple[int, int]) -> Any:
+def _compound_var(data: tuple[int, int]) -> pd.Series:
     seed, nsim = data
     return portfolio(seed).capital(0.999, nsim, seed).value_at_risk
 
 
-def _lognormal_var(data: tuple[int, int]) -> Any:
+def _lognormal_var(data: tuple[int, int]) -> pd.Series:
     seed, nsim = data
     margins = {j: ore.distributions.Lognormal(seed / 10, 1.5 + j / 4) for j in range(5)}
     model = ore.Portfolio(margins, copulas.StudentT(correlation(5, seed), 5))
     return model.capital(0.999, nsim, seed).value_at_risk
 
 
-def _random_numbers(data: tuple[int, int]) -> Any:
+def _random_numbers(data: tuple[int, int]) -> tuple[Floats, Floats]:
     rng = np.random.default_rng(data[0])
     return rng.standard_normal((data[1], 5)), rng.chisquare(5, data[1])
 
@@ -111,7 +112,7 @@ _FLOOR = Peer(
     "NumPy's random numbers alone", timed(_random_numbers), None, "it is the floor", 1 / 3
 )
 
-RACES = [
+RACES: list[Race] = [
     Race(
         "t5",
         "t copula, d = 5, n = 1,000, with errors",

@@ -5,11 +5,12 @@ import subprocess
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from benchmarks._race import Missing
+from opriskest._typing import Floats
 
 _ABSENT = 3
 # Quick work is run once untimed, so that R's byte compiler and lazy loading do not count.
@@ -27,17 +28,15 @@ writeLines(format(c(seconds, unname(answer)), digits = 17), "answer.txt")
 """
 
 
-def in_r(
-    package: str, code: str, table: Callable[[Any], Any] = np.asarray
-) -> Callable[[Any], tuple[Any, float]]:
-    """Return a peer's ``run`` for R ``code``, which finds ``table(data)`` in ``x``."""
+def in_r(package: str, code: str) -> Callable[[ArrayLike], tuple[Floats, float]]:
+    """Return a peer's ``run`` for R ``code``, which finds the data in ``x``."""
 
-    def run(data: Any) -> tuple[Any, float]:
+    def run(data: ArrayLike) -> tuple[Floats, float]:
         if shutil.which("Rscript") is None:
             raise Missing
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            np.savetxt(folder / "data.csv", table(data), delimiter=",")
+            np.savetxt(folder / "data.csv", np.asarray(data), delimiter=",")
             (folder / "run.R").write_text(
                 _SCRIPT.format(package=package, code=code, absent=_ABSENT)
             )

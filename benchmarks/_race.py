@@ -6,9 +6,12 @@ import tracemalloc
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
+
+# The data of one race.
+D = TypeVar("D")
 
 # Each timed call gets its own seed, and so its own data and parameters: none is a cache hit.
 _WARM_UP_SEED, _SEEDS = 99, (1, 2, 3, 4, 5)
@@ -20,7 +23,7 @@ class Missing(Exception):
 
 
 @dataclass(frozen=True)
-class Peer:
+class Peer(Generic[D]):
     """Another way to do the work.
 
     ``run(data)`` returns its answer and the seconds that it took. The answer must agree with the
@@ -29,21 +32,21 @@ class Peer:
     """
 
     name: str
-    run: Callable[[Any], tuple[Any, float]]
+    run: Callable[[D], tuple[object, float]]
     rtol: float | None
     why: str
     target: float | None = None
 
 
 @dataclass(frozen=True)
-class Race:
+class Race(Generic[D]):
     """A piece of work: ``make(seed, scale)`` gives its data and ``ours(data)`` our answer."""
 
     key: str
     title: str
-    make: Callable[[int, int], Any]
-    ours: Callable[[Any], Any]
-    peers: Sequence[Peer]
+    make: Callable[[int, int], D]
+    ours: Callable[[D], object]
+    peers: Sequence[Peer[D]]
 
 
 @dataclass(frozen=True)
@@ -74,10 +77,10 @@ class Outcome:
     peers: list[PeerOutcome]
 
 
-def timed(work: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, float]]:
+def timed(work: Callable[[D], object]) -> Callable[[D], tuple[object, float]]:
     """Make a function also return the seconds that it took."""
 
-    def run(data: Any) -> tuple[Any, float]:
+    def run(data: D) -> tuple[object, float]:
         start = time.perf_counter()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -87,7 +90,7 @@ def timed(work: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, float]]:
     return run
 
 
-def run_race(race: Race, with_peers: bool = True) -> Outcome:
+def run_race(race: Race[D], with_peers: bool = True) -> Outcome:
     """Time us and every peer on the same data."""
     ours = timed(race.ours)
     ours(race.make(_WARM_UP_SEED, 1))  # Imports are timed with the whole jobs.
@@ -104,7 +107,7 @@ def run_race(race: Race, with_peers: bool = True) -> Outcome:
     return Outcome(race, statistics.median(times), peak, larger / statistics.median(times), peers)
 
 
-def _run_peer(race: Race, peer: Peer, answers: Sequence[Any]) -> PeerOutcome:
+def _run_peer(race: Race[D], peer: Peer[D], answers: Sequence[object]) -> PeerOutcome:
     times: list[float] = []
     gaps = []
     for seed, ours in zip(_SEEDS, answers, strict=True):
@@ -116,8 +119,8 @@ def _run_peer(race: Race, peer: Peer, answers: Sequence[Any]) -> PeerOutcome:
             return PeerOutcome(peer, None, problem=f"failed: {type(error).__name__}")
         times.append(seconds)
         if peer.rtol is not None:
-            theirs = np.ravel(answer).astype(float)
-            gaps.append(np.abs(theirs / np.ravel(ours)[: len(theirs)] - 1).max())
+            theirs = np.asarray(answer, float).ravel()
+            gaps.append(np.abs(theirs / np.asarray(ours).ravel()[: len(theirs)] - 1).max())
         # Two runs at least, and the faster of two, since a first run may import or compile.
         if len(times) > 1 and sum(times) > _ENOUGH_SECONDS:
             break

@@ -1,34 +1,33 @@
 """Severity laws and fits, and a compound quantile."""
 
-from typing import Any
-
 import numpy as np
 
 import opriskest as ore
 from benchmarks._r import in_r
 from benchmarks._race import Peer, Race, timed
+from opriskest._typing import Floats
 from opriskest.distributions import FoldedStable, Lognormal, Poisson, Truncated
 
 _OPTIMISER = "the peer's optimiser stops sooner"
 
 
-def _stable_points(seed: int, scale: int) -> Any:
+def _stable_points(seed: int, scale: int) -> Floats:
     """Return alpha, followed by points in the range where the peers are accurate."""
     rng = np.random.default_rng(seed)
     return np.append(rng.uniform(1.2, 1.7), rng.uniform(0.1, 20, 1000 * scale))
 
 
-def _scipy_stable(data: Any) -> Any:
+def _scipy_stable(data: Floats) -> Floats:
     from scipy import stats
 
     return 2 * stats.levy_stable.pdf(data[1:], data[0], 0)
 
 
-def _stable_sample(seed: int, scale: int) -> Any:
+def _stable_sample(seed: int, scale: int) -> Floats:
     return FoldedStable(1.2 + seed / 1000, 2.0).rvs(1000 * scale, seed)
 
 
-def _levy_fit(x: Any) -> Any:
+def _levy_fit(x: Floats) -> tuple[float, float]:
     from levy import api
 
     # A random sign gives the peer the n rows that we fit, not 2n.
@@ -40,21 +39,21 @@ def _estimates(fit: ore.Results) -> list[float]:
     return [*fit.params.to_numpy(), *fit.bse.to_numpy()]
 
 
-def _danish(seed: int, scale: int) -> Any:
+def _danish(seed: int, scale: int) -> Floats:
     """Return the Danish losses, moved by a hair so that no two runs see the same data."""
     amounts = np.tile(ore.datasets.load_danish_cells().amounts(), scale)
     return amounts * np.random.default_rng(seed).uniform(1, 1.001, len(amounts))
 
 
-def _truncated_sample(seed: int, scale: int) -> Any:
+def _truncated_sample(seed: int, scale: int) -> Floats:
     return Truncated(Lognormal(3, 2), 10).rvs(2000 * scale, seed)
 
 
-def _compound(data: Any) -> Any:
+def _compound(data: Floats) -> Floats:
     return ore.Compound(Poisson(data[0]), Lognormal(0, data[1])).value_at_risk(0.999)
 
 
-def _gemact(data: Any) -> Any:
+def _gemact(data: Floats) -> float:
     import twiggy
     from gemact import lossmodel
 
@@ -72,7 +71,7 @@ def _gemact(data: Any) -> Any:
     return model.ppf(0.999)
 
 
-def _aggregate(data: Any) -> Any:
+def _aggregate(data: Floats) -> float:
     from aggregate import build
 
     return build(f"agg A {data[0]} claims sev lognorm {data[1]} poisson").q(0.999)
@@ -91,7 +90,7 @@ quantile(aggregateDist("recursive", model.freq = "poisson", model.sev = f, lambd
                        x.scale = 0.5, maxit = 14000), 0.999)
 """
 
-RACES = [
+RACES: list[Race[Floats]] = [
     Race(
         "stable-pdf",
         "Stable density, 1,000 points",

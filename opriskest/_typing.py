@@ -1,8 +1,8 @@
 """Type aliases and protocols."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar, Union, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,13 +14,13 @@ if TYPE_CHECKING:
 else:
     Span = slice
 
+T = TypeVar("T")
+
 Floats: TypeAlias = NDArray[np.floating]  # type: ignore[explicit-any]
-# Of any type of element.
-Array: TypeAlias = np.ndarray  # type: ignore[explicit-any]
 Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
-# A column of a table: the input decides whether it holds numbers, dates or objects.
-Column: TypeAlias = NDArray[Any]  # type: ignore[explicit-any]
+# The input decides whether it holds numbers, dates or objects.
+Array: TypeAlias = NDArray[Any]  # type: ignore[explicit-any]
 # A result of its argument's shape. For a number it is NumPy's scalar, with an array's methods.
 Values: TypeAlias = Floats
 # Parameters in their model's order, or by name.
@@ -31,6 +31,8 @@ Json: TypeAlias = bool | int | float | str | Sequence["Json"] | Mapping[str, "Js
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 Size: TypeAlias = int | tuple[int, ...] | None
 FilePath: TypeAlias = str | PathLike[str]
+# A function or class whose parameters are known only at run time, as those of a family are.
+Variadic: TypeAlias = Callable[..., T]  # type: ignore[explicit-any]
 
 
 class ScipyFamily(Protocol):

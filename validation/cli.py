@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, Unpack
 
 import click
 
@@ -32,7 +32,25 @@ class _Refusal(click.ClickException):
     exit_code = 2
 
 
-def _factors(context: Any, option: Any, values: Sequence[str]) -> dict[str, float]:
+class _Options(TypedDict):
+    output: Path
+    only: Sequence[str]
+    require_r: bool
+    data: Path | None
+    threshold: float | None
+    amount: str | None
+    perturb: Mapping[str, float]
+    record: bool
+    full_calibration: bool
+    design: Sequence[str]
+    samples: int | None
+    jobs: int | None
+    docs: Path | None
+
+
+def _factors(
+    context: click.Context, option: click.Parameter, values: Sequence[str]
+) -> dict[str, float]:
     factors = {}
     for value in values:
         name, _, factor = value.partition("=")
@@ -75,11 +93,11 @@ def _factors(context: Any, option: Any, values: Sequence[str]) -> dict[str, floa
     type=click.Path(exists=True, file_okay=False, path_type=Path),
     help="Also write parity.md, replication.md and coverage.md in this folder.",
 )
-def main(**options: Any) -> None:
+def main(**options: Unpack[_Options]) -> None:
     """Check opriskest against R, four papers and simulation; exit with 1 on a miss."""
     _check(options)
     try:
-        sections = [_announced(section) for section in _run(**options)]
+        sections = [_announced(section) for section in _run(options)]
         write_atomically(options["output"], report(sections, options["perturb"]))
         for section in sections:
             if options["docs"] and section.title in _PAGES:
@@ -91,7 +109,7 @@ def main(**options: Any) -> None:
     raise SystemExit(int(failed))
 
 
-def _check(options: Mapping[str, Any]) -> None:
+def _check(options: _Options) -> None:
     """Refuse options that would be ignored, or that would store perturbed results."""
     given = {
         name
@@ -107,7 +125,7 @@ def _check(options: Mapping[str, Any]) -> None:
     for name, others in [("perturb", writers), ("data", (*writers, "only"))]:
         for other in given.intersection(others) if name in given else ():
             raise click.UsageError(f"--{name} cannot go with --{other.replace('_', '-')}")
-    if "data" in given and options["data"].resolve() == options["output"].resolve():
+    if options["data"] and options["data"].resolve() == options["output"].resolve():
         raise click.UsageError("--output would overwrite --data")
     if "perturb" in given:
         known = {"x", "threshold"} if "data" in given else _inputs(options["only"] or _PARTS)
@@ -124,12 +142,12 @@ def _inputs(parts: Sequence[str]) -> set[str]:
     return names
 
 
-def _run(only: Sequence[str], perturb: Mapping[str, float], **options: Any) -> Iterator[Section]:
-    if options["data"]:
+def _run(options: _Options) -> Iterator[Section]:
+    path, threshold, perturb = options["data"], options["threshold"], options["perturb"]
+    if path and threshold is not None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ore.FitWarning)
-            path, threshold, amount = (options[name] for name in ("data", "threshold", "amount"))
-            losses = ore.read_losses(path, threshold, amount, date=False, cell=False)
+            losses = ore.read_losses(path, threshold, options["amount"], date=False, cell=False)
             section = parity.own_data_section(losses, path.name, perturb)
         yield section
         return
@@ -137,7 +155,7 @@ def _run(only: Sequence[str], perturb: Mapping[str, float], **options: Any) -> I
         _record()
     if options["full_calibration"]:
         _study(options["design"], options["samples"], options["jobs"])
-    parts = only or _PARTS
+    parts = options["only"] or _PARTS
     if "parity" in parts:
         yield parity.section(options["require_r"], perturb)
     if "replication" in parts:

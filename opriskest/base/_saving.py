@@ -6,7 +6,6 @@ own classes by name, so moving a class between modules does not change the forma
 
 import json
 import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
@@ -17,12 +16,12 @@ from opriskest._errors import DataError, UnknownName
 from opriskest._files import write_atomically
 from opriskest._later import later
 from opriskest._saveable import Saveable, State, saved_kinds, saved_name
-from opriskest._typing import Array, FilePath, FrozenLaw, Json, ScipyFamily
+from opriskest._typing import Array, FilePath, FrozenLaw, Json, ScipyFamily, Variadic
 from opriskest._version import __version__
 
 FORMAT_VERSION = 2
 # Each takes the keys of its own saved form.
-Builder: TypeAlias = Callable[..., object]  # type: ignore[explicit-any]
+Builder: TypeAlias = Variadic[object]
 
 
 class Stored(Saveable):

@@ -1,7 +1,8 @@
 """How other software spells a family and its parameters."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+
+from opriskest._typing import Variadic
 
 
 @dataclass(frozen=True)
@@ -15,5 +16,5 @@ class Spelling:
 
     names: str
     parameters: str
-    convert: Callable[..., tuple[float, ...]] | None = None  # type: ignore[explicit-any]
+    convert: Variadic[tuple[float, ...]] | None = None
     ambiguous: str = ""

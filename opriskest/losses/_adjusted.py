@@ -8,7 +8,7 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._findings import Finding
-from opriskest._typing import Column, Floats
+from opriskest._typing import Array, Floats
 from opriskest._words import count
 from opriskest.losses._account import Accounted
 from opriskest.losses._describe import describe
@@ -32,7 +32,7 @@ class AdjustedLosses(Accounted):
 
     _events: Events
     _thresholds: Floats
-    _origins: Column
+    _origins: Array
     _originals: Floats
     _exclusions: tuple[tuple[str, Exclusion], ...]
     _notes: tuple[Finding, ...]

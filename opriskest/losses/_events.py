@@ -10,7 +10,7 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._saveable import State
-from opriskest._typing import Bools, Column, Floats, Ints
+from opriskest._typing import Array, Bools, Floats, Ints
 from opriskest._words import listing, quote
 from opriskest.losses._periods import Days
 
@@ -50,7 +50,7 @@ class Events:
     # NaT marks an undated loss among dated ones.
     days: Days | None
     # Each loss's row in the input: integers, or text for other index labels.
-    rows: Column
+    rows: Array
     # The other columns are None unless the input has them.
     gross: Floats | None = None
     thresholds: Floats | None = None
@@ -64,8 +64,8 @@ class Events:
         codes: Ints,
         labels: Sequence[str],
         days: Days | None,
-        rows: Column,
-        **optional: Column | None,
+        rows: Array,
+        **optional: Array | None,
     ) -> "Events":
         """Build from ``labels`` that may be unsorted, repeated or unused."""
         used = np.bincount(codes, minlength=len(labels)) > 0
@@ -79,7 +79,7 @@ class Events:
         """The amounts to which the thresholds apply: those before any recovery."""
         return self.amounts if self.gross is None else self.gross
 
-    def _present(self, names: Sequence[str] = _OPTIONAL) -> dict[str, Column]:
+    def _present(self, names: Sequence[str] = _OPTIONAL) -> dict[str, Array]:
         return {name: column for name in names if (column := getattr(self, name)) is not None}
 
     def take(self, keep: Bools | Ints) -> "Events":
@@ -169,7 +169,7 @@ class Events:
 
     @classmethod
     def from_state(cls, state: State) -> "Events":
-        def column(name: str, dtype: type) -> Column | None:
+        def column(name: str, dtype: type) -> Array | None:
             return None if state.get(name) is None else np.array(state[name], dtype=dtype)
 
         def days(name: str) -> Days | None:
@@ -189,11 +189,11 @@ class Events:
         )
 
 
-def stored(array: Column) -> Column | list[str]:
+def stored(array: Array) -> Array | list[str]:
     """Return numbers or texts in a form that can be saved."""
     return array.tolist() if array.dtype == object else array.copy()
 
 
-def restored(saved: Column | list[str]) -> Column:
+def restored(saved: Array | list[str]) -> Array:
     """Undo `stored`."""
     return np.array(saved, dtype=object if isinstance(saved[0], str) else None)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from opriskest._findings import Cause, Finding, Level
 from opriskest._saveable import State
-from opriskest._typing import Column, Floats
+from opriskest._typing import Array, Floats
 from opriskest._words import count, figure, listing, option, row_numbers
 from opriskest.losses._events import restored, stored
 
@@ -58,8 +58,8 @@ class Exclusion:
     """
 
     reason: str
-    rows: Column
-    values: Column
+    rows: Array
+    values: Array
     code: str = "other"
     amounts: Floats | None = None
 

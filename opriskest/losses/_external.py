@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from opriskest._saveable import State
-from opriskest._typing import Column, Floats
+from opriskest._typing import Array, Floats
 from opriskest.losses._events import Events, Observation
 
 
@@ -125,7 +125,7 @@ def _on_scale(x: Floats, scale: str) -> Floats:
 
 
 def _joined(parts: list[Observation]) -> Observation:
-    def column(name: str, default: float) -> Column:
+    def column(name: str, default: float) -> Array:
         return np.concatenate(
             [np.broadcast_to(np.asarray(p.get(name, default)), p["endog"].shape) for p in parts]
         )

@@ -8,7 +8,7 @@ import numpy as np
 from opriskest._checks import choice
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding, doubts, warn
-from opriskest._typing import Column
+from opriskest._typing import Array
 from opriskest._words import count, label_key, listing, quote
 from opriskest.losses._adjusted import INTERNAL, AdjustedLosses
 from opriskest.losses._events import NO_DAY, Events
@@ -145,7 +145,7 @@ def _moved(events: Events, internal: LossData, scale: str) -> Events:
 
 
 def _joined(parts: list[Events]) -> Events:
-    def column(name: str, default: np.generic | bool = False) -> Column:
+    def column(name: str, default: np.generic | bool = False) -> Array:
         columns = [(getattr(part, name), part.rows.size) for part in parts]
         return np.concatenate([np.full(n, default) if c is None else c for c, n in columns])
 

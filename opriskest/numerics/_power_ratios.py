@@ -13,7 +13,7 @@ def _nonzero(power: float | Floats) -> float | Floats:
     """Return a power that can be divided by, and whose ratios here are those of zero."""
     if isinstance(power, np.ndarray):
         return np.where(abs(power) > _NEGLIGIBLE, power, _NEGLIGIBLE)
-    return power if abs(power) > _NEGLIGIBLE else _NEGLIGIBLE  # type: ignore[operator]
+    return power if abs(power) > _NEGLIGIBLE else _NEGLIGIBLE
 
 
 def growth(power: float | Floats, y: float | Floats) -> Values:

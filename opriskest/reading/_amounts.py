@@ -10,7 +10,7 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
-from opriskest._typing import Bools, Column, Floats
+from opriskest._typing import Array, Bools, Floats
 from opriskest._words import option, quote, row_numbers
 from opriskest.reading._currency import MARK
 from opriskest.reading._fields import Priced, Shapes, is_missing, of_type, typed_numbers
@@ -73,7 +73,7 @@ class Amounts:
 
     values: Floats
     missing: Bools
-    signs: Column
+    signs: Array
     # Where the sign comes from a number format.
     formatted: Bools
     decimal: str | None
@@ -108,7 +108,7 @@ def rough_amount(text: str) -> float:
     return float(digits.replace(",", ".")) * scale
 
 
-def parse_amounts(column: Column, rows: Column, decimal: str | None) -> Amounts:
+def parse_amounts(column: Array, rows: Array, decimal: str | None) -> Amounts:
     """Read a column of amounts, with one decimal mark throughout."""
     values, typed = typed_numbers(column)
     signs, formatted = np.full(column.size, "", object), np.zeros(column.size, dtype=bool)
@@ -126,7 +126,7 @@ def parse_amounts(column: Column, rows: Column, decimal: str | None) -> Amounts:
     return parsed
 
 
-def _half_converted(numbers: Floats, rows: Column, texts: Floats) -> list[Finding]:
+def _half_converted(numbers: Floats, rows: Array, texts: Floats) -> list[Finding]:
     """Notice a sheet whose locale took 12.345 for a fraction, and left 1.234.567 as text."""
     small = np.where(np.abs(numbers) < 1000, numbers, 0)
     odd = (small.round(3) == small) & (small.round(2) != small)
@@ -139,7 +139,7 @@ def _half_converted(numbers: Floats, rows: Column, texts: Floats) -> list[Findin
     return [_HALF_CONVERTED(message, rows=odd.sum())]
 
 
-def _parse_texts(texts: Column, rows: Column, where: Bools, parsed: Amounts) -> None:
+def _parse_texts(texts: Array, rows: Array, where: Bools, parsed: Amounts) -> None:
     shapes = Shapes(texts.tolist())
     spellings = list(map(_spelling, shapes.distinct))
     bodies = [each.body for each in spellings]
@@ -197,7 +197,7 @@ def _is_marked_dash(shape: str) -> bool:
 
 
 def _decimal_mark(
-    texts: Column, rows: Column, point: Bools, comma: Bools, unsure: Bools
+    texts: Array, rows: Array, point: Bools, comma: Bools, unsure: Bools
 ) -> tuple[str | None, list[Finding]]:
     def first(mask: Bools) -> str:
         place = mask.argmax()
@@ -231,8 +231,8 @@ def _check_three_decimals(
     spans: Sequence[tuple[int, int]],
     unsure: Bools,
     decimal: str | None,
-    texts: Column,
-    rows: Column,
+    texts: Array,
+    rows: Array,
 ) -> None:
     """Refuse 12.345 among amounts like 1,234.50: it is probably from a source that groups so."""
     if decimal is None or not unsure.any():

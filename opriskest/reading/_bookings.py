@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from opriskest._findings import Cause
-from opriskest._typing import Bools, Column, Floats, Ints
+from opriskest._typing import Array, Bools, Floats, Ints
 from opriskest._words import count, option, quote, row_numbers
 from opriskest.losses import Days
 from opriskest.reading._fields import as_objects, distinct_texts, is_missing
@@ -67,7 +67,7 @@ def add_bookings(reading: Reading) -> None:
     reading.findings.append(_ADDED(message, bookings=live.sum(), events=first.sum()))
 
 
-def _share_cells(reading: Reading, events: Ints, ids: Column) -> None:
+def _share_cells(reading: Reading, events: Ints, ids: Array) -> None:
     """Stop at an event in two cells; a booking without a label takes its event's."""
     screen, codes = reading.screen, reading.codes
     blank = [code for code, label in enumerate(reading.labels) if BLANK in label.split(JOINER)]

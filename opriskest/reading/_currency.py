@@ -8,7 +8,7 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
-from opriskest._typing import Bools, Column, Floats
+from opriskest._typing import Array, Bools, Floats
 from opriskest._words import count, listing, option
 from opriskest.reading._fields import distinct_texts, is_missing
 from opriskest.reading._remarks import HOW_READ
@@ -64,9 +64,9 @@ def local_code(sign: str, region: str) -> str:
 
 
 def settle(
-    codes: Column,
+    codes: Array,
     live: Bools,
-    rows: Column,
+    rows: Array,
     choice: str | Mapping[str, float] | None,
 ) -> tuple[Floats, list[Finding]]:
     """Return each row's rate (NaN to leave it out) and remarks; only ``live`` rows count."""
@@ -107,8 +107,8 @@ def _code(mark: str) -> str:
 
 
 def currencies(
-    signs: Column, formatted: Bools, column: Column | None, live: Bools, rows: Column
-) -> tuple[Column, list[Finding]]:
+    signs: Array, formatted: Bools, column: Array | None, live: Bools, rows: Array
+) -> tuple[Array, list[Finding]]:
     """Return each row's currency, from the sign beside its amount and the column of currencies.
 
     The column overrules a sign that several currencies share, and one that is only ``formatted``,

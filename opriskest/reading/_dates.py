@@ -9,7 +9,7 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._findings import Finding
-from opriskest._typing import Bools, Column, Floats, Ints
+from opriskest._typing import Array, Bools, Floats, Ints
 from opriskest._words import option, quote
 from opriskest.losses import FIRST_YEAR, LAST_YEAR, RESOLUTIONS, Days, first_day
 from opriskest.reading._date_shapes import MONTHS, date_shape
@@ -45,7 +45,7 @@ class Dates:
     """A parsed column: ``days`` is NaT where a field is missing or unreadable."""
 
     # The column as it was written.
-    fields: Column
+    fields: Array
     days: Days
     missing: Bools
     # The months that each row's date stands for as it is written; 0 for a day.
@@ -81,8 +81,8 @@ def _this_year() -> int:
 
 
 def parse_dates(
-    column: Column,
-    rows: Column,
+    column: Array,
+    rows: Array,
     options: Options,
     epoch: np.datetime64,
     by_month: bool = False,
@@ -109,7 +109,7 @@ def parse_dates(
 
 
 def _parse_fields(
-    column: Column, rows: Column, dates: Dates, form: str | None, epoch: np.datetime64
+    column: Array, rows: Array, dates: Dates, form: str | None, epoch: np.datetime64
 ) -> None:
     numbers, _ = typed_numbers(column)
     column = column.astype(object, copy=False)
@@ -125,7 +125,7 @@ def _parse_fields(
     _parse_numbers(numbers, dates, epoch)
 
 
-def _days_as_written(values: Column) -> Days:
+def _days_as_written(values: Array) -> Days:
     """Return the days of dates and times, whatever their time zone."""
     if set(map(type, values)) <= {datetime.datetime, datetime.date}:
         ordinals = np.fromiter(map(datetime.date.toordinal, values), np.int64)
@@ -133,7 +133,7 @@ def _days_as_written(values: Column) -> Days:
     return np.array([str(value)[:10] for value in values], dtype=_NAT.dtype)
 
 
-def _parse_by_format(column: Column, where: Bools, form: str, dates: Dates) -> None:
+def _parse_by_format(column: Array, where: Bools, form: str, dates: Dates) -> None:
     codes, texts = distinct_texts(column[where])
     days = np.full(len(texts), _NAT)
     for place, text in enumerate(texts):
@@ -153,7 +153,7 @@ def _parse_by_format(column: Column, where: Bools, form: str, dates: Dates) -> N
     dates.missing[where] = np.array(list(map(is_missing, texts)), dtype=bool)[codes]
 
 
-def _parse_texts(texts: Column, rows: Column, where: Bools, dates: Dates) -> Floats:
+def _parse_texts(texts: Array, rows: Array, where: Bools, dates: Dates) -> Floats:
     """Fill in the dates that ``texts`` spell, and return the texts that are bare numbers."""
     shapes = Shapes(texts.tolist())
     forms = list(map(date_shape, shapes.distinct))
@@ -253,7 +253,7 @@ def _calendar(year: Ints, month: Ints, day: Ints | int) -> Days:
 
 
 def _settle_order(
-    dates: Dates, month_first: Days, day_first: Days, texts: Column, rows: Column
+    dates: Dates, month_first: Days, day_first: Days, texts: Array, rows: Array
 ) -> None:
     def first(mask: Bools) -> str:
         place = mask.argmax()
@@ -280,7 +280,7 @@ def _settle_order(
         )
 
 
-def _check_year_last(first: Ints, second: Ints, last: Ints, texts: Column) -> None:
+def _check_year_last(first: Ints, second: Ints, last: Ints, texts: Array) -> None:
     """Refuse 21-03-15 where reading the year first packs the dates into fewer years."""
     opening, closing = (_century(years, _this_year()) for years in (first, last))
     # The last days of a month would be years around 1930.

@@ -6,7 +6,7 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
-from opriskest._typing import Bools, Column
+from opriskest._typing import Array, Bools
 from opriskest._words import count, listing, option, quote, row_numbers
 from opriskest.losses import RESOLUTIONS, Days, Window, first_day, last_day
 from opriskest.reading import _headers as vocabulary
@@ -48,7 +48,7 @@ def read_dates(reading: Reading) -> None:
         reading.findings += reading.dates.findings
 
 
-def _joined(parts: list[Column], names: list[str]) -> Column:
+def _joined(parts: list[Array], names: list[str]) -> Array:
     """Return one column of dates from those of the year and of its parts."""
     columns = []
     for part, name in zip(parts, names, strict=True):
@@ -168,7 +168,7 @@ def _slivers(window: Window, dates: Dates, kept: Bools) -> list[Finding]:
     return []
 
 
-def _gaps(days: Days, rows: Column) -> list[Finding]:
+def _gaps(days: Days, rows: Array) -> list[Finding]:
     """Look for a stray date, which would dilute every rate."""
     if days.size < _ENOUGH_DATES:
         return []
@@ -195,7 +195,7 @@ def _gaps(days: Days, rows: Column) -> list[Finding]:
     return [_WINDOW_DOUBTFUL(message, gap_days=gap)]
 
 
-def _in_future(days: Days, rows: Column, months: int) -> list[Finding]:
+def _in_future(days: Days, rows: Array, months: int) -> list[Finding]:
     # A period that has begun may be dated by its end, and a fiscal one by the next year.
     later = rows[days > last_day(today(), "month") + np.timedelta64(31 * months, "D")]
     if not later.size:

@@ -6,7 +6,7 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
-from opriskest._typing import Column
+from opriskest._typing import Array
 from opriskest._words import count, option, quote, row_numbers
 from opriskest.losses import RESOLUTIONS, Days, Extract
 from opriskest.reading._reading import Reading
@@ -61,7 +61,7 @@ def check_discovery(reading: Reading) -> None:
     reading.findings += _doubts(days[timed], screen.rows[timed], occurred, window.end)
 
 
-def _doubts(found: Days, rows: Column, occurred: Days, end: np.datetime64) -> Iterator[Finding]:
+def _doubts(found: Days, rows: Array, occurred: Days, end: np.datetime64) -> Iterator[Finding]:
     if found.size < _SEVERAL:
         return
     first, (before, last) = found.min(), np.sort(found)[-2:]

@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
 from opriskest._numbers import as_floats
-from opriskest._typing import Bools, Column, Floats, Ints
+from opriskest._typing import Array, Bools, Floats, Ints
 
 _MISSING = {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null", "none"}
 _DASHES = "-\u2212\u2013\u2014"
@@ -38,7 +38,7 @@ class Uncalculated(str):
     """The text of a formula for which the workbook holds no result."""
 
 
-def as_objects(values: Sequence[object]) -> Column:
+def as_objects(values: Sequence[object]) -> Array:
     return np.fromiter(values, dtype=object, count=len(values))
 
 
@@ -58,7 +58,7 @@ def is_missing(text: str) -> bool:
     return text.strip().strip(_DASHES).casefold() in _MISSING
 
 
-def of_type(column: Column, kind: type | UnionType) -> Bools:
+def of_type(column: Array, kind: type | UnionType) -> Bools:
     """Say which fields of an object column are of ``kind``; a boolean is never a number."""
     types = set(map(type, column))
     wanted = {each for each in types if issubclass(each, kind) and each is not bool}
@@ -67,7 +67,7 @@ def of_type(column: Column, kind: type | UnionType) -> Bools:
     return np.fromiter(map(wanted.__contains__, map(type, column)), bool, column.size)
 
 
-def distinct_texts(column: Column) -> tuple[Ints, list[str]]:
+def distinct_texts(column: Array) -> tuple[Ints, list[str]]:
     """Return each field's code, and the text of each code."""
     try:
         codes, values = pd.factorize(column, use_na_sentinel=False)
@@ -77,7 +77,7 @@ def distinct_texts(column: Column) -> tuple[Ints, list[str]]:
     return codes, list(map(as_text, values))
 
 
-def typed_numbers(column: Column) -> tuple[Floats, Bools]:
+def typed_numbers(column: Array) -> tuple[Floats, Bools]:
     """Return the fields that are numbers already (NaN elsewhere), and where they are."""
     if column.dtype.kind in "iuf":
         return column.astype(float), np.ones(column.size, dtype=bool)
@@ -107,11 +107,11 @@ class Shapes:
         steps = self.spread([len(shape) + 1 for shape in self.distinct], np.int64)
         self._starts = np.cumsum(steps) - steps
 
-    def spread(self, by_shape: Sequence[object], dtype: DTypeLike) -> Column:
+    def spread(self, by_shape: Sequence[object], dtype: DTypeLike) -> Array:
         """Return each text's entry of a list that runs along `distinct`."""
         return np.array(by_shape, dtype=dtype)[self.codes]
 
-    def each(self, by_shape: Sequence[object], attribute: str, dtype: DTypeLike) -> Column:
+    def each(self, by_shape: Sequence[object], attribute: str, dtype: DTypeLike) -> Array:
         """Return an attribute of each text's entry."""
         return self.spread([getattr(entry, attribute) for entry in by_shape], dtype)
 

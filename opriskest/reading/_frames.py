@@ -9,7 +9,7 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._numbers import as_floats, as_pandas
-from opriskest._typing import Column
+from opriskest._typing import Array
 from opriskest.reading import _options
 from opriskest.reading._fields import as_objects
 from opriskest.reading._labels import tidy
@@ -91,12 +91,12 @@ class FrameTable(Table):
         return Body(rows, columns, first, np.zeros(rows.size, dtype=bool))
 
 
-def _index_labels(index: pd.Index) -> Column:
+def _index_labels(index: pd.Index) -> Array:
     labels = index.astype(str) if isinstance(index, pd.DatetimeIndex) else index
     return as_objects(list(map(str, labels.tolist())))
 
 
-def _array(column: pd.Series) -> Column:
+def _array(column: pd.Series) -> Array:
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         column = column.dt.tz_localize(None)
     elif isinstance(column.dtype, pd.PeriodDtype):

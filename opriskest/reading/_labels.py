@@ -10,7 +10,7 @@ import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
-from opriskest._typing import Column, Ints
+from opriskest._typing import Array, Ints
 from opriskest._words import label_key, listing, option, quote
 from opriskest.losses import SINGLE_CELL
 from opriskest.reading import _options
@@ -38,7 +38,7 @@ def tidy(value: object) -> str:
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
-def label_cells(columns: Sequence[Column], size: int) -> tuple[Ints, list[str], list[Finding]]:
+def label_cells(columns: Sequence[Array], size: int) -> tuple[Ints, list[str], list[Finding]]:
     """Return each row's code, the labels that the codes index, and findings."""
     codes, labels, findings = np.zeros(size, dtype=np.intp), [SINGLE_CELL], []
     for place, column in enumerate(columns if size else []):
@@ -53,7 +53,7 @@ def label_cells(columns: Sequence[Column], size: int) -> tuple[Ints, list[str], 
     return codes, labels, findings
 
 
-def _one_column(column: Column) -> tuple[Ints, list[str], list[Finding]]:
+def _one_column(column: Array) -> tuple[Ints, list[str], list[Finding]]:
     codes, values = distinct_texts(column)
     _check_count(len(values), _options.MAX_CELLS * _SPELLINGS_PER_CELL)
     spellings = [tidy(value) or BLANK for value in values]

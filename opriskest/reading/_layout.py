@@ -3,7 +3,7 @@
 import numpy as np
 
 from opriskest._findings import Cause
-from opriskest._typing import Bools, Column
+from opriskest._typing import Array, Bools
 from opriskest._words import option, quote, row_numbers
 from opriskest.reading._fields import (
     Uncalculated,
@@ -97,7 +97,7 @@ def refuse_formulas(reading: Reading) -> None:
         )
 
 
-def _blank(columns: list[Column]) -> Bools:
+def _blank(columns: list[Array]) -> Bools:
     """Say in which rows any of the columns is empty."""
     texts = map(distinct_texts, columns)
     return np.logical_or.reduce([(as_objects(names) == "")[codes] for codes, names in texts])

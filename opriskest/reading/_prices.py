@@ -9,7 +9,7 @@ import pandas as pd
 from opriskest._checks import floats
 from opriskest._errors import DataError, Failure, attempt
 from opriskest._findings import Cause
-from opriskest._typing import Column, Floats
+from opriskest._typing import Array, Floats
 from opriskest._words import listing, option, quote
 from opriskest.losses import Days, Schedule
 from opriskest.reading._amounts import parse_amounts
@@ -103,7 +103,7 @@ def _entries(given: object) -> tuple[Dates, Floats]:
     return _dates(body.columns[when][filled], body.rows[filled], table.epoch), values[filled]
 
 
-def _dates(column: Column, rows: Column, epoch: np.datetime64) -> Dates:
+def _dates(column: Array, rows: Array, epoch: np.datetime64) -> Dates:
     if not column.size:
         raise DataError("it holds no values")
     dates = parse_dates(column, rows, Options(0.0), epoch)

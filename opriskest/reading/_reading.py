@@ -3,7 +3,7 @@
 import numpy as np
 
 from opriskest._findings import Finding
-from opriskest._typing import Column, Floats, Ints
+from opriskest._typing import Array, Floats, Ints
 from opriskest.losses import Window
 from opriskest.reading._amounts import Amounts
 from opriskest.reading._columns import Columns
@@ -43,7 +43,7 @@ class Reading:
         # The texts under the table, which may state its unit.
         self.footnotes: list[str] = []
 
-    def fields(self, role: str) -> list[Column]:
+    def fields(self, role: str) -> list[Array]:
         """Return the columns that have a role, such as "cell", as they were written."""
         return [self.body.columns[place] for place in self.columns.roles.get(role, [])]
 

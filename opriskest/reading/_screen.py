@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from opriskest._errors import DataError
-from opriskest._typing import Bools, Column, Floats, Ints
+from opriskest._typing import Array, Bools, Floats, Ints
 from opriskest._words import count, option, quote
 from opriskest.losses import Exclusion
 from opriskest.reading._fields import as_objects, as_text
@@ -14,12 +14,12 @@ from opriskest.reading._fields import as_objects, as_text
 class Screen:
     """The rows still in play, and the record of those that are out."""
 
-    def __init__(self, rows: Column, skip_unreadable: bool) -> None:
+    def __init__(self, rows: Array, skip_unreadable: bool) -> None:
         self.rows, self._skip_unreadable = rows, skip_unreadable
         self.live = np.ones(rows.size, dtype=bool)
         self._dropped: list[tuple[Exclusion, Ints]] = []
 
-    def drop(self, mask: Bools, reason: str, values: Column, code: str) -> None:
+    def drop(self, mask: Bools, reason: str, values: Array, code: str) -> None:
         """Leave out the rows of ``mask`` that are still in, showing their ``values``.
 
         ``code`` is that of the `Exclusion`.
@@ -35,7 +35,7 @@ class Screen:
             self._dropped.append((group, np.flatnonzero(mask)))
             self.live &= ~mask
 
-    def refuse(self, mask: Bools, reason: str, values: Column, code: str, fix: str = "") -> None:
+    def refuse(self, mask: Bools, reason: str, values: Array, code: str, fix: str = "") -> None:
         """Stop at rows that cannot be read, unless the user has asked to leave them out."""
         places = np.flatnonzero(mask & self.live)
         if places.size and not self._skip_unreadable:

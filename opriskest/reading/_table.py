@@ -9,7 +9,7 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._findings import Finding
-from opriskest._typing import Bools, Column, Ints
+from opriskest._typing import Array, Bools, Ints
 from opriskest._words import count, listing, option, quote, row_numbers
 from opriskest.reading._dates import EXCEL_EPOCH
 from opriskest.reading._fields import as_objects, as_text
@@ -25,10 +25,10 @@ SAMPLE_ROWS = 1000
 class Body:
     """The rows under the header."""
 
-    rows: Column
-    columns: dict[int, Column]
+    rows: Array
+    columns: dict[int, Array]
     # Each row's first filled field, where a totals row has its label.
-    leads: Column
+    leads: Array
     # Rows with more fields than the header, whose columns cannot be trusted.
     overlong: Bools
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from opriskest._typing import Bools, Column, Floats
+from opriskest._typing import Array, Bools, Floats
 from opriskest.reading._fields import of_type
 
 _WORD = (
@@ -35,7 +35,7 @@ def is_bare_total(text: str) -> bool:
 
 
 def find_totals(
-    amounts: Floats, texts: Sequence[Column], dated: Bools | None
+    amounts: Floats, texts: Sequence[Array], dated: Bools | None
 ) -> tuple[Bools, Bools]:
     """Return the totals rows, and the rows that are called a total but look like losses.
 
@@ -72,7 +72,7 @@ def _summing(values: Floats, labels: dict[int, str]) -> set[int]:
     return {place for place in adding if 2 * sums[labels[place]] > uses[labels[place]]}
 
 
-def _mentions(column: Column) -> dict[int, str]:
+def _mentions(column: Array) -> dict[int, str]:
     """Return the labels that speak of a total, by their place."""
     if column.dtype != object:
         return {}

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from opriskest._checks import floats, number
 from opriskest._errors import DataError
 from opriskest._findings import Finding
-from opriskest._typing import Floats, FrozenLaw
+from opriskest._typing import Floats, FrozenLaw, Variadic
 from opriskest.base import Chart, Optimum, Parameter, Space, maximise
 from opriskest.distributions import T4, Law, Prior, Truncated, as_law
 from opriskest.severity._defaults import in_open_range, require_one_law, vague_prior
@@ -86,7 +86,7 @@ class Family:
     pooled: tuple[str, ...] = ()
 
     # The law, built from the parameters and any anchor.
-    kind: Callable[..., Law]  # type: ignore[explicit-any]
+    kind: Variadic[Law]
     # The name in prose, if it differs, and other spellings.
     label: str = ""
     synonyms: tuple[str, ...] = ()

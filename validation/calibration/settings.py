@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 import opriskest as ore
 from opriskest import copulas, distributions as laws
+from opriskest._typing import Floats, Variadic
 
 SMALL, LARGE = 50, 500
 SAMPLES = 1000
@@ -22,7 +23,9 @@ _COSTLY = {
     "GHSkewTCopula, stepwise": 10,
 }
 
-Fitter = Callable[[int, np.random.Generator], Any]
+Fitter = Callable[[int, np.random.Generator], ore.Results]
+_Estimator = Variadic[ore.Model]
+_Source: TypeAlias = "laws.Law | laws.CountLaw | copulas.Copula | _Values"
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,12 @@ class Design:
         return f"{self.estimator}; {self.model}"
 
 
-def _fitter(law: Any, model: Callable[[Any], Any], method: str | None = None) -> Fitter:
+def _fitter(law: _Source, model: _Estimator, method: str | None = None) -> Fitter:
     return lambda n, rng: model(law.rvs(n, rng)).fit(method=method, rng=rng)
 
 
 # Each family's law, its parameters, and the estimator of its own if it has one.
-_FAMILIES: dict[str, tuple[Any, dict[str, float], Any]] = {
+_FAMILIES: dict[str, tuple[Variadic[laws.Law], dict[str, float], _Estimator | None]] = {
     "lognormal": (laws.Lognormal, {"mu": 9, "sigma": 2}, ore.TruncatedLognormalEM),
     "stable": (laws.FoldedStable, {"alpha": 0.9, "scale": 3000}, ore.StableSymmetrised),
     "exponential": (laws.Exponential, {"rate": 1e-4}, None),
@@ -70,8 +73,8 @@ _FAMILIES: dict[str, tuple[Any, dict[str, float], Any]] = {
 def _severities() -> Iterator[Design]:
     for family, (law_type, truth, own) in _FAMILIES.items():
         law = law_type(**truth)
-        anchor: dict[str, Any] = {"anchor": 1} if family == "log-weibull" else {}
-        estimator = own or partial(ore.Severity, family=family, **anchor)
+        anchor = 1 if family == "log-weibull" else None
+        estimator = own or partial(ore.Severity, family=family, anchor=anchor)
         for truncation, lost in TRUNCATIONS.items():
             threshold = float(law.ppf(lost))
             yield Design(
@@ -133,7 +136,7 @@ def _splices() -> Iterator[Design]:
 
 # The parameters of each intensity, and its shape g on a window of five years.
 _YEARS = 5
-_INTENSITIES: dict[str, tuple[dict[str, float], Callable[..., Any]]] = {
+_INTENSITIES: dict[str, tuple[dict[str, float], Variadic[Floats]]] = {
     "constant": ({}, np.ones_like),
     "log-linear": ({"trend": 0.2}, lambda t, trend: np.exp(trend * t)),
     "power-law": ({"shape": 1.5}, lambda t, shape: t ** (shape - 1)),
@@ -144,7 +147,7 @@ _INTENSITIES: dict[str, tuple[dict[str, float], Callable[..., Any]]] = {
 }
 
 
-def _fit_process(intensity: str, n: int, rng: np.random.Generator) -> Any:
+def _fit_process(intensity: str, n: int, rng: np.random.Generator) -> ore.Results:
     """Fit a Poisson number of times, of mean n, that are drawn by rejection."""
     params, shape = _INTENSITIES[intensity]
     proposed = rng.uniform(0, _YEARS, 10 * n)
@@ -174,10 +177,10 @@ def _frequencies() -> Iterator[Design]:
 class _Values:
     """Rows of a copula, with each column carried to its law."""
 
-    def __init__(self, copula: Any, margins: list[Any]) -> None:
+    def __init__(self, copula: copulas.Copula, margins: list[laws.Law]) -> None:
         self._copula, self._margins = copula, margins
 
-    def rvs(self, n: int, rng: np.random.Generator) -> Any:
+    def rvs(self, n: int, rng: np.random.Generator) -> Floats:
         """Draw n rows."""
         columns = zip(self._margins, np.asarray(self._copula.rvs(n, rng)).T, strict=True)
         return np.column_stack([law.ppf(u) for law, u in columns])
@@ -193,7 +196,7 @@ def _copulas() -> Iterator[Design]:
         [laws.SkewT(shape, 10) for shape in skew_t.marginal_alpha],
     )
     gh_values = _Values(gh, [laws.GHSkewT(g, 10) for g in gamma.values()])
-    rows: list[tuple[Any, float | None, str, Any, Mapping[str, float]]] = [
+    rows: list[tuple[_Estimator, float | None, str, _Source, Mapping[str, float]]] = [
         (ore.GaussianCopula, None, "mle", copulas.Gaussian(corr), rho),
         (ore.GaussianCopula, None, "itau", copulas.Gaussian(corr), rho),
         (ore.GumbelCopula, None, "mle", copulas.Gumbel(1.7), {"theta": 1.7}),

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from scipy import stats
@@ -61,6 +61,16 @@ class Row:
         return self.n >= LARGE and bool(self.off_target)
 
 
+class _Statistics(TypedDict):
+    samples: int
+    covered: int
+    on_edge: int
+    no_interval: int
+    bias: float
+    spread: float
+    error: float
+
+
 def _draw(design: Design, n: int, rng: np.random.Generator) -> Floats:
     """Return one sample's estimate, error, two ends, edge flag and cost, for each parameter."""
     names, started = list(design.truth), time.process_time()
@@ -89,14 +99,14 @@ def run(
     rows = []
     for (name, value), columns in zip(design.truth.items(), draws.transpose(1, 2, 0), strict=True):
         truth = value * (perturb or {}).get(name, 1)
-        summary = {**summarise(truth, *columns[:5]), "seconds": float(columns[5].sum())}
-        rows.append(Row(design.estimator, design.model, n, name, truth, **summary))
+        summary, seconds = summarise(truth, *columns[:5]), float(columns[5].sum())
+        rows.append(Row(design.estimator, design.model, n, name, truth, seconds=seconds, **summary))
     return rows
 
 
 def summarise(
     truth: float, estimates: Floats, errors: Floats, lower: Floats, upper: Floats, edge: Floats
-) -> dict[str, Any]:
+) -> _Statistics:
     """Return the statistics of a `Row`."""
     low, middle, high = _quantiles(estimates, stats.norm.cdf([-1, 0, 1]))
     return {

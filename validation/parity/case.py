@@ -2,16 +2,17 @@
 
 import hashlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opriskest import FitWarning
+from opriskest._typing import Variadic
 
-Values = Mapping[str, Any]
+Values = Mapping[str, ArrayLike]
 
 DEBIAN_PACKAGES = (
     "actuar",
@@ -72,11 +73,11 @@ class Case:
     package: str
     name: str
     inputs: Values
-    ours: Callable[..., Values]
+    ours: Variadic[Values]
     r: str
     tolerances: Mapping[str, Tolerance]
     data: str = ""
-    exact: Callable[..., Values] | None = None
+    exact: Variadic[Values] | None = None
 
     def compute(self, inputs: Values) -> Values:
         """Return our side; doubts about a fit have no bearing on its parity."""

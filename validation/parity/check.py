@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import opriskest as ore
 from validation.parity import recordings
@@ -56,7 +56,9 @@ class Outcome:
         return [f"{self.case.package}, {self.case.name}: {m}" for m in (*self.problems, *beyond)]
 
 
-def compare(quantity: str, ours: Any, reference: Any, tolerance: Tolerance) -> Comparison:
+def compare(
+    quantity: str, ours: ArrayLike, reference: ArrayLike, tolerance: Tolerance
+) -> Comparison:
     """Return the worst relative difference between two arrays."""
     mine, theirs = (np.asarray(values, dtype=float).ravel() for values in (ours, reference))
     if mine.shape != theirs.shape or not mine.size:
@@ -91,7 +93,7 @@ def check(
     try:
         inputs = {**case.inputs, **(live.evaluate(case.data, {}) if live and case.data else {})}
         ours = _ours(case, inputs, perturb or {})
-        answer = recordings.ask_r(case, inputs, ours, live) if live else (entry or {})["R"]
+        answer = recordings.ask_r(case, inputs, ours, live) if live else entry["R"] if entry else {}
     except RError as error:
         return Outcome(case, source, problems=(f"R failed: {error}",))
     except ore.DataError as error:

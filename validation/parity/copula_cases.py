@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 import opriskest as ore
 from opriskest import copulas, distributions as laws
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Variadic
 from validation.parity import exact, samples
 from validation.parity.case import (
     CURVATURE,
@@ -29,13 +29,14 @@ from validation.parity.samples import CORR2, CORR3
 _BODY = np.array([[0.3, 0.6, 0.5], [0.05, 0.1, 0.9], [0.99, 0.995, 0.97], [0.01, 0.02, 0.03]])
 _CORNERS = np.array([[1e-10, 1e-9, 1e-8], [1 - 1e-6, 1 - 1e-5, 1 - 1e-6], [1e-7, 0.5, 0.999]])
 
-_ESTIMATORS: dict[str, Any] = {
+_Estimator = Variadic[ore.Model[ore.CopulaResults]]
+_ESTIMATORS: dict[str, _Estimator] = {
     "Gaussian": ore.GaussianCopula,
     "t": ore.StudentTCopula,
     "t with df = 5": partial(ore.StudentTCopula, df=5),
     "Gumbel": ore.GumbelCopula,
 }
-_ARCHIMEDEAN: dict[str, Any] = {
+_ARCHIMEDEAN: dict[str, _Estimator] = {
     "Clayton": ore.ClaytonCopula,
     "Frank": ore.FrankCopula,
     "survival Gumbel": partial(ore.GumbelCopula, survival=True),
@@ -47,7 +48,9 @@ _SANDWICH = Tolerance(5e-3, "the rank-corrected sandwich, from differences of R'
 _ASYMPTOTIC = Tolerance(0.1, "the two estimate one asymptotic variance by different formulas")
 
 
-def _copula_values(family: Any, u: Floats, far: Floats, **params: Any) -> Values:
+def _copula_values(
+    family: Variadic[copulas.Copula], u: Floats, far: Floats, **params: ArrayLike
+) -> Values:
     copula = family(**params, **({"dim": u.shape[1]} if "theta" in params else {}))
     tails = copula.tail_dependence()
     return {
@@ -60,7 +63,7 @@ def _copula_values(family: Any, u: Floats, far: Floats, **params: Any) -> Values
 def _fixed() -> Iterator[Case]:
     for corr in (CORR2, CORR3):
         d = len(corr)
-        families: list[tuple[Any, dict[str, Any], str]] = [
+        families: list[tuple[type[copulas.Copula], Values, str]] = [
             (copulas.Gaussian, {"corr": corr}, "elliptical(corr)"),
             (copulas.StudentT, {"corr": corr, "df": 4}, "elliptical(corr, df)"),
             (copulas.Gumbel, {"theta": 1.7}, "copula::gumbelCopula(theta, ncol(u))"),
@@ -153,7 +156,7 @@ def _fits() -> Iterator[Case]:
 
 
 def _archimedean() -> Iterator[Case]:
-    families: list[tuple[str, Any, float, str]] = [
+    families: list[tuple[str, Variadic[copulas.Copula], float, str]] = [
         ("Clayton", copulas.Clayton, 1.4, "copula::claytonCopula(theta, ncol(u))"),
         ("Frank", copulas.Frank, 4.5, "copula::frankCopula(theta, ncol(u))"),
         *(

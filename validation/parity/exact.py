@@ -3,15 +3,19 @@
 Only recording calls them, so a run without ``--record`` does not need mpmath.
 """
 
-from collections.abc import Callable
-from functools import wraps
-from typing import Any
+from __future__ import annotations
 
-from opriskest._typing import Floats
+from functools import wraps
+from typing import TYPE_CHECKING
+
+from opriskest._typing import Floats, Variadic
 from validation.parity.case import Values
 
+if TYPE_CHECKING:
+    from mpmath import MPContext, mpf
 
-def _pointwise(function: Callable[..., dict[str, Any]]) -> Callable[..., Values]:
+
+def _pointwise(function: Variadic[dict[str, mpf]]) -> Variadic[Values]:
     """Turn a function of mpmath and one point into a function of a case's inputs."""
 
     @wraps(function)
@@ -26,16 +30,16 @@ def _pointwise(function: Callable[..., dict[str, Any]]) -> Callable[..., Values]
     return over_points
 
 
-def _student_cdf(mp: Any, x: Any, df: Any) -> Any:
+def _student_cdf(mp: MPContext, x: mpf, df: mpf) -> mpf:
     tail = mp.betainc(df / 2, 0.5, 0, df / (df + x * x), regularized=True) / 2
     return tail if x < 0 else 1 - tail
 
 
 @_pointwise
-def skew_t_cdf(mp: Any, x: Any, alpha: Any, df: Any) -> dict[str, Any]:
+def skew_t_cdf(mp: MPContext, x: mpf, alpha: mpf, df: mpf) -> dict[str, mpf]:
     """Integrate the skew-t density up to a negative x."""
 
-    def density(t: Any) -> Any:
+    def density(t: mpf) -> mpf:
         student = (1 + t * t / df) ** (-(df + 1) / 2) / (mp.sqrt(df) * mp.beta(df / 2, 0.5))
         return 2 * student * _student_cdf(mp, alpha * t * mp.sqrt((df + 1) / (df + t * t)), df + 1)
 
@@ -44,7 +48,7 @@ def skew_t_cdf(mp: Any, x: Any, alpha: Any, df: Any) -> dict[str, Any]:
 
 
 @_pointwise
-def folded_stable(mp: Any, x: Any, alpha: Any) -> dict[str, Any]:
+def folded_stable(mp: MPContext, x: mpf, alpha: mpf) -> dict[str, mpf]:
     """Invert the characteristic function, or far out sum Bergstrom's series in 1 / x."""
     if x < 100:
         cuts = mp.linspace(0, 80 ** (1 / alpha), 60)
@@ -62,10 +66,10 @@ def folded_stable(mp: Any, x: Any, alpha: Any) -> dict[str, Any]:
 
 
 @_pointwise
-def gh_skew_t_sf(mp: Any, x: Any, gamma: Any, df: Any) -> dict[str, Any]:
+def gh_skew_t_sf(mp: MPContext, x: mpf, gamma: mpf, df: mpf) -> dict[str, mpf]:
     """Average the normal tail over the mixing variable, in its logarithm."""
 
-    def integrand(log_w: Any) -> Any:
+    def integrand(log_w: mpf) -> mpf:
         w, shape = mp.exp(log_w), df / 2
         weight = (shape / w) ** shape * mp.exp(-shape / w) / mp.gamma(shape)
         return weight * mp.ncdf((gamma * w - x) / mp.sqrt(w))
@@ -77,13 +81,13 @@ def gh_skew_t_sf(mp: Any, x: Any, gamma: Any, df: Any) -> dict[str, Any]:
 
 
 @_pointwise
-def gpd_sf(mp: Any, x: Any, xi: Any, sigma: Any) -> dict[str, Any]:
+def gpd_sf(mp: MPContext, x: mpf, xi: mpf, sigma: mpf) -> dict[str, mpf]:
     """Evaluate the closed form."""
     return {"sf": (1 + xi * x / sigma) ** (-1 / xi)}
 
 
 @_pointwise
-def log_logistic_sf(mp: Any, x: Any, shape: Any) -> dict[str, Any]:
+def log_logistic_sf(mp: MPContext, x: mpf, shape: mpf) -> dict[str, mpf]:
     """Evaluate the closed form."""
     return {"sf": 1 / (1 + x**shape)}
 

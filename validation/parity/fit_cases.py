@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,12 +15,12 @@ _FIT = {"params": ESTIMATE, "bse": CURVATURE, "llf": MAXIMUM}
 _STATISTICS = ["Kolmogorov-Smirnov", "Cramer-von Mises", "Anderson-Darling"]
 
 
-def fit_values(fit: Any) -> Values:
+def fit_values(fit: ore.Results) -> Values:
     """Return what is compared of any fit."""
     return {"params": fit.params, "bse": fit.bse, "llf": fit.llf}
 
 
-def _severity(family: str, x: Floats, threshold: float) -> Any:
+def _severity(family: str, x: Floats, threshold: float) -> ore.SeverityResults:
     if family == "lognormal":
         return ore.TruncatedLognormalEM(x, threshold).fit()
     return ore.Severity(x, family, threshold).fit()

@@ -1,13 +1,14 @@
 """Univariate and compound laws with fixed parameters."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import opriskest as ore
 from opriskest import distributions as laws
+from opriskest._typing import Floats, Variadic
 from validation.parity import exact
 from validation.parity.case import FORMULA, INTEGRAL, LATTICE, Case, Tolerance, Values
 
@@ -16,7 +17,7 @@ _LOSSES = [1.5, 4.0, 30.0, 1e3, 1e6, 1e10]
 _TAILS = [0.9, 0.5, 1e-2, 1e-3, 1e-6, 1e-12]
 
 # Our law, its parameters, its name in R, and R's arguments.
-_FAMILIES: list[tuple[Any, dict[str, float], str, str]] = [
+_FAMILIES: list[tuple[type[laws.Law], dict[str, float], str, str]] = [
     (laws.Lognormal, {"mu": 1, "sigma": 2.2}, "lnorm", "mu, sigma"),
     (laws.Weibull, {"shape": 0.25, "scale": 3}, "weibull", "shape, scale"),
     (laws.Gamma, {"shape": 0.101, "scale": 5e7}, "gamma", "shape, scale = scale"),
@@ -29,7 +30,7 @@ _FAMILIES: list[tuple[Any, dict[str, float], str, str]] = [
 ]
 
 
-def _evaluate(family: Callable[..., Any], **inputs: Any) -> Values:
+def _evaluate(family: Variadic[laws.Law], **inputs: ArrayLike) -> Values:
     """Evaluate a law at points ``x``, probabilities ``p`` and confidence levels ``level``."""
     uses = {
         "x": ("pdf", "logpdf", "cdf", "sf", "logsf"),
@@ -89,18 +90,20 @@ def _families() -> Iterator[Case]:
     )
 
 
-def _frequency(rate: float, dispersion: float) -> Any:
+def _frequency(rate: float, dispersion: float) -> laws.CountLaw:
     return laws.NegativeBinomial(rate, dispersion) if dispersion else laws.Poisson(rate)
 
 
-def _compound(rate: float, dispersion: float, mu: float, sigma: float, **grid: Any) -> Values:
+def _compound(
+    rate: float, dispersion: float, mu: float, sigma: float, step: float, level: Floats, k: Floats
+) -> Values:
     parts = _frequency(rate, dispersion), laws.Lognormal(mu, sigma)
-    counts = np.array(grid["k"])
+    counts = np.array(k)
     return {
         "count pmf": parts[0].pmf(counts),
         "count sf": parts[0].sf(counts),
-        "panjer": ore.panjer(*parts, grid["step"], 2001).to_numpy()[::100],
-        "value_at_risk": ore.Compound(*parts).value_at_risk(grid["level"]),
+        "panjer": ore.panjer(*parts, step, 2001).to_numpy()[::100],
+        "value_at_risk": ore.Compound(*parts).value_at_risk(level),
     }
 
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -16,7 +16,22 @@ from validation.parity.session import Session
 FOLDER = Path(__file__).with_name("recorded")
 
 
-def read(package: str, folder: Path = FOLDER) -> dict[str, Any]:
+class Entry(TypedDict):
+    """The answers to one case, and the digest of what they depend on."""
+
+    digest: str
+    R: Values
+    mpmath: NotRequired[Values]
+
+
+class Recording(TypedDict):
+    """A package's file."""
+
+    versions: dict[str, str]
+    cases: dict[str, Entry]
+
+
+def read(package: str, folder: Path = FOLDER) -> Recording:
     """Return a package's ``versions`` and ``cases``, which are empty if it has no recording."""
     path = folder / f"{package}.json"
     if not path.exists():
@@ -37,7 +52,7 @@ def record(package: str, cases: Sequence[Case], session: Session, folder: Path =
         if case.package != package or case.data:
             continue
         answer = ask_r(case, case.inputs, case.compute(case.inputs), session)
-        entry: dict[str, Any] = {"digest": case.digest, "R": _plain(answer)}
+        entry: Entry = {"digest": case.digest, "R": _plain(answer)}
         if case.exact is not None:
             entry["mpmath"] = _plain(case.exact(**case.inputs))
             versions["mpmath"] = metadata.version("mpmath")

@@ -6,12 +6,17 @@ import shutil
 import subprocess
 from functools import cache
 from importlib import metadata
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from opriskest._typing import Floats
 from validation.parity.case import Values
+
+if TYPE_CHECKING:
+    from rpy2.robjects import FloatVector
 
 _EVALUATE = """function(program, inputs) {
   scope <- list2env(inputs, parent = globalenv())
@@ -31,7 +36,7 @@ class RError(Exception):
 class Session:
     """The embedded R interpreter."""
 
-    def __init__(self, robjects: Any) -> None:
+    def __init__(self, robjects: ModuleType) -> None:
         self._robjects = robjects
         self._evaluate, self._version = robjects.r(_EVALUATE), robjects.r(_VERSION)
 
@@ -54,13 +59,13 @@ class Session:
             raise RError(" ".join(str(error).split())) from None
         return {name: _from_r(value) for name, value in zip(answer.names, answer, strict=True)}
 
-    def _to_r(self, value: Any) -> Any:
+    def _to_r(self, value: ArrayLike) -> "FloatVector":
         array = np.asarray(value, dtype=float)
         vector = self._robjects.FloatVector(array.ravel(order="F").tolist())
         return self._robjects.r["matrix"](vector, nrow=len(array)) if array.ndim == 2 else vector
 
 
-def _from_r(vector: Any) -> Floats:
+def _from_r(vector: "FloatVector") -> Floats:
     shape = tuple(vector.do_slot("shape")) if "shape" in vector.list_attrs() else (-1,)
     return np.array(list(vector), dtype=float).reshape(shape, order="F")
 
@@ -80,7 +85,7 @@ def connect() -> Session:
         raise RError(f"{problem}. {_suitable_rpy2(r_version)}") from None
 
 
-def _load_rpy2() -> Any:
+def _load_rpy2() -> ModuleType:
     # rpy2 puts the system's libraries first on this path, where a worker process started later
     # can find another Python's. The running process read the path before, and does not need it.
     before = os.environ.get("LD_LIBRARY_PATH")

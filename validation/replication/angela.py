@@ -2,15 +2,15 @@
 insurance companies: truncated lognormal losses, a t copula and a GPD tail.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy import stats
 
 import opriskest as ore
+from opriskest._typing import Floats
 from opriskest.copulas import Comonotonic, Independence, StudentT
-from opriskest.distributions import GPD, Lognormal, Poisson, Spliced, Truncated
+from opriskest.distributions import GPD, Law, Lognormal, Poisson, Spliced, Truncated
 from validation.replication.findings import Claim, Finding, Verdict, figures, render
 
 TITLE = "Angela, Bisignani, Masala and Micocci (2009)"
@@ -129,7 +129,7 @@ def _em() -> Finding:
     )
 
 
-def _relative_errors(law: Any) -> np.ndarray:
+def _relative_errors(law: Law) -> Floats:
     """Return the relative standard errors of a cell's VaR and ES from the paper's draws."""
     step = np.sqrt(LEVELS * (1 - LEVELS) / DRAWS)
     var, es = law.value_at_risk(LEVELS), law.expected_shortfall(LEVELS)
@@ -139,7 +139,7 @@ def _relative_errors(law: Any) -> np.ndarray:
     return np.r_[(law.ppf(LEVELS + step) - law.ppf(LEVELS - step)) / (2 * var), es_error / es]
 
 
-def _totals(margins: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+def _totals(margins: Mapping[str, Law]) -> tuple[Floats, Floats]:
     """Return the measures under each copula, and their errors at the paper's number of draws."""
     runs = [ore.Portfolio(margins, c).capital(LEVELS, 300_000, rng=1) for c in COPULAS.values()]
     values = np.array([[*run.value_at_risk, *run.expected_shortfall] for run in runs])
@@ -148,10 +148,10 @@ def _totals(margins: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     return values, values * np.hypot(errors, errors[0])
 
 
-def _extreme_values(margins: dict[str, Any], unit: float) -> Iterator[Finding]:
+def _extreme_values(margins: Mapping[str, Law], unit: float) -> Iterator[Finding]:
     mu, sigma, rate = CELLS["internal fraud"]
 
-    def fraud(scale: float) -> Any:
+    def fraud(scale: float) -> ore.Compound:
         body, tail = Lognormal(mu + np.log(unit), sigma), GPD(XI, scale * unit, K * unit)
         return ore.Compound(Poisson(rate), Spliced(body, tail, K * unit, 0.05))
 

@@ -5,13 +5,12 @@ The paper prints shapes but no scales or rates, so its procedure runs here on sy
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import opriskest as ore
-from opriskest.copulas import StudentT
+from opriskest.copulas import Copula, StudentT
 from opriskest.distributions import FoldedStable
 from validation.replication import giacometti_errata
 from validation.replication.findings import Claim, Finding, Verdict, figures, render
@@ -52,7 +51,7 @@ def _procedure(rng: np.random.Generator) -> Iterator[Finding]:
     pooled = ore.pool_losses(internal, external, scale="log")
     yield _pooling(pooled)
 
-    models: dict[str, dict[str, Any]] = {"Model 1": {}, "Model 2": {}}
+    models: dict[str, dict[str, ore.SeverityResults]] = {"Model 1": {}, "Model 2": {}}
     shapes = {}
     for cell in ALPHA:
         losses = pooled.amounts(cell)
@@ -90,7 +89,7 @@ def _procedure(rng: np.random.Generator) -> Iterator[Finding]:
     yield _history(internal)
 
 
-def _pooling(pooled: Any) -> Finding:
+def _pooling(pooled: ore.AdjustedLosses) -> Finding:
     table = pooled.describe().xs("log", level="scale")
     table = table[["count", "mean", "median", "sd", "skewness", "kurtosis"]]
     own, joined = (
@@ -117,7 +116,11 @@ def _pooling(pooled: Any) -> Finding:
     )
 
 
-def _capital(internal: Any, models: dict[str, dict[str, Any]], copulas: dict[str, Any]) -> Finding:
+def _capital(
+    internal: ore.LossData,
+    models: dict[str, dict[str, ore.SeverityResults]],
+    copulas: dict[str, Copula],
+) -> Finding:
     weekly = {
         cell: ore.NonHomogeneousPoisson(internal.dates(cell), internal.window)
         .fit()
@@ -152,7 +155,7 @@ def _capital(internal: Any, models: dict[str, dict[str, Any]], copulas: dict[str
     )
 
 
-def _history(internal: Any) -> Finding:
+def _history(internal: ore.LossData) -> Finding:
     samples = {"all": internal, "without the worst 2": internal.without_largest(2)}
     rows = {
         f"VaR, {name}": ore.historical_capital(losses.totals("week"), LEVELS)["value_at_risk"]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import integrate, special, stats
 
 import opriskest as ore
+from opriskest._typing import Floats
 from opriskest.copulas import StudentT
 from opriskest.distributions import GHSkewT
 from validation.replication.findings import Claim, Finding, Verdict, figures
@@ -85,7 +86,7 @@ def _equation_9(df: float = 6) -> Claim:
     t = stats.t.ppf(u, df)
     printed = corrected = np.eye(3)
 
-    def step(inner: np.ndarray) -> np.ndarray:
+    def step(inner: Floats) -> Floats:
         return (df + 3) / (df * len(t)) * (t.T / (1 + np.sum(t @ inner * t, axis=1) / df)) @ t
 
     for _ in range(200):

@@ -4,12 +4,13 @@ risk modelling: five risks under a skew-t copula.
 
 from collections.abc import Iterator
 from itertools import combinations
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 import opriskest as ore
+from opriskest._typing import Floats
 from opriskest.copulas import Independence, StudentT
 from opriskest.distributions import Pareto, SkewT
 from validation.replication import skew_t_papers as shared
@@ -44,7 +45,7 @@ def findings() -> Iterator[Finding]:
     yield from _tail_dependence(fit)
 
 
-def _solvable(mean: Any, df: float) -> bool:
+def _solvable(mean: ArrayLike, df: float) -> bool:
     try:
         ore.SkewTCopula.from_moments(mean, CORR, df)
     except ore.DataError:
@@ -96,7 +97,7 @@ def _degrees_of_freedom() -> Finding:
     )
 
 
-def _step_one_as_printed(size: int, rng: np.random.Generator) -> np.ndarray:
+def _step_one_as_printed(size: int, rng: np.random.Generator) -> Floats:
     """Simulate from the Cholesky factor of the sample covariance, then apply step 8."""
     x = rng.multivariate_normal(np.zeros(5), CORR, size, method="cholesky")
     signs = np.where(x @ ALPHA > rng.standard_normal(size), 1, -1)
@@ -104,7 +105,7 @@ def _step_one_as_printed(size: int, rng: np.random.Generator) -> np.ndarray:
     return np.column_stack([SkewT(a, DF).cdf(column) for a, column in zip(ALPHA, t, strict=True)])
 
 
-def _value_at_risk(fit: Any) -> Iterator[Finding]:
+def _value_at_risk(fit: ore.SkewTMoments) -> Iterator[Finding]:
     printed = np.array([40_078, 947_292, 55_567, 28_530, 19_450])
     exact = [shared.MARGINS[risk].value_at_risk(LEVEL) for risk in RISKS]
     yield Finding(
@@ -165,7 +166,7 @@ def _value_at_risk(fit: Any) -> Iterator[Finding]:
     )
 
 
-def _tail_dependence(fit: Any) -> Iterator[Finding]:
+def _tail_dependence(fit: ore.SkewTMoments) -> Iterator[Finding]:
     ours = shared.printed_tail_dependence(ALPHA, DF)
     first = ours.iloc[:4]
     reused = first["lambda"] * first["numerator"] / first["denominator"].iloc[0]

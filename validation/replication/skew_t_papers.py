@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import opriskest as ore
-from opriskest.distributions import Exponential, Gamma, Normal, SkewT
+from opriskest import copulas
+from opriskest._typing import Floats
+from opriskest.distributions import Exponential, Gamma, Law, Normal, SkewT
 from validation.replication.findings import Figure, figures
 
 RISKS = ["LR", "OR", "IR", "HRR", "ER"]
@@ -34,7 +35,7 @@ STANDARDISED = MEAN / SD
 IR_MEAN = 1 / 2.098
 IR_SD = 55_567 / Gamma(IR_MEAN**2, 1 / IR_MEAN).value_at_risk(LEVEL)
 
-MARGINS: dict[str, Any] = {
+MARGINS: dict[str, Law] = {
     "LR": Exponential(1 / MEAN["LR"]),
     "OR": Gamma(STANDARDISED["OR"] ** 2, SD["OR"] / STANDARDISED["OR"]),
     "IR": Gamma(IR_MEAN**2, IR_SD / IR_MEAN),
@@ -51,7 +52,9 @@ def margin_figures(printed: dict[str, float]) -> list[Figure]:
     return figures(list(printed), list(printed.values()), ours, 0.0015)
 
 
-def moment_figures(fit: Any, sigma: Sequence[float], alpha: Sequence[float]) -> list[Figure]:
+def moment_figures(
+    fit: ore.SkewTMoments, sigma: Sequence[float], alpha: Sequence[float]
+) -> list[Figure]:
     """Compare the upper triangle of Sigma, and alpha, with a fit."""
     rows, columns = np.triu_indices(len(alpha))
     labels = [f"Sigma {RISKS[i]}, {RISKS[j]}" for i, j in zip(rows, columns, strict=True)]
@@ -63,12 +66,12 @@ def moment_figures(fit: Any, sigma: Sequence[float], alpha: Sequence[float]) -> 
     ]
 
 
-def portfolio(fit: Any) -> ore.Portfolio:
+def portfolio(fit: ore.SkewTMoments) -> ore.Portfolio:
     """Return the correct model: the papers' margins under the fitted copula."""
     return ore.Portfolio({risk: MARGINS[risk] for risk in fit.alpha.index}, fit.dist)
 
 
-def printed_uniforms(copula: Any, size: int, rng: np.random.Generator) -> np.ndarray:
+def printed_uniforms(copula: copulas.SkewT, size: int, rng: np.random.Generator) -> Floats:
     """Simulate as in step 8, which takes the joint alpha_i for the shape of margin i."""
     columns = zip(
         np.asarray(copula.rvs(size, rng)).T, copula.marginal_alpha, copula.alpha, strict=True
@@ -78,7 +81,7 @@ def printed_uniforms(copula: Any, size: int, rng: np.random.Generator) -> np.nda
     )
 
 
-def simulated_vars(u: np.ndarray) -> pd.DataFrame:
+def simulated_vars(u: Floats) -> pd.DataFrame:
     """Return each risk's VaR, their sum and the portfolio's, for each run of 10,000 rows."""
     risks = RISKS[: u.shape[1]]
     runs = np.array([MARGINS[r].ppf(column) for r, column in zip(risks, u.T, strict=True)])
@@ -89,7 +92,7 @@ def simulated_vars(u: np.ndarray) -> pd.DataFrame:
 
 
 def simulation_figures(
-    fit: Any, runs: pd.DataFrame, means: Sequence[float], nrep: int
+    fit: ore.SkewTMoments, runs: pd.DataFrame, means: Sequence[float], nrep: int
 ) -> list[Figure]:
     """Compare the printed means over ``nrep`` runs with ours, allowing three standard errors."""
     capital = portfolio(fit).capital(LEVEL, rng=1)
@@ -119,6 +122,6 @@ def printed_tail_dependence(alpha: Sequence[float], df: float) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def upper_pairs(copula: Any) -> np.ndarray:
+def upper_pairs(copula: copulas.Copula) -> Floats:
     """Return the exact upper tail dependence of each pair, in the order of the tables."""
     return np.asarray(copula.tail_dependence().upper)[np.triu_indices(copula.dim, 1)]
