@@ -84,14 +84,19 @@ class Study:
                 self._store({**self.stored(folder), design.name: pd.DataFrame(rows)}, folder)
                 saved = time.monotonic()
 
+    def shortfalls(self, folder: Path = RESULTS) -> tuple[str, ...]:
+        """Return a sentence for each design that still lacks samples."""
+        sizes = {name: len(found) for name, found in self.stored(folder).items()}
+        return tuple(
+            f"{design.name} has {sizes.get(design.name, 0)} of {design.samples} samples"
+            for design in self.designs
+            if sizes.get(design.name, 0) < design.samples
+        )
+
     def section(self, folder: Path = RESULTS) -> Section:
         """Return the report on the stored samples; a design that lacks some is a miss."""
         samples = self.stored(folder)
-        short = tuple(
-            f"{design.name} has {len(samples.get(design.name, ()))} of {design.samples} samples"
-            for design in self.designs
-            if len(samples.get(design.name, ())) < design.samples
-        )
+        short = self.shortfalls(folder)
         if not samples:
             return Section(self.name, "The study has not been run.", "", short)
         found = self.report(samples)
