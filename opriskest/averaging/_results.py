@@ -41,6 +41,8 @@ class AveragedSeverityResults(Stored, Summarised, Assessed):
     observed_dist, dist : Law
         The averaged law of a recorded loss. It says nothing of losses below the threshold.
     nobs : int
+    converged : bool
+        Always true, since an average needs no search.
     findings : tuple of Finding
     warnings, notes : tuple of str
     """

@@ -112,6 +112,10 @@ class LogLikelihood(ABC):
 
     @property
     def title(self) -> str:
+        """The heading of the summary.
+
+        :meta private:
+        """
         return type(self).__name__
 
     def objective(self, free: Floats) -> tuple[float, Floats]:

@@ -45,6 +45,8 @@ class Model(LogLikelihood, Saveable, Generic[R]):
         The data, as a read-only copy.
     nobs : int
         The number of observations in the likelihood.
+    name : str
+        The family in a word or two, as tables show it.
     param_names : list of str
         The parameters, in the order that every method takes and returns them.
     endog_names : str or list of str
@@ -54,7 +56,6 @@ class Model(LogLikelihood, Saveable, Generic[R]):
     endog: Floats
     endog_names: str | list[str] = "y"
 
-    # The family in a word or two, as tables show it.
     name: str
     # What is modelled, which decides the tests and plots that suit it.
     kind: ClassVar[Kind]
@@ -262,6 +263,10 @@ class Model(LogLikelihood, Saveable, Generic[R]):
         return estimate.params if usable else None
 
     def optimum(self, start: Floats | None, maxiter: int) -> Optimum:
+        """Search for the maximum of the likelihood.
+
+        :meta private:
+        """
         free = self.space.to_free(self.initial_params() if start is None else start)
         bounds = self.space.bounds
         return maximise(self.objective, free, bounds, self._curvature(), maxiter, self._secant)

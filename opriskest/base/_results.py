@@ -236,6 +236,10 @@ class Results(Stored, Summarised, Assessed, Testable, Generic[M]):
 
     @property
     def n_params(self) -> int:
+        """The parameters that were estimated, which users read as `df_model`.
+
+        :meta private:
+        """
         return len(self.estimate.params)
 
     @property

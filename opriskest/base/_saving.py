@@ -28,7 +28,12 @@ class Stored(Saveable):
     """A result that a user can save."""
 
     def save(self, path: FilePath) -> None:
-        """Write the result and its data as JSON, whole or not at all; `load` reads it back."""
+        """Write the result and its data as JSON, whole or not at all; `load` reads it back.
+
+        Parameters
+        ----------
+        path : str or path
+        """
         header = {
             "format": "opriskest",
             "format_version": FORMAT_VERSION,

@@ -22,10 +22,7 @@ from opriskest.capital._insurance import (
 from opriskest.capital._insured import Insured as Insured
 from opriskest.capital._panjer import panjer
 from opriskest.capital._portfolio import Portfolio
-from opriskest.capital._quick import (
-    REPLICATE_RTOL as REPLICATE_RTOL,
-    quick_value_at_risk as quick_value_at_risk,
-)
+from opriskest.capital._quick import REPLICATE_RTOL as REPLICATE_RTOL
 from opriskest.capital._replicates import (
     Replicate as Replicate,
     replicate_batches as replicate_batches,
@@ -33,7 +30,7 @@ from opriskest.capital._replicates import (
 )
 from opriskest.capital._results import CapitalResults
 from opriskest.capital._reverse import ReverseStress
-from opriskest.capital._scenario_cell import ScenarioCell as ScenarioCell, scenario_cell
+from opriskest.capital._scenario_cell import scenario_cell
 from opriskest.capital._solvency import solvency_standard_formula
 from opriskest.capital._summary import interval_labels as interval_labels, two_digits as two_digits
 from opriskest.capital._uncertainty import ParameterUncertainty

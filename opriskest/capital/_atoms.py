@@ -94,8 +94,10 @@ class Atoms:
             return None
         inside = atoms.points <= reach
         points, shares = atoms.points[inside], atoms.masses[inside] / atoms.total
-        sums, masses, work = np.zeros(1), np.ones(1), 0
+        sums: Floats = np.zeros(1)
+        masses: Floats = np.ones(1)
         found: list[tuple[Floats, Floats]] = []
+        work = 0
         for chance in self._chances:
             if found and (work := work + len(sums) * len(points) + 200) > _MOST_SUMS:
                 break
@@ -109,7 +111,8 @@ class Atoms:
             masses = -np.diff(tail)
             kept = np.flatnonzero(masses > 1e-13 * tail[0])
             return AtomicTotals(Masses(unit * (kept + 1), masses[kept], tail[-1]), self._all)
-        sums, masses = _merged(*map(np.concatenate, zip(*found, strict=True)), reach)
+        sums, masses = map(np.concatenate, zip(*found, strict=True))
+        sums, masses = _merged(sums, masses, reach)
         # Summed from what each number of losses leaves out, so that a tail of zero is zero.
         left = sum(
             c - part.sum()

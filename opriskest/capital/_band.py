@@ -175,6 +175,8 @@ class _Problem:
         """Return the tail of what the lattice leaves out, and the error of interpolating it."""
         # An amount within rounding of an atom counts as the atom.
         at, survival = x * (1 + 2 * SAME), self.discretiser.survival
+        one_loss: Floats
+        roughness: Floats
         if self._single <= 1e-12:
             one_loss, roughness = np.interp(x, centres, severity_tail), np.zeros_like(x)
         else:

@@ -55,7 +55,17 @@ class Insurance(Parametrised):
         self._check("share", 0, 1, closed="[]")
 
     def pays(self, amounts: ArrayLike) -> float:
-        """Return what the policy pays on one year's losses, given their ``amounts``."""
+        """Return what the policy pays on one year's losses.
+
+        Parameters
+        ----------
+        amounts : array_like
+            Each loss of the year, before insurance.
+
+        Returns
+        -------
+        float
+        """
         covered = np.clip(floats(amounts, "amounts") - self.deductible, 0, self.limit)
         return self.share * min(float(covered.sum()), self.annual_limit)
 

@@ -65,7 +65,7 @@ class Discretiser:
 
 def any_loss_probability(frequency: CountLaw, severity: Law) -> float:
     """Return P(total > 0); a loss can itself be zero."""
-    return -math.expm1(frequency.log_pgf(math.exp(severity.log_survival(0.0))))
+    return -math.expm1(frequency.log_pgf(np.array(math.exp(severity.log_survival(0.0)))))
 
 
 def single_loss_probability(frequency: CountLaw, positive: float) -> float:

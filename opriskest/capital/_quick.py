@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import fft, special
 
 from opriskest._errors import Failure, attempt
@@ -46,17 +45,6 @@ class Measured:
     value_at_risk: Floats
     expected_shortfall: Floats
     margin: Margin | None
-
-
-def quick_value_at_risk(laws: Sequence[Law | Failure], levels: ArrayLike) -> Floats:
-    """Return the VaR of each law at ``levels``, to a few tenths of a percent.
-
-    Many `Compound` laws, each a count law with a severity, cost about 0.2 ms apiece. A failure,
-    or a law too heavy to compute, has an infinite VaR.
-    """
-    grid = np.asarray(levels, dtype=float)
-    values = [each.value_at_risk for each in quick_measures(laws, grid.ravel())]
-    return np.reshape(values, (len(laws), *grid.shape))
 
 
 def quick_measures(

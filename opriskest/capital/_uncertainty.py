@@ -44,6 +44,10 @@ class ParameterUncertainty(Saveable):
 
     @classmethod
     def of_draws(cls, levels: Floats, cells: Sequence[Hashable], values: Floats) -> Self:
+        """Return the spread over a posterior's draws, none of which can fail.
+
+        :meta private:
+        """
         none = pd.Series([], dtype=int)
         return cls("posterior", levels, cells, values, none, none)
 

@@ -80,11 +80,28 @@ class Bridge(Stored, Summarised, Assessed):
         return Summary(f"Bridge of the {percent(self.level)} VaR", tables, notes=self.notes)
 
     def plot(self, unit: str = "") -> object:
-        """Return the waterfall as a matplotlib figure; ``unit`` labels the amounts."""
+        """Draw the steps as a waterfall.
+
+        Parameters
+        ----------
+        unit : str
+            The label of the amounts, such as "EUR".
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return later("plots").plot_bridge(self, unit)
 
     def report(self, path: FilePath, *, unit: str = "") -> None:
-        """Write the waterfall and its tables as HTML or, by the path's ending, .xlsx or .tex."""
+        """Write the waterfall and its tables as HTML or, by the path's ending, .xlsx or .tex.
+
+        Parameters
+        ----------
+        path : str or path
+        unit : str
+            The label of the amounts, such as "EUR".
+        """
         later("report").write_bridge(self, path, unit)
 
     def _driver(self) -> list[Finding]:

@@ -93,7 +93,16 @@ class Challenge(Stored, Summarised, Assessed):
         return self.verdict != "fail"
 
     def of_part(self, part: str) -> list[Finding]:
-        """Return the findings of "arithmetic", "fit", "level" or "bridge"."""
+        """Return the findings of one part of the review.
+
+        Parameters
+        ----------
+        part : {"arithmetic", "fit", "level", "bridge"}
+
+        Returns
+        -------
+        list of Finding
+        """
         return [found for found in self.findings if found.figures.get("part") == part]
 
     def summary(self) -> Summary:

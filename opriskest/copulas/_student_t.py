@@ -45,11 +45,11 @@ class StudentT(NormalMixture):
         self._check("df", lower=0, closed="]")
 
     @cached_property
-    def margin(self) -> Law:
+    def _margin(self) -> Law:
         return distributions.StudentT(self.df)
 
     def latent_law(self, column: int) -> Law:
-        return self.margin
+        return self._margin
 
     def _joint_logpdf(self, x: Floats) -> Floats:
         return elliptical_logpdf(self._whiten(x), self.df) - self._half_log_determinant

@@ -84,7 +84,12 @@ class SyntheticLedger:
         )
 
     def write(self, folder: FilePath = ".") -> None:
-        """Write synthetic-ledger.csv, synthetic-index.csv and synthetic-external.csv."""
+        """Write synthetic-ledger.csv, synthetic-index.csv and synthetic-external.csv.
+
+        Parameters
+        ----------
+        folder : str or path
+        """
         tables = {
             "ledger": self.frame,
             "index": self.index.reset_index(),

@@ -107,7 +107,8 @@ class Pairs:
             kind = np.broadcast_to(self.kind[terms], a.shape)
             arguments = kind[unknown], a[unknown], b[unknown]
             found.append(_Corners(terms, signs, known, unknown, arguments, signs @ known))
-        return exact, np.array([self.kind[exact], ends[1, exact], ends[3, exact]]), *found
+        points = np.array([self.kind[exact], ends[1, exact], ends[3, exact]])
+        return exact, points, found[0], found[1]
 
     @property
     def range_ends(self) -> Ints:
@@ -146,7 +147,7 @@ class Pairs:
         return np.sum(blocks, axis=0)
 
     def _by_kind(self, values: Floats) -> Floats:
-        return np.bincount(self.kind, values * self.counts, len(self.first))
+        return np.asarray(np.bincount(self.kind, values * self.counts, len(self.first)), float)
 
     def row_scores(self, slopes: Sequence[Slope]) -> Floats:
         """Return each row's gradient."""

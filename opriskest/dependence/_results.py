@@ -49,7 +49,10 @@ class CopulaResults(Results["CopulaModel"]):
 
     @cached_property
     def likelihood_weight(self) -> float:
-        # The magnitude adjustment of Ribatet, Cooley and Davison (2012).
+        """The magnitude adjustment of Ribatet, Cooley and Davison (2012).
+
+        :meta private:
+        """
         if not self.model._is_composite:
             return 1.0
         inner = np.ix_(*[np.isfinite(self._errors)] * 2)

@@ -93,6 +93,7 @@ class Comparison(Summarised, Assessed):
 
     @property
     def nobs(self) -> int:
+        """The number of observations."""
         return next(iter(self.fits.values())).nobs
 
     def all_doubts(self) -> list[str]:

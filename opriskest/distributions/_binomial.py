@@ -8,7 +8,7 @@ from scipy import special
 
 from opriskest._checks import whole
 from opriskest._errors import DataError
-from opriskest._typing import Seed, Size, Values
+from opriskest._typing import Array, Seed, Size, Values
 from opriskest.distributions._counts import CountLaw, CountTable
 from opriskest.distributions._spelling import Spelling
 from opriskest.numerics import generator
@@ -49,7 +49,7 @@ class Binomial(CountLaw):
 
         return stats.binom(self.trials, self.probability)
 
-    def log_pgf(self, gap: Values) -> Values:
+    def log_pgf(self, gap: Array) -> Array:
         return self.trials * log_one_less(self.probability * gap)
 
     def scaled(self, periods: float, share: float) -> "Binomial":
@@ -61,7 +61,7 @@ class Binomial(CountLaw):
             )
         return Binomial(round(trials), self.probability * share)
 
-    def rvs(self, size: Size = None, rng: Seed = None) -> Values:
+    def rvs(self, size: Size = None, rng: Seed = None) -> Array:
         """Draw counts of shape ``size``, using the seed or generator ``rng``."""
         return np.asarray(generator(rng).binomial(self.trials, self.probability, size))[()]
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opriskest._checks import floats, number
-from opriskest._typing import Seed, Size, Values
+from opriskest._typing import Array, Seed, Size, Values
 from opriskest.distributions._law import Parametrised
 from opriskest.numerics import generator
 
@@ -32,7 +32,7 @@ class CountLaw(Parametrised, ABC):
         """Return the same law in ``scipy.stats``."""
 
     @abstractmethod
-    def log_pgf(self, gap: Values) -> Values:
+    def log_pgf(self, gap: Array) -> Array:
         """Return log E[z**N] at z = 1 - gap, which may be complex.
 
         :meta private:
@@ -93,7 +93,7 @@ class CountLaw(Parametrised, ABC):
         """Return the smallest count k with P(N <= k) >= p."""
         return np.maximum(self._frozen().ppf(floats(p, "p")), 0)
 
-    def rvs(self, size: Size = None, rng: Seed = None) -> Values:
+    def rvs(self, size: Size = None, rng: Seed = None) -> Array:
         """Draw counts of shape ``size``, using the seed or generator ``rng``."""
         source, dispersion = generator(rng), self.overdispersion
         mixing = source.gamma(1 / dispersion, dispersion, size) if dispersion else 1.0

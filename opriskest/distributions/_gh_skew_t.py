@@ -5,14 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opriskest._typing import Floats, Values
+from opriskest._typing import Floats
 from opriskest.distributions import _student_t as t
 from opriskest.distributions._skew_t_base import TabulatedLaw
 from opriskest.numerics import tilted_gamma
 
 
 def gh_tilt(
-    along: Floats, across: Values, size: float | Floats, df: float, dim: int, moments: bool = False
+    along: Floats,
+    across: float | Floats,
+    size: float | Floats,
+    df: float,
+    dim: int,
+    moments: bool = False,
 ) -> tuple[Floats, ...]:
     """Return the log of the density over the symmetric one, and any `tilted_gamma` moments.
 
@@ -28,7 +33,9 @@ def gh_tilt(
     return value + np.where(lean > shape, heavy, lean - s * (s / (root + shape))), *means
 
 
-def gh_terms(along: Floats, across: Values, size: float, df: float, dim: int) -> tuple[Floats, ...]:
+def gh_terms(
+    along: Floats, across: float | Floats, size: float, df: float, dim: int
+) -> tuple[Floats, ...]:
     """Return the log density less half the log determinant, E[1/W | x], E[W | x] and d / d eta."""
     eta, square = 1 / df, along * along + across
     tilt, inverse, log_mean = gh_tilt(along, across, size, df, dim, moments=True)

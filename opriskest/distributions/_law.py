@@ -159,7 +159,7 @@ class Law(Parametrised, ABC):
         """
         levels = confidence_levels(level)
         quantiles = np.asarray(self.ppf(levels))
-        beyond = np.array([self.stop_loss(x) for x in quantiles.ravel()]).reshape(levels.shape)
+        beyond = np.array([self.stop_loss(float(x)) for x in quantiles.flat]).reshape(levels.shape)
         return (quantiles + beyond / (1 - levels))[()]
 
     def log_survival(self, x: ArrayLike) -> Values:

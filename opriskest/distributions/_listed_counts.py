@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from opriskest._errors import DataError
-from opriskest._typing import Floats, Seed, Size, Values
+from opriskest._typing import Array, Floats, Seed, Size
 from opriskest.distributions._binomial import log_one_less
 from opriskest.distributions._counts import CountLaw, CountTable
 from opriskest.distributions._discrete import checked_weights
@@ -48,7 +48,7 @@ class ListedCounts(CountLaw):
 
         return stats.rv_discrete(values=(np.arange(self.most + 1), self.probabilities))
 
-    def log_pgf(self, gap: Values) -> Values:
+    def log_pgf(self, gap: Array) -> Array:
         # One less the generating function is the gap times that of the tail probabilities.
         lost = gap * polynomial.polyval(1 - gap, self._above)
         return log_one_less(lost if np.iscomplexobj(lost) else np.minimum(lost, 1))
@@ -68,6 +68,6 @@ class ListedCounts(CountLaw):
                 )
         return ListedCounts(tuple(polynomial.polypow(shares, round(periods), maxpower=None)))
 
-    def rvs(self, size: Size = None, rng: Seed = None) -> Values:
+    def rvs(self, size: Size = None, rng: Seed = None) -> Array:
         """Draw counts of shape ``size``, using the seed or generator ``rng``."""
         return np.searchsorted(-self._above, -generator(rng).random(size))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, floats
-from opriskest._typing import Floats, Seed, Size, Values
+from opriskest._typing import Array, Floats, Seed, Size, Values
 from opriskest.distributions._counts import CountLaw, CountTable
 from opriskest.distributions._factors import FACTORS
 from opriskest.distributions._negative_binomial import NegativeBinomial
@@ -75,7 +75,7 @@ class MixedPoisson(CountLaw):
     def overdispersion(self) -> float:
         return self.factor_variance + (1 + self.factor_variance) * self.dispersion
 
-    def log_pgf(self, gap: Values) -> Values:
+    def log_pgf(self, gap: Array) -> Array:
         variance, s = self.overdispersion, self.rate * gap
         return FACTORS[self.factor].log_laplace(s, variance) if variance else -s
 
@@ -94,7 +94,7 @@ class MixedPoisson(CountLaw):
         ratios = FACTORS[self.factor].log_ratio(counts, *np.array([self.rate, self.overdispersion]))
         return poisson + ratios[0].reshape(np.shape(poisson))
 
-    def rvs(self, size: Size = None, rng: Seed = None) -> Values:
+    def rvs(self, size: Size = None, rng: Seed = None) -> Array:
         """Draw counts of shape ``size``, using the seed or generator ``rng``."""
         source, variance = generator(rng), self.overdispersion
         mixing = FACTORS[self.factor].draw(variance, size, source) if variance else 1.0

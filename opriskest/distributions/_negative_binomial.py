@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opriskest._typing import Values
+from opriskest._typing import Array, Values
 from opriskest.distributions import nb2
 from opriskest.distributions._counts import CountLaw, CountTable
 from opriskest.distributions._factors import FACTORS
@@ -65,7 +65,7 @@ class NegativeBinomial(CountLaw):
             return Poisson(self.rate)._frozen()
         return stats.nbinom(1 / self.dispersion, 1 / (1 + self.dispersion * self.rate))
 
-    def log_pgf(self, gap: Values) -> Values:
+    def log_pgf(self, gap: Array) -> Array:
         if self.dispersion == 0:
             return -self.rate * gap
         return FACTORS["gamma"].log_laplace(self.rate * gap, self.dispersion)

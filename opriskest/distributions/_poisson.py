@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from opriskest._typing import Values
+from opriskest._typing import Array
 from opriskest.distributions._counts import CountLaw, CountTable
 from opriskest.distributions._spelling import Spelling
 
@@ -33,7 +33,7 @@ class Poisson(CountLaw):
 
         return stats.poisson(self.rate)
 
-    def log_pgf(self, gap: Values) -> Values:
+    def log_pgf(self, gap: Array) -> Array:
         return -self.rate * gap
 
     def scaled(self, periods: float, share: float) -> "Poisson":

@@ -61,4 +61,4 @@ class ScipyLaw(Law):
         if abs(probe - math.log(1e-250)) < 1e-6:
             return super()._mean_excess(x)
         # Many SciPy laws invert the cdf, so their quantiles give out near a tail of 1e-16.
-        return self._excess_to_depth(x, max(math.log(1e12) + self.log_survival(x), 8.0))
+        return self._excess_to_depth(x, max(math.log(1e12) + float(self.log_survival(x)), 8.0))

@@ -113,4 +113,4 @@ class Spliced(Law):
         if x >= self.splice:
             return self.tail._mean_excess(x)
         in_tail = self.tail_weight * (self.splice - x + self.tail._mean_excess(self.splice))
-        return (in_tail + self._body_excess(self.cdf(x), x)) / self.sf(x)
+        return (in_tail + self._body_excess(float(self.cdf(x)), x)) / float(self.sf(x))

@@ -301,6 +301,10 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
         return super()._review(estimate, cov)
 
     def holding(self, stamps: Floats) -> Self:
+        """Return the same model and window with other events.
+
+        :meta private:
+        """
         model = copy.copy(self)
         model._hold(self.timeline.holding(stamps))
         return model

@@ -2,7 +2,7 @@
 
 from opriskest.losses._account import SYNTHETIC as SYNTHETIC
 from opriskest.losses._adjusted import AdjustedLosses
-from opriskest.losses._delay import Delay as Delay, Extract as Extract
+from opriskest.losses._delay import Extract as Extract
 from opriskest.losses._delay_findings import delay_findings as delay_findings
 from opriskest.losses._events import (
     SINGLE_CELL as SINGLE_CELL,

@@ -185,9 +185,10 @@ class LossData(Accounted, OnRecord, Saveable):
 
         :meta private:
         """
-        day, events = np.datetime64(str(year), "D"), self._events
+        day, days = np.datetime64(str(year), "D"), self._events.days
         window = replace(self._dated_window(), end=day - 1)
-        kept = self._without(~(events.days < day), f"not before {year}", "not-selected")
+        assert days is not None
+        kept = self._without(~(days < day), f"not before {year}", "not-selected")
         return replace(kept, _window=window)
 
     def without_largest(self, k: int) -> "LossData":
@@ -225,7 +226,7 @@ class LossData(Accounted, OnRecord, Saveable):
         return replace(self, _events=events, _notes=(*self._notes, *notes), _terms=terms)
 
     @overload
-    def scaled(self, exposure: float) -> "LossData": ...  # type: ignore[overload-overlap]
+    def scaled(self, exposure: float) -> "LossData": ...
     @overload
     def scaled(self, exposure: Mapping[int, float] | ArrayLike) -> AdjustedLosses: ...
     def scaled(self, exposure: Mapping[int, float] | ArrayLike) -> "LossData | AdjustedLosses":

@@ -3,7 +3,6 @@
 from opriskest.report._json import (
     capital_content as capital_content,
     comparison_content as comparison_content,
-    input_content as input_content,
     write_json as write_json,
 )
 from opriskest.report._screen import (

@@ -53,7 +53,7 @@ def capital_content(
         "nsim": capital.nsim,
         "nrep": 0 if spread is None else spread.nrep,
         "seed": capital.seed,
-        "input": input_content(losses),
+        "input": _input_content(losses),
         "findings": ranked([*findings, *remarks(fit.findings)]),
         "warnings": as_texts(doubts(findings), len(fit.cells) > 1),
         "notes": [*fit.notes, *capital.notes],
@@ -77,12 +77,12 @@ def comparison_content(
     return {
         "cells": cells,
         "seed": seed,
-        "input": input_content(losses),
+        "input": _input_content(losses),
         "findings": ranked(findings),
     }
 
 
-def input_content(losses: LossData) -> dict[str, object]:
+def _input_content(losses: LossData) -> dict[str, object]:
     """Return what was read, and every row that was left out."""
     return {
         **losses.source,

@@ -94,10 +94,18 @@ class SeverityModel(Model[SeverityResults]):
 
     @property
     def slow(self) -> bool:  # type: ignore[override]
+        """Whether the family's refits are slow.
+
+        :meta private:
+        """
         return self.space.family.slow
 
     @property
     def lowest_threshold(self) -> float:
+        """The least of the losses' thresholds.
+
+        :meta private:
+        """
         return self.observed.lowest
 
     @property

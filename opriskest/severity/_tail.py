@@ -167,7 +167,10 @@ class GPDTail(OneFamily):
 
     @cached_property
     def share_modelled(self) -> float:  # type: ignore[override]
-        """Kaplan and Meier's estimate, since a loss censored below the tail may belong to it."""
+        """Kaplan and Meier's estimate, since a loss censored below the tail may belong to it.
+
+        :meta private:
+        """
         losses, below = self.all_losses, ~self._in_tail
         censored, weights = losses.high[below] == math.inf, losses.each[below]
         total = float(losses.each.sum())
@@ -182,7 +185,10 @@ class GPDTail(OneFamily):
         return {**data, **self._settings()}
 
     def with_observed(self, observed: Observed) -> Self:
-        """Put other losses in the tail, above the same smaller ones."""
+        """Put other losses in the tail, above the same smaller ones.
+
+        :meta private:
+        """
         losses, same = self.all_losses, observed.lowest == self.lowest_threshold
         threshold = self.threshold if same else observed.lowest
         rest = ~self._in_tail if same else losses.x <= threshold

@@ -8,7 +8,7 @@ from scipy import stats
 import opriskest as ore
 from opriskest import copulas
 from opriskest._errors import Failure
-from opriskest.capital import Replicate, quick_value_at_risk, replicate_batches, replicate_measures
+from opriskest.capital import Replicate, replicate_batches, replicate_measures
 from opriskest.capital._quick import _SIZES, _Batch, quick_measures
 from opriskest.distributions import (
     GPD,
@@ -86,7 +86,8 @@ def test_what_the_series_cannot_resolve_is_computed_exactly():
 def test_laws_without_an_answer_are_infinite_and_others_are_their_own():
     laws = [Failure("none"), ore.Compound(Poisson(1), GPD(90, 1)), Normal(5, 1)]
     laws += [ore.Compound(Poisson(rate), GPD(0, 1)) for rate in (0, 1e-4)]
-    assert_allclose(quick_value_at_risk(laws, 0.999), [np.inf, np.inf, 8.090232, 0, 0], rtol=1e-6)
+    values = [each.value_at_risk.item() for each in quick_measures(laws, np.array([0.999]))]
+    assert_allclose(values, [np.inf, np.inf, 8.090232, 0, 0], rtol=1e-6)
 
 
 @pytest.mark.parametrize(

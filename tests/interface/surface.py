@@ -7,6 +7,7 @@ import contextlib
 import inspect
 import io
 import json
+import re
 import sys
 import tempfile
 import warnings
@@ -26,6 +27,7 @@ NAMESPACES = [
 _PACKAGES = "base capital data dependence diagnostics frequency lda severity"
 HOMES = [f"opriskest.{name}" for name in _PACKAGES.split()]
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+RECORDS = [json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("*.json"))]
 
 
 def signature(function):
@@ -47,12 +49,23 @@ def is_promised(name, member):
     return name[0] != "_" and ":meta private:" not in (inspect.getdoc(member) or "")
 
 
-def describe(value):
+def is_unlisted_constant(kind, name):
+    """Return whether a member is a class's constant that no docstring lists among its fields."""
+    if hasattr(inspect.getattr_static(kind, name), "__get__"):
+        return False
+    listed = re.compile(rf"^ *(\w+, )*{name}(, \w+)*( :|$)", re.MULTILINE)
+    return not any(listed.search(base.__doc__ or "") for base in kind.__mro__)
+
+
+def describe(value, key):
     if inspect.ismodule(value):
         return {}
     if not inspect.isclass(value):
         return {"signature": signature(value)}
     own = {name for base in value.__mro__ if is_ours(base) for name in vars(base)}
+    # The manual does not show such constants, so they are promised only if they once were.
+    before = {n for record in RECORDS for n in record["names"].get(key, {}).get("members", ())}
+    own -= {name for name in own - before if is_unlisted_constant(value, name)}
     members = {name: getattr(value, name, None) for name in sorted(own)}
     return {
         "signature": signature(value),
@@ -68,7 +81,7 @@ def describe(value):
 def names():
     modules = {name: import_module(name) for name in NAMESPACES}
     return {
-        f"{home}.{name}": describe(getattr(module, name))
+        f"{home}.{name}": describe(getattr(module, name), f"{home}.{name}")
         for home, module in modules.items()
         for name in module.__all__
     }

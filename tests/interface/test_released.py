@@ -1,21 +1,18 @@
 """A program written against a release keeps working. Never edit a record: add the next one."""
 
-import json
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
 from tests.interface import surface
 
-RECORDS = [json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("*.json"))]
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 pytestmark = pytest.mark.filterwarnings("ignore::opriskest.FitWarning")
 
 
 def released(part):
-    return [item for record in RECORDS for item in record[part].items()]
+    return [item for record in surface.RECORDS for item in record[part].items()]
 
 
 def broken_calls(old, new):
