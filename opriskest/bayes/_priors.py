@@ -144,7 +144,7 @@ def read_priors(priors: Priors, names: list[str], is_severity: bool, has_matrix:
         elif name == "corr" and has_matrix and isinstance(prior, LKJ):
             lkj = prior
         elif name in names:
-            laws[name] = as_law(prior, f"the prior of {name}")
+            laws[name] = as_law(prior, f"the prior of {name}", discrete=False)
         else:
             others = " and 'scenario'" * is_severity + " and 'corr' for an LKJ" * has_matrix
             raise DataError(f"priors names {name!r}, but this model takes {names}{others}")

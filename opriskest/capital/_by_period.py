@@ -27,7 +27,7 @@ class ByPeriod(Simulated):
     def type_name(self) -> str:
         return f"{self.copula.type_name} by period"
 
-    latent_law = draw_latent = draw_latent_given = Simulated._refuse
+    latent_law = draw_latent = draw_latent_given = Simulated.refuse
 
 
 def one_period(law: Law, periods: int) -> Law:

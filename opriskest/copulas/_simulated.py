@@ -29,13 +29,14 @@ class Simulated(Copula, ABC):
     def type_name(self) -> str:
         return self.copula.type_name
 
-    def _refuse(self, *_: object) -> NoReturn:
+    def refuse(self, *_: object) -> NoReturn:
+        """Stand in for what only a copula with a formula can do."""
         raise DataError(
             f"{type(self).__name__} joins totals by simulation alone; the portfolio's rvs draws "
             "them, and .copula is the copula that it is built on"
         )
 
-    _logpdf = _cdf = _tail_limits = joint_tails = _refuse
+    _logpdf = _cdf = _tail_limits = joint_tails = refuse
 
 
 @dataclass(frozen=True)

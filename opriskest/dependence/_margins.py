@@ -27,7 +27,7 @@ def read_margins(margins: Margins, columns: tuple[str, ...]) -> str | tuple[Law,
             f"margins must be 'ranks', 'uniform' or {len(columns)} laws, got {margins!r}"
         )
     pairs = zip(laws, columns, strict=True)
-    return tuple(as_law(law, f"the margin of {column!r}") for law, column in pairs)
+    return tuple(as_law(law, f"the margin of {column!r}", discrete=False) for law, column in pairs)
 
 
 def probabilities(values: Floats, margins: str | tuple[Law, ...]) -> Floats:

@@ -49,13 +49,16 @@ class _WithMasses(Protocol):
     def mean(self) -> float: ...
 
 
-def as_law(law: object, role: str) -> Law:
+def as_law(law: object, role: str, discrete: bool = True) -> Law:
     """Return a law of amounts for one of ours, a fitted severity, or any of SciPy's.
 
     A fit stands for its law of the losses as recorded. SciPy's newer objects are copied, since
-    they do not pickle and state finite values for infinite moments.
+    they do not pickle and state finite values for infinite moments. Where a density is needed,
+    ``discrete=False`` refuses a discrete law.
     """
     law = _frozen(getattr(law, "observed_dist", law), role)
+    if not discrete and (isinstance(law, Discrete) or (hasattr(law, "pmf") and _is_discrete(law))):
+        raise DataError(f"{role} must be a continuous law, not a discrete one")
     if isinstance(law, Law):
         return law
     if isinstance(law, _Mixed):

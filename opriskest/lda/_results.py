@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
-from operator import methodcaller
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Self
 
@@ -23,8 +22,6 @@ from opriskest.capital import (
     CapitalResults,
     Policies,
     Portfolio,
-    ReverseStress,
-    basel_findings,
     checked_policies,
     level_index,
 )
@@ -34,15 +31,15 @@ from opriskest.lda._basis import Basis, Caps
 from opriskest.lda._benchmark import with_benchmark
 from opriskest.lda._bootstrap import bootstrap_capital
 from opriskest.lda._cell import CellResults
+from opriskest.lda._decisions import Decisions
 from opriskest.lda._joining import joining
 from opriskest.lda._judgement import capital_findings, inherited
 from opriskest.lda._model_risk import ModelRisk
 from opriskest.lda._part import CopulaPart
 from opriskest.lda._recorded import Record
 from opriskest.lda._review import GOF_NREP, Review
-from opriskest.lda._scenario_cells import scenario_periods, scenario_totals, with_scenarios
+from opriskest.lda._scenario_cells import scenario_totals, with_scenarios
 from opriskest.lda._sensitivity import Wanted, sensitivity
-from opriskest.lda._stress import ByCell, StressResults, stress
 from opriskest.lda._summary import lda_summary
 from opriskest.lda._year_effects import YearEffects
 from opriskest.losses import PERIODS_PER_YEAR
@@ -60,7 +57,7 @@ _NO_INTERVAL = Cause(
 )
 
 
-class LDAResults(Stored, Summarised, Assessed):
+class LDAResults(Decisions, Stored, Summarised, Assessed):
     """A fitted `LDA`.
 
     Attributes
@@ -283,82 +280,6 @@ class LDAResults(Stored, Summarised, Assessed):
         basis = self.basis_of(horizon, below_threshold, cap, join, insurance)
         cases = Wanted(thresholds, severities, copulas, dfs, without_largest)
         return sensitivity(self, level, cases, basis, nsim, fixed_seed(rng), n_jobs)
-
-    def stress(
-        self,
-        levels: ArrayLike = DEFAULT_LEVELS,
-        nsim: int = 2**18,
-        rng: Seed = None,
-        *,
-        frequency: ByCell = None,
-        severity: ByCell = None,
-        loss: ByCell = None,
-        dependence: float | None = None,
-        horizon: float | str = 1.0,
-        below_threshold: str = "exclude",
-        cap: Caps = None,
-        insurance: "Policies[str]" = None,
-        n_jobs: int | None = None,
-    ) -> StressResults:
-        """Return the capital under each stress alone, and under all of them together.
-
-        Parameters
-        ----------
-        frequency, severity : float or mapping, optional
-            A factor on the expected number of losses, or on the size of each, in every cell or by
-            cell. Caps and insurance apply to the scaled losses.
-        loss : mapping, optional
-            From cells to the amount of one more loss on record; the model is fitted again.
-        dependence : float, optional
-            The share of years, from 0 to 1, in which the cells are perfectly dependent. It takes
-            each rank correlation that share of the way to 1.
-        levels, nsim, rng, horizon, below_threshold, cap, insurance, n_jobs
-            See `capital`.
-
-        Returns
-        -------
-        StressResults
-
-        See Also
-        --------
-        reverse_stress : How often a given annual loss is reached.
-        """
-        basis = self.basis_of(horizon, below_threshold, cap, "year", insurance)
-        capital_of = methodcaller("capital_quietly", levels, nsim, fixed_seed(rng), n_jobs=n_jobs)
-        results = stress(self, basis, capital_of, frequency, severity, loss, dependence)
-        warn(results.findings)
-        return results
-
-    def reverse_stress(
-        self, amount: float, nsim: int = 2**18, rng: Seed = None, *, n_jobs: int | None = None
-    ) -> ReverseStress:
-        """Return the return period of a year's total loss, and the cells behind it.
-
-        The arguments are those of `Portfolio.reverse_stress`. For a cap or insurance, call that on
-        ``portfolio(cap=..., insurance=...)``.
-        """
-        return self.portfolio().reverse_stress(amount, nsim, rng, n_jobs=n_jobs)
-
-    def beside_basel(
-        self, capital: CapitalResults, business_indicator: ArrayLike, euros_per_unit: float
-    ) -> CapitalResults:
-        """Return the capital with findings on the Basel standardised capital of these losses.
-
-        :meta private:
-        """
-        losses = self.model.losses
-        return capital.adding(*basel_findings(business_indicator, losses, euros_per_unit, capital))
-
-    def scenario_periods(self) -> pd.DataFrame:
-        """Return how often the fitted cells have a loss as large as each scenario's.
-
-        Returns
-        -------
-        DataFrame
-            By scenario and its own return period: the ``amount``, the ``fitted_return_period`` in
-            years of a single loss above it in any fitted cell, and the ``leading_cell``.
-        """
-        return scenario_periods(self.model, self._cells)
 
     def backtest(
         self,

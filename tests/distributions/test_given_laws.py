@@ -107,6 +107,7 @@ def test_fits_stand_for_their_laws_of_what_was_recorded():
         (lambda: as_law(stats.Normal, "law"), "with its parameters"),
         (lambda: as_law(stats.Normal(mu=[1, 2]), "law"), "one valid value"),
         (lambda: as_law(stats.poisson(-1), "law"), "one valid value"),
+        (lambda: as_law(stats.poisson(1), "a prior", discrete=False), "continuous"),
         (lambda: as_count_law(stats.norm()), "law of counts"),
         (lambda: as_count_law(stats.poisson(1, loc=0.5)), "whole numbers"),
         (lambda: as_count_law(stats.zipf(2)), "can pass"),

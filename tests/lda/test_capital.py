@@ -88,8 +88,8 @@ def test_refits_on_an_edge_are_kept_and_counted():
 
 
 def test_one_seed_gives_one_answer_on_one_worker_two_workers_and_dask(fit, tmp_path):
-    def run(n_jobs):
-        capital = fit.capital(nsim=400_000, rng=7, uncertainty="bootstrap", nrep=6, n_jobs=n_jobs)
+    def run(n_jobs):  # 34 replicates make two batches.
+        capital = fit.capital(nsim=400_000, rng=7, uncertainty="bootstrap", nrep=34, n_jobs=n_jobs)
         return capital.share_of(1), capital.uncertainty.draws(), capital.allocation()
 
     alone, together = run(1), run(2)
