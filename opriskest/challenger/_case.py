@@ -7,9 +7,10 @@ from functools import cached_property
 from opriskest._errors import DataError, Failure, attempt
 from opriskest._findings import Cause, Finding, quietly
 from opriskest._toml import nearest
-from opriskest._words import count, label_key, listing, quote, short
+from opriskest._words import count, label_key, listing, option, quote, short
 from opriskest.capital import CapitalResults
 from opriskest.challenger._stated import StatedCell, StatedModel
+from opriskest.distributions import Net
 from opriskest.lda import LDA, LDAResults, is_thin
 from opriskest.losses import LossData
 
@@ -57,6 +58,14 @@ class Case:
             found.append(SCOPE(text))
         if untested := [name for name in model.cells if name not in losses.cells]:
             text = f"No loss falls in {listing(untested)}: our model takes the stated laws there."
+            found.append(SCOPE(text))
+        net = [name for name in losses.cells if name in model.cells and losses.retention(name)]
+        if gross := [name for name in net if not isinstance(model.cells[name].severity, Net)]:
+            text = (
+                f"The stated severity of {listing(gross, 5)} is tested on the gross losses, but "
+                "our capital is net of recoveries. To compare gross figures, read the losses "
+                f"without {option('recovery')}."
+            )
             found.append(SCOPE(text))
         return cls(model, losses, tuple(found), nsim, seed, n_jobs)
 

@@ -11,6 +11,7 @@ from opriskest.challenger._case import Case
 from opriskest.challenger._frequency import frequency_checks
 from opriskest.challenger._severity import severity_checks
 from opriskest.challenger._test import Test, Tested, level_of, p_words
+from opriskest.lda import Steady
 
 _DEPENDENCE = Cause(
     "dependence-understated",
@@ -41,10 +42,11 @@ def _dependence(case: Case) -> Iterator[Tested]:
     """Test the mean rank correlation of the totals by period, for being above the copula's."""
     from scipy import special, stats
 
-    losses, names, period = case.losses, list(case.recorded), case.ours.model.period
+    losses, names, period = case.ours.model.losses, list(case.recorded), case.ours.model.period
     if len(names) < 2 or losses.window is None:
         return
-    totals = losses.totals(period)[losses.window_shares(period) > 1 - 1e-9][names].to_numpy()
+    past = Steady.of(losses, case.ours.cells, period)
+    totals = past.totals[past.exposure > 1 - 1e-9][names].to_numpy()
     if len(totals) < _FEWEST_PERIODS:
         return
 

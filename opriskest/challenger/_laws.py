@@ -16,10 +16,13 @@ from opriskest._toml import as_table, nearest, within
 from opriskest._words import quote
 from opriskest.copulas import Copula
 from opriskest.distributions import CountLaw, Law, Parametrised, Spelling, as_count_law, as_law
+from opriskest.severity import FamilyLaw
 
 Kind = TypeVar("Kind", bound=Parametrised)
 Table = dict[str, object]
 
+# Before the name of a user's family, which could also be one of SciPy's.
+_REGISTERED = "registered."
 _CALL = re.compile(r"\s*([^()]+?)\s*(\(.*\))?\s*", re.DOTALL)
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z][a-z0-9]*")
 
@@ -71,6 +74,12 @@ def written(law: Parametrised) -> Table:
         names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
         return {"family": f"scipy.{frozen.dist.name}", **{k: _plain(v) for k, v in given.items()}}
+    if isinstance(law, FamilyLaw):
+        from scipy import stats
+
+        library, _, name = law.family.partition(".")
+        prefix = "" if library == "scipy" and name in vars(stats) else _REGISTERED
+        return {"family": prefix + law.family, **law.arguments}
     if saved_name(law) is None:
         raise DataError(f"a {type(law).__name__} has no form in a model file")
     state = {key: _plain(value) for key, value in law.saved_state().items() if value is not None}
@@ -135,6 +144,9 @@ def _named(base: type[Kind], name: str) -> tuple[type[Kind], list[Spelling | Non
 def _built(base: type[Kind], name: str, given: Table) -> object:
     from scipy import stats
 
+    if base is Law and name.startswith(_REGISTERED):
+        arguments = {key: number(value, key) for key, value in given.items()}
+        return FamilyLaw.of(name.removeprefix(_REGISTERED), arguments)
     bare = name.removeprefix("scipy.").removeprefix("stats.")
     kinds = stats.rv_discrete if base is CountLaw else stats.rv_continuous
     in_scipy = isinstance(vars(stats).get(bare), kinds)

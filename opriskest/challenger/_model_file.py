@@ -55,7 +55,9 @@ def write_model(fit: LDAResults, path: FilePath, capital: CapitalResults | None)
     if capital is not None and capital.basis.get("join") == "period":
         raise DataError("a model file joins whole years, but this capital has join='period'")
     model = StatedModel.of(fit, capital)
-    table: dict[str, object] = {"level": model.level, "threshold": model.collected_from}
+    table: dict[str, object] = {"level": model.level}
+    if model.collected_from is not None:
+        table["threshold"] = model.collected_from
     table |= _written_claims(model.claims)
     if len(model.cells) > 1:
         table["copula"] = written_copula(model.copula, list(model.cells))

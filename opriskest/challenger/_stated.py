@@ -60,13 +60,17 @@ class StatedCell(_ByFields):
 
     def above(self, threshold: float) -> Self:
         """Return the same cell, counting only its losses from a threshold up."""
-        if threshold <= self.threshold or isinstance(self.severity, Net):
+        if threshold <= self.threshold:
             return self
-        share = float(self.law.sf(threshold))
+        share, severity = float(self.gross_law.sf(threshold)), self.severity
         if not share > 0:
             return dataclasses.replace(self, frequency=Poisson(0))
         frequency = self.frequency.scaled(1.0, share)
-        return dataclasses.replace(self, frequency=frequency, threshold=threshold)
+        if isinstance(severity, Net):
+            severity = dataclasses.replace(severity, law=Truncated(severity.law, threshold))
+        return dataclasses.replace(
+            self, frequency=frequency, severity=severity, threshold=threshold
+        )
 
     @classmethod
     def of(cls, total: Compound, threshold: float) -> Self:
@@ -110,7 +114,9 @@ class StatedModel(_ByFields):
             cell = StatedCell.of(total, fit.cells[name].threshold if recorded else 0.0)
             cells[name] = dataclasses.replace(cell, insurance=policies.get(name))
         copula = (portfolio if capital is None else capital.portfolio).copula
-        model = cls(cells, copula, collected_from=fit.model.losses.threshold)
+        losses = fit.model.losses
+        threshold = losses.threshold if losses.terms.schedules is None else None
+        model = cls(cells, copula, collected_from=threshold)
         if capital is None:
             return model
         level = float(capital.value_at_risk.index.max())

@@ -46,9 +46,9 @@ def _given(key: str, value: object, parameter: click.Parameter, config: Path) ->
         if not isinstance(value, bool):
             raise click.UsageError(f"{config.name}: {key} must be true or false, got {value!r}")
         return value
-    items = value if isinstance(value, list) else [value]
+    items = _items(value)
     if isinstance(value, Mapping):
-        items = [f"{name}={_text(item)}" for name, item in value.items()]
+        items = [f"{name}={_text(item)}" for name, own in value.items() for item in _items(own)]
     texts = list(map(_text, items))
     if isinstance(parameter.type, click.Path):
         texts = [
@@ -59,6 +59,10 @@ def _given(key: str, value: object, parameter: click.Parameter, config: Path) ->
     if len(texts) != 1:
         raise click.UsageError(f"{config.name}: {key} takes one value, got {value!r}")
     return texts[0]
+
+
+def _items(value: object) -> list[object]:
+    return value if isinstance(value, list) else [value]
 
 
 def _text(value: object) -> str:

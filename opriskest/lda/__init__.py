@@ -25,6 +25,7 @@ from opriskest.lda._results import LDAResults
 from opriskest.lda._review import GOF_NREP as GOF_NREP, SIDE_SCENARIOS as SIDE_SCENARIOS, Review
 from opriskest.lda._scenario_cells import Marginal as Marginal, WithIndependent as WithIndependent
 from opriskest.lda._severity import is_thin as is_thin
+from opriskest.lda._steady import Steady as Steady
 from opriskest.lda._stress import StressResults
 from opriskest.lda._year_factors import YearFactors as YearFactors
 

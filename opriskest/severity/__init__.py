@@ -7,7 +7,11 @@ from opriskest.severity._likelihood import Likelihood as Likelihood
 from opriskest.severity._model import SeverityModel as SeverityModel, infinite_mean as infinite_mean
 from opriskest.severity._observed import Observation as Observation, Observed as Observed
 from opriskest.severity._parametric import Severity, StableSymmetrised
-from opriskest.severity._registry import FamilyLike as FamilyLike, register_family
+from opriskest.severity._registry import (
+    FamilyLaw as FamilyLaw,
+    FamilyLike as FamilyLike,
+    register_family,
+)
 from opriskest.severity._regression import SeverityRegression
 from opriskest.severity._regression_results import SeverityRegressionResults
 from opriskest.severity._results import SeverityResults

@@ -4,6 +4,7 @@ import copy
 import math
 import re
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TypeAlias, TypeVar, cast
@@ -185,9 +186,21 @@ class FamilyLaw(NumericalLaw):
                 raise DataError(f"{family.name}'s {p.name} cannot be {value:g}")
 
     def __repr__(self) -> str:
-        names = (p.name for p in self._formulas._described)
-        shown = (f"{name}={value!r}" for name, value in zip(names, self.params, strict=True))
+        shown = (f"{name}={value!r}" for name, value in self.arguments.items())
         return f"{self.family}({', '.join(shown)})"
+
+    @classmethod
+    def of(cls, family: str, arguments: Mapping[str, float]) -> "FamilyLaw":
+        """Return a family's member from its parameters by name."""
+        names = [p.name for p in family_of(family)._described]
+        if set(names) != set(arguments) or _bare(family) in _BUILT_IN:
+            raise DataError(f"{family} is no added family that takes ({', '.join(arguments)})")
+        return cls(family, tuple(arguments[name] for name in names))
+
+    @property
+    def arguments(self) -> dict[str, float]:
+        """The parameters by name."""
+        return {p.name: v for p, v in zip(self._formulas._described, self.params, strict=True)}
 
     @property
     def _formulas(self) -> Family:
