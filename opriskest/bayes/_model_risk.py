@@ -45,8 +45,8 @@ def averaged_laws(
     if views:
         logs = np.zeros(size)
         for cell, view in views:
-            amounts = [fit.cells[cell].threshold, view.amount]
-            log_tails = np.diff([draws[cell].law(k).logsf(amounts) for k in range(size)])[:, 0]
+            # The rate, like the laws, counts the losses from the cell's lowest threshold.
+            log_tails = np.array([draws[cell].law(k).logsf(view.amount) for k in range(size)])
             assert view.rate is not None
             logs -= ((log_tails + math.log(view.rate * view.years)) / view._error) ** 2 / 2
         weights = special.softmax(logs)

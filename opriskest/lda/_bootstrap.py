@@ -11,7 +11,7 @@ from opriskest._errors import Failure, attempt
 from opriskest._findings import Cause, Finding
 from opriskest._typing import Floats
 from opriskest._words import listing
-from opriskest.averaging import Draws
+from opriskest.averaging import AveragedSeverityResults, Draws
 from opriskest.base import FAILED_REFITS, Estimate, Results
 from opriskest.capital import ParameterUncertainty, Replicate, replicate_batches, replicate_measures
 from opriskest.copulas import Copula
@@ -22,6 +22,7 @@ from opriskest.lda._draw_record import draw_losses, redrawn
 from opriskest.lda._draw_severities import draw_severities
 from opriskest.lda._joining import joining
 from opriskest.lda._model_risk import chosen_cells
+from opriskest.lda._part import SeverityPart
 from opriskest.lda._scenario_cells import scenario_totals, with_scenarios
 from opriskest.losses import LossData
 from opriskest.numerics import parallel_map, stream
@@ -128,14 +129,16 @@ def bootstrap_capital(
     spread = ParameterUncertainty(
         "bootstrap", levels, fit.model.cells, np.concatenate(values), edge, failed
     )
-    return spread, [_method(fit, nrep, list(draws)), *_findings(spread)]
+    return spread, [_method(fit, nrep, list(draws), model_risk), *_findings(spread)]
 
 
-def _method(fit: "LDAResults", nrep: int, averaged: list[str]) -> Finding:
+def _method(fit: "LDAResults", nrep: int, drawn: list[str], model_risk: bool) -> Finding:
+    # A family that was named and pooled is drawn too, but with no choice of family.
+    averaged = [name for name in drawn if not _is_one_family(fit.cells[name].severity)]
     kept = [
         name
         for name, cell in fit.cells.items()
-        if name not in averaged and isinstance(cell.severity, Results)
+        if name not in averaged and not isinstance(cell.severity, Law)
     ]
     text = f"The interval comes from {nrep:,} bootstrap replicates of the whole model."
     if averaged:
@@ -146,7 +149,12 @@ def _method(fit: "LDAResults", nrep: int, averaged: list[str]) -> Finding:
     if kept:
         whose = f"the family of {listing(kept, 6, quoted=False)}" if averaged else "each family"
         text += f" It keeps {whose}, so it leaves out the risk that one is wrong."
-    return _METHOD(text, nrep=nrep, cells_with_model_risk=len(averaged), cells_without=len(kept))
+    counts = {"cells_with_model_risk": len(averaged), "cells_without": len(kept)}
+    return _METHOD(text, nrep=nrep, model_risk=int(model_risk), **counts)
+
+
+def _is_one_family(severity: SeverityPart) -> bool:
+    return isinstance(severity, AveragedSeverityResults) and len(severity.weights) == 1
 
 
 def _findings(spread: ParameterUncertainty) -> list[Finding]:

@@ -109,8 +109,13 @@ class CellResults(Saveable, Assessed):
             factor = record.rate_factor(self.frequency, law, self.period, basis.years)
             counts = counts if factor == 1 else counts.scaled(1.0, factor)
         if basis.unrecorded:
-            amounts = self._ground_up(severity)
-            counts = counts.scaled(1.0, 1 / float(amounts.sf(self.threshold)))
+            whole = self._ground_up(severity)
+            share = float(whole.sf(self.threshold))
+            counts = counts.scaled(1.0, 1 / share)
+            if record is None or record.stretch is None:
+                amounts = whole
+            elif share < 1:  # Pooling again moves only the recorded losses.
+                amounts = Spliced(whole, amounts, self.threshold, share)
         if record is not None:
             amounts = record.net(amounts)
         return basis.total(self.name, counts, amounts, rtol)
@@ -224,6 +229,8 @@ class CellResults(Saveable, Assessed):
         fit, estimate = (estimate, None) if isinstance(estimate, Law) else (self.severity, estimate)
         if isinstance(fit, SeverityResults):
             law = fit.model.ground_up_law(estimate or fit.estimate)
+        elif isinstance(fit, AveragedSeverityResults) and fit.dist.support()[0]:
+            law = None  # It starts at the lowest threshold, which may lie below the latest.
         else:
             law = observed_law(fit)
         if estimate is not None:

@@ -15,7 +15,7 @@ from opriskest.capital import CapitalResults
 from opriskest.distributions import Law
 from opriskest.lda._basis import Basis
 from opriskest.lda._cell import part_name
-from opriskest.lda._rivals import CLOSE_GAP, WIDE_GAP, Rival, WhatIf
+from opriskest.lda._rivals import CLOSE_GAP, WIDE_GAP, Rival, WhatIf, largest_loss
 from opriskest.lda._tail_dependence import on_tail_dependence
 from opriskest.severity import SeverityResults
 
@@ -188,12 +188,11 @@ def _family(case: WhatIf) -> Iterator[Finding]:
 
 def _one_loss(case: WhatIf) -> Iterator[Finding]:
     for name, severities in case.without_a_loss():
-        fit, own = severities[name], case.fit.model.losses.select(name)
+        fit, largest = severities[name], largest_loss(case.fit.model.losses, name)
         if stake(ratio := case.ratio(severities, DECISIVE)) < math.log(DECISIVE):
             continue
         before, after = part_name(case.fit.cells[name].severity), part_name(fit)
         choice = f" the choice of law moves from {before} to {after}, and" * (before != after)
-        largest = own.observation(pooled=False)["endog"].max()
         yield ONE_LOSS(
             f"Without the largest loss ({short(largest)}),{choice} the capital is "
             f"{factor(ratio)}: {short(ratio * case.value)}, not {short(case.value)}.",
@@ -208,13 +207,15 @@ def _one_loss(case: WhatIf) -> Iterator[Finding]:
 def _thin_cell(case: WhatIf) -> Iterator[Finding]:
     name, cells = case.alone.index[0], case.fit.cells
     cell, share = cells[name], cell_shares(case.capital)[name]
-    is_thin = cell.nobs < _THIN_LOSSES and not isinstance(cell.severity, Law)
+    # With external losses, a severity rests on more than the cell's own.
+    is_thin = not isinstance(cell.severity, Law) and cell.severity.nobs < _THIN_LOSSES
     if len(cells) > 1 and is_thin and case.alone.iloc[0] >= case.value / 2:
         every = len(case.fit.model.losses)
         yield _THIN_CELL(
             f"This cell's VaR is {share:.0%} of the sum over all cells, and rests on "
             f"{cell.nobs:,} of the {every:,} losses.",
             level="high" if share >= 0.5 else "medium",
+            advice="Review that cell first." if case.fit.model.pool else None,
             cell=name,
             weight=1.5 * share,
             capital_share=share,
@@ -256,7 +257,7 @@ def _worst_year(case: WhatIf) -> Iterator[Finding]:
     if basis.years != 1 or losses.years is None or losses.years * (1 - case.level) > 0.2:
         return
     frame = losses.frame
-    thresholds = frame["cell"].map(losses.latest_threshold).astype(float)
+    thresholds = frame["cell"].map({name: c.threshold for name, c in case.fit.cells.items()})
     frame = frame[frame.get("gross", frame["amount"]) >= thresholds]
     totals = basis.yearly_costs(frame)
     if not totals.any():

@@ -39,6 +39,7 @@ from opriskest.lda._year_choice import YEAR_EFFECTS
 from opriskest.lda._year_effects import YearEffects
 from opriskest.losses import PERIODS_PER_YEAR, AdjustedLosses, LossData, Observation
 from opriskest.numerics import parallel_map
+from opriskest.severity import catalogue
 
 if TYPE_CHECKING:
     from opriskest.bayes import BayesLDAResults
@@ -251,10 +252,12 @@ class LDA(Saveable):
     def _own(self, cell: str) -> Observation:
         return self.losses.observation(cell, pooled=False)
 
+    def _to_fit(self, severity: ByCell[SeverityLike]) -> list[str]:
+        return [cell for cell in self.losses.cells if catalogue.is_family(_spec(severity, cell))]
+
     def _thin_cells(self, severity: ByCell[SeverityLike]) -> list[str]:
         """Return the cells whose severity is to be fitted to too few losses."""
-        fitted = [cell for cell in self.losses.cells if isinstance(_spec(severity, cell), str)]
-        return [cell for cell in fitted if is_thin(self._own(cell)["endog"])]
+        return [cell for cell in self._to_fit(severity) if is_thin(self._own(cell)["endog"])]
 
     def _merge(
         self, severity: ByCell[SeverityLike], frequency: ByCell[FrequencyLike]
@@ -264,7 +267,7 @@ class LDA(Saveable):
             return severity, frequency
         sizes = {cell: len(self.losses.amounts(cell)) for cell in self.losses.cells}
         if sum(sizes[cell] for cell in group) < FEWEST_LOSSES:
-            others = [c for c in sizes if c not in group and isinstance(_spec(severity, c), str)]
+            others = [cell for cell in self._to_fit(severity) if cell not in group]
             group += sorted(others, key=sizes.__getitem__)[:1]
         if given := [cell for cell in group if not isinstance(_spec(frequency, cell), str)]:
             raise DataError(
@@ -306,18 +309,23 @@ class LDA(Saveable):
         names = ("losses", "severity", "frequency", "copula", "period", "structure", "year_effects")
         return {name: getattr(self, name) for name in (*names, "pool", "scenarios")}
 
+    @classmethod
+    def upgraded_state(cls, state: State, version: int) -> State:
+        # Its fit has no year factors, so a refit that is compared with it must not gain any.
+        return {**state, "year_effects": "none"}
+
 
 def _spec(spec: ByCell[T], cell: str) -> T | str:
     return spec.get(cell, "auto") if isinstance(spec, Mapping) else spec
 
 
 def _regrouped(spec: ByCell[T], group: list[str], name: str) -> ByCell[T | str]:
-    """Give a merged cell the family that was named for its parts, if only one was."""
+    """Give a merged cell the family named for it, or else for its parts if only one was."""
     if not isinstance(spec, Mapping):
         return spec
     named = {_spec(spec, cell) for cell in group} - {"auto"}
     kept = {cell: value for cell, value in spec.items() if cell not in group}
-    return kept | {name: named.pop() if len(named) == 1 else "auto"}
+    return {name: named.pop() if len(named) == 1 else "auto"} | kept
 
 
 def _by_cell(

@@ -110,11 +110,11 @@ class Review(Stored, Summarised, Assessed):
 
     @property
     def several(self) -> bool:
-        """Whether there are several cells.
+        """Whether there are several cells, with those of scenarios.
 
         :meta private:
         """
-        return len(self.fit.cells) > 1
+        return len(self.capital.standalone) > 1
 
     @property
     def slow_nrep(self) -> int:
@@ -136,10 +136,16 @@ class Review(Stored, Summarised, Assessed):
 
     @cached_property
     def shares(self) -> pd.Series:
-        """Each cell's share of the headline, the largest first; equal if there is none."""
-        shares = pd.Series(1 / len(self.fit.cells), list(self.fit.cells))
+        """Each fitted cell's share of the headline, the largest first; equal if there is none."""
+        return self.all_shares.drop(list(self.fit.model.scenarios))
+
+    @cached_property
+    def all_shares(self) -> pd.Series:
+        """The same, with the scenario cells among them."""
+        cells = self.fit.model.cells
+        shares = pd.Series(1 / len(cells), cells)
         if not isinstance(self.allocation, Failure) and self.value > 0:
-            shares = self.allocation.loc[self.level, "share"][list(self.fit.cells)]
+            shares = self.allocation.loc[self.level, "share"][cells]
         return shares.sort_values(ascending=False, kind="stable")
 
     @cached_property
@@ -191,7 +197,7 @@ class Review(Stored, Summarised, Assessed):
     @cached_property
     def cross_check(self) -> pd.DataFrame | Failure:
         """Other routes to the VaR of the cell with the largest share."""
-        law = self.capital.portfolio.margins[self.shares.index[0]]
+        law = self.capital.portfolio.margins[self.all_shares.index[0]]
         if not isinstance(law, Compound):
             return Failure("the cell's total is no compound law")
         periods = int(min(_CHECK_LOSSES / max(law.frequency.rate, 1) + 1, _CHECK_PERIODS))

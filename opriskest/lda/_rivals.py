@@ -16,6 +16,7 @@ from opriskest.distributions import Law, Poisson
 from opriskest.lda._basis import Basis
 from opriskest.lda._cell import part_name
 from opriskest.lda._part import SeverityPart, SeveritySpec
+from opriskest.lda._severity import AVERAGE
 from opriskest.losses import LossData
 from opriskest.severity import SeverityResults
 
@@ -31,6 +32,11 @@ _GAPS = CLOSE_GAP, WIDE_GAP, math.inf
 _RTOL, _SCENARIOS = 1e-2, 2**14
 # Of the cells whose family was named, only the largest are tried with others.
 _MOST_CELLS = 3
+
+
+def largest_loss(losses: LossData, cell: str) -> float:
+    """Return the largest of a cell's own losses, before any recovery."""
+    return float(losses.observation(cell, pooled=False)["endog"].max())
 
 
 @dataclass(frozen=True)
@@ -91,14 +97,15 @@ class WhatIf:
         if model.pool and len(self.fit.cells) > 1:  # Every tail rests on every loss.
             losses = model.losses
             fit = attempt(lambda: model.replaced(losses=losses.without_largest(1)).fit_quietly(1))
-            name = max(losses.cells, key=lambda cell: losses.amounts(cell).max())
+            name = max(losses.cells, key=lambda cell: largest_loss(losses, cell))
             if not isinstance(fit, Failure) and name in fit.cells:
                 yield name, {other: cell.severity for other, cell in fit.cells.items()}
             return
         for name in self.alone.index[self.alone >= min(self.value / 2, self.alone.iloc[0])][:2]:
             spec, own = model.severity[name], model.losses.select(name)
             if isinstance(spec, str) and len(own) > 1:
-                severity = self.refitted(own.without_largest(1), spec)
+                # Alone in its pool, a cell on "auto" was averaged.
+                severity = self.refitted(own.without_largest(1), AVERAGE if model.pool else spec)
                 if not isinstance(severity, Failure):
                     yield name, {name: severity}
 
@@ -144,7 +151,7 @@ class WhatIf:
 
     def _was_named(self, name: str) -> bool:
         spec = self.fit.model.severity[name]
-        return isinstance(spec, str) and spec != "average"
+        return isinstance(spec, str) and spec != AVERAGE
 
     def _standard_table(self, name: str) -> pd.DataFrame | None:
         losses = self.fit.model.losses

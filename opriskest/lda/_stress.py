@@ -21,6 +21,7 @@ from opriskest.copulas import Comonotonic, Copula, Simulated
 from opriskest.distributions import Law
 from opriskest.lda._basis import Basis
 from opriskest.lda._sensitivity import refitted_to
+from opriskest.lda._severity import was_fitted_to
 
 if TYPE_CHECKING:
     from opriskest.lda._results import LDAResults
@@ -197,7 +198,8 @@ def _factors(pairs: Sequence[tuple[str, float]], cells: Sequence[str]) -> str:
 def _with_losses(fit: "LDAResults", added: Sequence[tuple[str, float]]) -> "LDAResults":
     losses = fit.model.losses
     for cell, amount in added:
-        if isinstance(fit.cells[cell].severity, Law):
+        spec = fit.model.severity[cell]
+        if not (isinstance(spec, str) or was_fitted_to(spec, fit.model.losses.observation(cell))):
             raise DataError(f"the severity of {cell!r} was given, so one more loss cannot move it")
         losses = losses.with_loss(cell, amount)
     return refitted_to(fit, losses)

@@ -62,7 +62,8 @@ def capital_section(review: Review, unit: str) -> Section:
         period = review.fit.model.period
         blocks.append(_bounds(review))
         blocks += _additivity(review, unit, review.additivity, "the model")
-        blocks += _additivity(review, unit, review.past_additivity, f"past {period}s")
+        if len(review.fit.cells) > 1:
+            blocks += _additivity(review, unit, review.past_additivity, f"past {period}s")
     if review.full:
         blocks.append(_cross_check(review))
     return Section("capital", "Capital under each assumption", blocks)
@@ -160,7 +161,7 @@ def _cells_alone(review: Review) -> Table:
         Column("edge", "Severity refits at a limit", "count"),
     ]
     note = f"The last columns are at {percent(level)}."
-    frame = frame.loc[review.shares.index].rename_axis("cell")
+    frame = frame.loc[review.all_shares.index].rename_axis("cell")
     return Table("Cells alone", "Each cell alone", frame, columns, note)
 
 
@@ -223,7 +224,7 @@ def _additivity(review: Review, unit: str, found: Additivity | Failure, source: 
 
 
 def _cross_check(review: Review) -> Block:
-    frame, cell = review.cross_check, review.shares.index[0]
+    frame, cell = review.cross_check, review.all_shares.index[0]
     if isinstance(frame, Failure):
         return unavailable("The check by other methods", frame)
     absent = "A dash marks a figure that the method does not give here."
@@ -264,7 +265,7 @@ def _contributions(review: Review, allocation: pd.DataFrame, level: float) -> Ta
         Column("standalone", "VaR alone", "money"),
         Column("expected_shortfall", "Contribution to shortfall", "money", infinite=_NO_MEAN),
     ]
-    frame = allocation.loc[level].loc[review.shares.index].rename_axis("cell")
+    frame = allocation.loc[level].loc[review.all_shares.index].rename_axis("cell")
     # With many cells a page shows the headline's level only.
     most = None if level == review.level or len(frame) <= _MOST_CELLS else 0
     name = f"Allocation at {percent(level)}"

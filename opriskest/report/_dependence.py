@@ -33,6 +33,8 @@ def dependence_section(review: Review) -> Section:
     blocks: list[Block]
     if not review.several:
         blocks = [Text("There is one cell, so there is no dependence to model or allocate.")]
+    elif len(review.fit.cells) == 1:
+        blocks = [Text("Only one cell has losses, so no dependence was fitted.")]
     elif not isinstance(copula, Results):
         text = f"The copula was given, not fitted, and is not tested: {law_words(copula)}."
         blocks = [Text(text), *_given_matrix(review, copula)]
@@ -43,7 +45,8 @@ def dependence_section(review: Review) -> Section:
         )
         doubts = copula.warnings
         blocks = [Text(text), *remarks(doubts, "warning"), *_fitted(review, copula)]
-    return Section("dependence", "Dependence", blocks)
+    joined = (found.message for found in review.fit.findings if found.code == "scenario-cells")
+    return Section("dependence", "Dependence", [*blocks, *map(Text, joined)])
 
 
 def _fitted(review: Review, copula: CopulaResults) -> list[Block]:
@@ -89,7 +92,7 @@ def _pairs(copula: CopulaResults, estimates: pd.DataFrame) -> Table:
 def _given_matrix(review: Review, copula: Copula) -> list[Block]:
     if not hasattr(copula, "corr"):
         return []
-    order = review.capital.portfolio.ordered_names
+    order = review.capital.portfolio.ordered_names[: copula.dim]
     frame = _by_pair(pd.DataFrame(np.asarray(copula.corr), order, order), "corr")
     frame = frame.sort_values("corr", key=np.abs, ascending=False, kind="stable")
     columns = [*_PAIR, Column("corr", "Correlation", "ratio")]

@@ -151,7 +151,7 @@ def _capital(capital: CapitalResults) -> str:
         **capital.basis,
     }
     if spread is not None and spread.method == "bootstrap":
-        model_risk = bool(interval_figure(capital, "cells_with_model_risk"))
+        model_risk = bool(interval_figure(capital, "model_risk"))
         options |= {"uncertainty": "bootstrap", "nrep": spread.nrep, "model_risk": model_risk}
     return _call("capital", "fit.capital", **options)
 
