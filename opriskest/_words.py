@@ -50,6 +50,11 @@ def factor(ratio: float) -> str:
     return f"{abs(ratio - 1):.0%} {'higher' if ratio > 1 else 'lower'}"
 
 
+def p_words(pvalue: float, digits: int = 2) -> str:
+    """Return a p-value as it stands in a sentence."""
+    return f"p = {pvalue:.{digits}g}" if pvalue >= 1e-4 else "p < 0.0001"
+
+
 def quote(value: object) -> str:
     """Return the user's text in quotes, on one line and cut to a readable length."""
     text = str(value)

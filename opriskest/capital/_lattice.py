@@ -89,7 +89,7 @@ def compound_tail(
     """
     log_allowed = float(frequency.log_pgf(np.array(barred)))
     log_pgf = frequency.log_pgf(barred + tail_transform(severity_tail)) - log_allowed
-    transform = np.full_like(log_pgf, -1.0)
+    transform = np.full(log_pgf.shape, -1.0 + 0j)
     matters = log_pgf.real > -45
     transform[matters] = special.expm1(log_pgf[matters])
     tail = -math.exp(log_allowed) * inverted_tail(transform)

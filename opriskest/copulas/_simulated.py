@@ -29,7 +29,7 @@ class Simulated(Copula, ABC):
     def type_name(self) -> str:
         return self.copula.type_name
 
-    def refuse(self, *_: object) -> NoReturn:
+    def refuse(self, *_: object, **__: object) -> NoReturn:
         """Stand in for what only a copula with a formula can do."""
         raise DataError(
             f"{type(self).__name__} joins totals by simulation alone; the portfolio's rvs draws "

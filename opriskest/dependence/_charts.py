@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from opriskest._typing import Floats
+from opriskest._typing import Array, Floats
 from opriskest.base import Chart, Place
 from opriskest.numerics import to_correlation
 
@@ -70,7 +70,7 @@ class CentredSkew(Chart):
         slopes = np.linalg.solve(self.space.jacobian(free), jacobian)
         return Place(free, slopes, here, jacobian, volume[0].real, volume.imag / _COMPLEX_STEP)
 
-    def _map(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _map(self, points: Array) -> tuple[Array, Array]:
         """Return the parameters and the log volume element, for a row of coordinates each."""
         space, pattern, dim = self.space, self.space.pattern, self.space.pattern.dim
         first, second, v = pattern.first, pattern.second, points[:, space.skew]

@@ -13,6 +13,7 @@ from opriskest._checks import choice
 from opriskest._errors import DataError, Failure, attempt
 from opriskest._findings import Cause, Finding, doubts
 from opriskest._typing import Floats
+from opriskest._words import p_words
 from opriskest.base import show
 from opriskest.diagnostics import dispersion_test
 from opriskest.distributions import FACTORS, as_count_law
@@ -27,7 +28,7 @@ from opriskest.frequency import (
     period_edges,
 )
 from opriskest.lda._part import FrequencyLike, FrequencyPart, FrequencySpec, Part, naming
-from opriskest.lda._year_choice import YearChoice, choose_years, joint_scatter, shown_p
+from opriskest.lda._year_choice import YearChoice, choose_years, joint_scatter
 from opriskest.lda._year_effects import YearEffects
 from opriskest.losses import LossData
 
@@ -134,7 +135,7 @@ class _Cell:
         pvalue = dispersion_test(poisson).pvalue
         verdict = "vary more than" if pvalue < 0.05 else "are consistent with"
         within = "Within a year, the" if getattr(poisson, "year_variance", 0) != 0 else "The"
-        text = f"{within} counts {verdict} Poisson counts (dispersion test, {shown_p(pvalue)})."
+        text = f"{within} counts {verdict} Poisson counts (dispersion test, {p_words(pvalue)})."
         model = poisson.replaced(family="negative-binomial") if pvalue < 0.05 else poisson
         return model, (_CHOICE(text, pvalue=pvalue),)
 
@@ -163,7 +164,7 @@ class _Cell:
             mean = plain.law_between(plain.poisson_params, 0, 1).rate
             unsure = " or a run of bad years" * (not model.scatter.tells_trend_from_years)
             text = (
-                f"The rate of losses has a trend{unsure} ({shown_p(pvalue)}), which points to "
+                f"The rate of losses has a trend{unsure} ({p_words(pvalue)}), which points to "
                 f"{show(coming, 3)} next year, not the mean of {show(mean, 3)} that is used."
             )
             yield _TREND(text, pvalue=pvalue, next_year=coming, mean_rate=mean)

@@ -9,6 +9,7 @@ from scipy import special
 
 from opriskest._findings import Cause, Finding
 from opriskest._typing import Bools, Floats
+from opriskest._words import p_words
 from opriskest.distributions import CountLaw, MixedPoisson
 from opriskest.frequency import MixedFrequency, Scatter
 from opriskest.lda._year_effects import (
@@ -34,11 +35,6 @@ _IGNORED = Cause(
     "Leave frequency and year_effects on 'auto', or pass year_effects='common' (command line: "
     "--year-effects common).",
 )
-
-
-def shown_p(pvalue: float) -> str:
-    """Return a p-value as it stands in a sentence."""
-    return f"p = {pvalue:.2g}" if pvalue >= 1e-4 else "p < 0.0001"
 
 
 def joint_scatter(models: Sequence[MixedFrequency]) -> Scatter:
@@ -85,7 +81,7 @@ class YearChoice:
         ratio, pvalue = self.scatter.ratios[place], self.scatter.pvalues[place]
         evidence = (
             f"The yearly counts vary {ratio:.3g} times as much as chance within a year explains "
-            f"({shown_p(pvalue)})"
+            f"({p_words(pvalue)})"
         )
         if isinstance(law, MixedPoisson) and (variance := law.year_variance):
             opening = f"{evidence}, so" if self.own[place] else "As in the other cells,"
@@ -108,7 +104,7 @@ class YearChoice:
             yield _CHOSEN(text, correlation=effects.correlation, pvalue=self.together)
         elif self.shown and self.together < _SURE and not self._in_copula:
             text = (
-                f"The cells have their bad years together ({shown_p(self.together)}), but the "
+                f"The cells have their bad years together ({p_words(self.together)}), but the "
                 "model gives them no common factor, so its VaR may be too low."
             )
             yield _IGNORED(text, pvalue=self.together)

@@ -145,7 +145,7 @@ def _moved(events: Events, internal: LossData, scale: str) -> Events:
 
 
 def _joined(parts: list[Events]) -> Events:
-    def column(name: str, default: np.generic | bool = False) -> Array:
+    def column(name: str, default: object = False) -> Array:
         columns = [(getattr(part, name), part.rows.size) for part in parts]
         return np.concatenate([np.full(n, default) if c is None else c for c, n in columns])
 

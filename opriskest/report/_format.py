@@ -8,6 +8,7 @@ from typing import TypeGuard
 
 import pandas as pd
 
+from opriskest._words import figure
 from opriskest.base import percent
 from opriskest.report._document import Column, Table
 
@@ -56,7 +57,7 @@ def money_range(low: float, high: float, unit: str = "") -> str:
 
 def exact_money(value: float, unit: str = "") -> str:
     """Return an amount that was given, such as a threshold, in full."""
-    return _with_unit(f"{value:,.12g}", unit)
+    return _with_unit(figure(value), unit)
 
 
 def _with_unit(text: str, unit: str) -> str:
