@@ -38,7 +38,7 @@ def _gh_data(seed: int, scale: int) -> Floats:
     return _ranks(copulas.GHSkewT(correlation(5, seed), _SKEWNESS / 2, 6), 1000 * scale, seed)
 
 
-def _fit(model: Callable[[Floats], ore.Model[ore.CopulaResults]], u: Floats) -> list[float]:
+def _fit(model: Callable[[Floats], ore.Model], u: Floats) -> list[float]:
     fit = model(u).fit()
     return [fit.llf, *fit.params, *fit.bse]
 

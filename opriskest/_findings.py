@@ -128,6 +128,7 @@ class Cause:
     def __call__(
         self,
         message: str,
+        more: Mapping[str, Figure] | None = None,
         /,
         *,
         level: Level | None = None,
@@ -136,8 +137,11 @@ class Cause:
         weight: float = 0.0,
         **figures: Figure,
     ) -> Finding:
-        """Return a finding; ``level`` and ``advice`` replace the usual ones."""
-        plain = {k: _plain(v) for k, v in figures.items()}
+        """Return a finding; ``level`` and ``advice`` replace the usual ones.
+
+        ``more`` holds the figures whose names are not fixed.
+        """
+        plain = {k: _plain(v) for k, v in {**figures, **(more or {})}.items()}
         advice = self.advice if advice is None else advice
         return Finding(
             self.code, level or self.level, cell, message, advice, plain, self.title, float(weight)

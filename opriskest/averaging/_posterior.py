@@ -51,11 +51,12 @@ class Posterior:
         ]
         self._own = [special.softmax(self._log_weights(cell)) for cell in cells]
         self._tables = [
-            np.bincount(places, own, self._lone.size).reshape(self._lone.shape)
+            np.asarray(np.bincount(places, own, self._lone.size), float).reshape(self._lone.shape)
             for places, own in zip(self._places, self._own, strict=True)
         ]
         logs = np.log([h.weight * np.outer(shapes, slopes) for h in self._hypotheses])
-        logs += sum(np.log(self._likelihood(table)) for table in self._tables)
+        by_cell = [np.log(self._likelihood(table)) for table in self._tables]
+        logs += sum(by_cell[1:], by_cell[0])
         self.log_evidence = float(special.logsumexp(logs))
         self._states = np.exp(logs - self.log_evidence)
 

@@ -46,7 +46,8 @@ class Curves:
     def by_shape(self, weights: Floats, families: int) -> Floats:
         """Add up the curves' weights, as families by scales of departure."""
         shapes = self.family * len(SCALES) + self.scale
-        return np.bincount(shapes, weights, families * len(SCALES)).reshape(families, -1)
+        totals = np.bincount(shapes, weights, families * len(SCALES))
+        return np.asarray(totals, float).reshape(families, -1)
 
 
 @cache

@@ -40,6 +40,7 @@ from opriskest.lda import (
     with_unrecorded,
 )
 from opriskest.numerics import fixed_seed, parallel_map, stream
+from opriskest.severity import SeverityResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -230,7 +231,7 @@ class BayesLDAResults(Posterior):
         for name, cell in self.mle.cells.items():
             if isinstance(cell.severity, Law):
                 columns[name] = np.full(len(draws), cell.severity.tail_index <= 1)
-            elif name in self._severities:
+            elif name in self._severities and isinstance(cell.severity, SeverityResults):
                 span = self._severities[name].span
                 columns[name] = infinite_means(cell.severity.model, draws[:, span])
         return pd.DataFrame(columns, range(len(draws)))
@@ -264,14 +265,15 @@ def _estimates(
     roles: dict[str, dict[str | None, list[Estimate]]] = defaultdict(dict)
     for part in pieces(fit):
         roles[part.role][part.cell] = list(map(estimate_at, draws[:, part.span]))
-    roles["frequency"] = joined_posteriors(fit, roles["frequency"], rng)
+    apart = {str(cell): own for cell, own in roles["frequency"].items()}
+    counts = joined_posteriors(fit, apart, rng)
     kept = [None] * len(draws)
     columns: list[_Parts] = []
     for name, cell in fit.cells.items():
         own = roles["severity"].get(name, kept)
         pairs = zip(laws.get(name, ()), own, strict=False)
         averaged = [with_unrecorded(cell, basis, law, estimate) for law, estimate in pairs]
-        columns += [roles["frequency"].get(name, kept), averaged or own]
+        columns += [counts.get(name, kept), averaged or own]
     return list(zip(*columns, roles["copula"].get(None, kept), strict=True))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opriskest._checks import number
-from opriskest._typing import Floats, Ints, Seed
+from opriskest._typing import Array, Floats, Seed
 from opriskest.base import Estimate, Model, percentile_interval
 from opriskest.dependence import CopulaModel
 from opriskest.frequency import NonHomogeneousPoisson
@@ -41,7 +41,7 @@ def predictive_check(model: Model, draws: Floats, alpha: float, rng: Seed) -> pd
     return frame.rename_axis(columns=name)
 
 
-def _curve(model: Model) -> tuple[pd.Index, str, Callable[[Model], Floats | Ints]]:
+def _curve(model: Model) -> tuple[pd.Index, str, Callable[[Model], Array]]:
     """Return a curve's points, what it measures, and the function that gives it for any data."""
     n, kind = model.nobs, model.kind
     if kind in ("severity", "frequency"):

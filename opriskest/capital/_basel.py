@@ -172,7 +172,7 @@ def basel_findings(
         f"{figures['internal_loss_multiplier']:.2f}. The model's 99.9% VaR is "
         f"{times(figures['model_over_standardised'])} times that."
     )
-    return [*found, _BESIDE(text, **figures)]
+    return [*found, _BESIDE(text, figures)]
 
 
 def _standardised(
@@ -279,7 +279,8 @@ def _of_events(losses: LossData, least: float) -> tuple[pd.Series, list[Finding]
 def _doubts(
     losses: LossData, least: float, left_out: list[int], undated: float
 ) -> Iterator[Finding]:
-    highest = max(np.max(losses.observation(c, pooled=False)["threshold"]) for c in losses.cells)
+    thresholds = (losses.observation(cell, pooled=False)["threshold"] for cell in losses.cells)
+    highest = max(float(np.max(own)) for own in thresholds)
     if highest > least * (1 + 1e-12):
         yield _LOSSES(
             f"Losses were recorded from {figure(highest)}, but count from {figure(least)}, so the "

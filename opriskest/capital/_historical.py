@@ -1,6 +1,7 @@
 """VaR and expected shortfall read off past totals."""
 
 import dataclasses
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,8 @@ def past_totals(totals: TableLike, missing: str) -> Floats:
         raise DataError("totals must be by period, not single losses: pass losses.totals('month')")
     if isinstance(totals := as_pandas(totals), pd.DataFrame):
         without_total(totals, "totals")
-    sample = as_sample(totals, "totals", missing, ndim=min(max(np.ndim(totals), 1), 2))
+    ndim = min(max(np.ndim(cast(ArrayLike, totals)), 1), 2)
+    sample = as_sample(totals, "totals", missing, ndim=ndim)
     warn(dataclasses.replace(found, level="medium") for found in sample.findings)
     return sample.values.reshape(len(sample.values), -1)
 

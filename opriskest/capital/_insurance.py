@@ -101,7 +101,7 @@ class Insurance(Parametrised):
 Policies: TypeAlias = Insurance | Mapping[Name, Insurance] | None
 
 
-def checked_policies(insurance: "Policies[Name]", cells: Collection[Name]) -> dict[Name, Insurance]:
+def checked_policies(insurance: object, cells: Collection[Name]) -> dict[Name, Insurance]:
     """Return each insured cell's policy; a lone policy is that of a lone cell."""
     if isinstance(insurance, Insurance) and len(cells) == 1:
         return dict.fromkeys(cells, insurance)

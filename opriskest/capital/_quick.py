@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft, special
 
 from opriskest._errors import Failure, attempt
-from opriskest._typing import Floats
+from opriskest._typing import Array, Floats
 from opriskest.capital._annual_limit import Precision
 from opriskest.capital._compound import Compound
 from opriskest.capital._insured import Insured
@@ -163,7 +163,8 @@ class _Batch:
 
     def _curves(self, size: int) -> Floats:
         """Return rising amounts, P(S > x) under each filter, and E[max(S - x, 0)], by row."""
-        rows, span, windows = self._tables.rows, self._span, []
+        rows, span = self._tables.rows, self._span
+        windows: list[Floats] = []
         mean = np.minimum(self._rates * self._tables.mean, 1e300)
         # A row that needs no more windows is filled with the point at which its law starts.
         foot = np.array([self._start, self._any_loss, self._any_loss, mean - self._start])[
@@ -261,8 +262,8 @@ class _Series:
 @cache
 def _series(size: int) -> _Series:
     nodes = np.arange(size, dtype=float)
-    s = (_TILT + 2j * np.pi * np.arange(size // 2 + 1)) / size
-    u = -((_SMOOTHING * s) ** 2) / 2
+    s: Array = (_TILT + 2j * np.pi * np.arange(size // 2 + 1)) / size
+    u: Array = -((_SMOOTHING * s) ** 2) / 2
     return _Series(
         log_edges=np.log1p(nodes),
         untilt=np.exp(_TILT / size * nodes),

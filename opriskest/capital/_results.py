@@ -73,7 +73,8 @@ class CapitalResults(Stored, Summarised, Assessed):
         benchmark: "CapitalResults | None" = None,
         gross: "CapitalResults | None" = None,
     ) -> None:
-        self.portfolio, self.uncertainty, self.basis = portfolio, uncertainty, dict(basis or {})
+        self.portfolio, self.uncertainty = portfolio, uncertainty
+        self.basis: State = dict(basis or {})
         self.standalone, self.standalone_es, self.benchmark = standalone, standalone_es, benchmark
         self._assess(findings, warnings, notes, name_cells=len(standalone) > 1)
         self.simulation, self.measures = Simulation(**simulation), total

@@ -185,8 +185,8 @@ def _latent_grids(copula: Copula, deepest: float, steps: int) -> tuple[Floats, F
         start, end = np.arcsinh(law.quantile_at([math.log1p(-_LOWER_TAIL), math.log(deepest)]))
         logsf = law.log_survival(np.sinh(np.linspace(start, end, steps + 1)))
         grids[law] = start, (end - start) / steps, np.minimum.accumulate(logsf)
-    starts, widths, logsf = zip(*(grids[law] for law in laws), strict=True)
-    return np.array(starts), np.array(widths), np.array(logsf)
+    starts, widths, tails = zip(*(grids[law] for law in laws), strict=True)
+    return np.array(starts), np.array(widths), np.array(tails)
 
 
 def _capped_quantiles(law: Margin, logsf: Floats, cap: float) -> Floats:

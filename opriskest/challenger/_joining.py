@@ -62,7 +62,8 @@ def read_copula(
     table = keyed(given, [*own, "cells", "independent", "year_factors"], _COPULA_ALIASES)
     apart = _named(table.pop("independent", []), cells, "independent")
     cells = [cell for cell in cells if cell not in apart]
-    order, findings = _named(table.pop("cells", cells), list(stated), "cells"), ()
+    order = _named(table.pop("cells", cells), list(stated), "cells")
+    findings: tuple[Finding, ...] = ()
     if sorted(order) != sorted(cells):
         raise DataError("cells must name every cell once, unless it is among the independent")
     factors = table.pop("year_factors", None)

@@ -115,7 +115,8 @@ def _model(grid: list[list[object]], others: list[list[list[object]]]) -> Row:
     is_total = [label_key(n) == "total" and not _ROLES.keys() & map(_key, row) for n, row in rows]
     names = [name for (name, _), total in zip(rows, is_total, strict=True) if not total]
     model: Row = {}
-    cells, pairs = [], {}
+    cells = []
+    pairs: dict[tuple[str, str], object] = {}
     for (name, row), total in zip(rows, is_total, strict=True):
         with within(f"row {quote(name)}"):
             pairs |= _correlations(name, row, names)
@@ -173,7 +174,7 @@ def _cell(fields: Row) -> Row:
             {"family": given} if isinstance(given, str) else {"family": "poisson", "rate": given}
         )
         laws[role] = law | {key.removeprefix(f"{role}_"): fields.pop(key) for key in own}
-    return cell | (_shared_out(laws, fields) if fields else laws)
+    return {**cell, **(_shared_out(laws, fields) if fields else laws)}
 
 
 def _shared_out(laws: Mapping[str, Row], loose: Row) -> Mapping[str, Row]:

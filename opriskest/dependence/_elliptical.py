@@ -33,7 +33,7 @@ class Elliptical(CorrelatedModel[CopulaResults]):
 
     _results_class = CopulaResults
 
-    def _copula(self, corr: TableLike, skew: Floats, df: float) -> copulas.Copula:
+    def _copula(self, corr: Floats, skew: Floats, df: float) -> copulas.Copula:
         return copulas.Gaussian(corr) if math.isinf(df) else copulas.StudentT(corr, df)
 
     def _margins(self, eta: float) -> tuple[Floats, ...]:

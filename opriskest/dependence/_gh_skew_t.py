@@ -8,7 +8,7 @@ import numpy as np
 from opriskest import copulas
 from opriskest._errors import DataError
 from opriskest._findings import Finding
-from opriskest._typing import Floats, TableLike
+from opriskest._typing import Floats
 from opriskest.base import Estimate, Optimum
 from opriskest.dependence._correlated import Point, Terms
 from opriskest.dependence._doubts import AT_LIMIT, METHOD, SINGULAR
@@ -67,7 +67,7 @@ class GHSkewTCopula(SkewedModel):
         "Give a level, such as 0.99.",
     )
 
-    def _copula(self, corr: TableLike, skew: Floats, df: float) -> copulas.Copula:
+    def _copula(self, corr: Floats, skew: Floats, df: float) -> copulas.Copula:
         return copulas.Gaussian(corr) if math.isinf(df) else copulas.GHSkewT(corr, skew, df)
 
     def _compute(self, natural: Floats) -> Terms:

@@ -86,7 +86,7 @@ class Observed:
     def normal_scores(self) -> Floats:
         """Return the mean of a normal variable over the range of each value's ranks or limit."""
         if self.limits is None:
-            ends = np.array(self.rank_bounds) / len(self.values)
+            ends: Floats = np.array(self.rank_bounds) / len(self.values)
         else:
             ends = self.ranges()
         z, width = special.ndtri(ends), ends[1] - ends[0]

@@ -160,7 +160,7 @@ class Factor:
         return np.sum(a @ self._members * b, axis=-1).T
 
     def total(self, matrix: Floats) -> Floats:
-        return np.bincount(self.classes, matrix[self.first, self.second])
+        return np.asarray(np.bincount(self.classes, matrix[self.first, self.second]), float)
 
     def traces(self, a: Floats, b: Floats) -> Floats:
         return np.einsum("eij,fji->ef", a @ self._members, b @ self._members)

@@ -96,7 +96,7 @@ class SkewTCopula(SkewedModel):
         """
         return from_moments(mean, cov, df)
 
-    def _copula(self, corr: TableLike, skew: Floats, df: float) -> copulas.SkewT:
+    def _copula(self, corr: Floats, skew: Floats, df: float) -> copulas.SkewT:
         return copulas.SkewT(corr, skew, df)
 
     def _shapes(self, point: Point) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import special
 
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
-from opriskest._typing import Floats, Ints, Params, Seed
+from opriskest._typing import Floats, Ints, Params, Seed, Variadic
 from opriskest.base import NOT_CONVERGED, Estimate, Optimum
 from opriskest.dependence._correlated import CorrelatedModel, Point
 from opriskest.dependence._doubts import METHOD
@@ -48,7 +48,7 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
 
     _results_class = SkewCopulaResults
     _skew: ClassVar[tuple[str, float]]
-    _margin_law: ClassVar[Callable[[float, float], TabulatedLaw]]
+    _margin_law: ClassVar[Variadic[TabulatedLaw]]
     _special_cases: ClassVar = {GaussianCopula.name: "edge", StudentTCopula.name: "inside"}
     slow = True
     # A skewness whose error exceeds this, and its own size, is barely identified.

@@ -164,7 +164,7 @@ class StructuredModel(CopulaModel[R]):
         return model
 
     @abstractmethod
-    def _copula(self, corr: TableLike, skew: Floats, df: float) -> Copula:
+    def _copula(self, corr: Floats, skew: Floats, df: float) -> Copula:
         """Return the family's copula."""
 
     def saved_state(self) -> State:
@@ -197,7 +197,7 @@ class StructuredModel(CopulaModel[R]):
         """Return the matrix of unit diagonal that the structure makes of another's pairs."""
         return self._pattern.matrix(self._pattern.summarise(matrix))
 
-    def _named(self, matrix: Floats) -> TableLike:
+    def _named(self, matrix: Floats) -> Floats | pd.DataFrame:
         names = list(self.columns)
         return pd.DataFrame(matrix, names, names) if self._labelled else matrix
 

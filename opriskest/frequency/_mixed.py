@@ -13,7 +13,7 @@ from opriskest._checks import choice, number, whole
 from opriskest._errors import DataError
 from opriskest._later import later
 from opriskest._saveable import State
-from opriskest._typing import Floats, Ints
+from opriskest._typing import Array, Floats, Ints
 from opriskest.base import Estimate, Model, Nesting, Parameter, Space, positive
 from opriskest.distributions import FACTORS, T4, Gamma, MixedPoisson, Prior, nb2
 from opriskest.frequency._calendar import checked_edges, period_edges, period_length, year_of
@@ -223,7 +223,8 @@ class MixedFrequency(CountModel[MixedFrequencyResults]):
         """Return terms by period that add up to each year's log-likelihood and score."""
         (weights, means, gradient), (d, v) = self._means(params), self._variances(params)
         counts, years = self.endog, self._years
-        total, weight, mean = (np.bincount(years, each) for each in (counts, weights, means))
+        sums: list[Array] = [np.bincount(years, each) for each in (counts, weights, means)]
+        total, weight, mean = sums
         within, share = d / weight, weights / weight[years]
         yearly, by_mean, by_variance = FACTORS[self.factor].log_ratio(
             total, mean, v + (1 + v) * within

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -177,7 +177,7 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
         resolution = self.timeline.resolution
         return {
             "times": self.timeline.stamps,
-            "window": list(map(str if resolution else float, self.window)),
+            "window": [str(end) if resolution else float(cast(float, end)) for end in self.window],
             "intensity": self.intensity,
             "resolution": resolution,
         }

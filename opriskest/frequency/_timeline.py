@@ -4,7 +4,7 @@ import dataclasses
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -83,7 +83,7 @@ def read_times(
     times: Times, window: Sequence[Time], resolution: str | None, missing: str
 ) -> Timeline:
     """Check events against their window."""
-    if np.ndim(times) != 1 or not len(times):
+    if len(shape := np.shape(cast(ArrayLike, times))) != 1 or not shape[0]:
         raise DataError("times must be one column with at least one date or number")
     if isinstance(window, str) or not np.iterable(window) or len(window := tuple(window)) != 2:
         raise DataError(f"window must be a pair (start, end), got {window!r}")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -113,11 +113,12 @@ def _earlier_fits(
         with quietly():
             return fit.model.replaced(losses=earlier, severity=severity).fit_quietly(n_jobs=1)
 
+    assert losses.window is not None
     first = (losses.window[0] + pd.DateOffset(years=_FIRST_YEARS, days=-1)).year + 1
     outcome: LDAResults | Failure = Failure(f"it needs {_FIRST_YEARS} earlier years")
     fitted = False
     for year in np.unique(years[whole & (years >= first)]).tolist():
-        if not isinstance(outcome := attempt(lambda year=year: before(year)), Failure):
+        if not isinstance(outcome := attempt(partial(before, year)), Failure):
             fitted = True
             yield outcome, whole & (years == year)
     if not fitted:

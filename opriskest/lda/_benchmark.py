@@ -8,7 +8,6 @@ from opriskest._errors import Failure, attempt
 from opriskest._findings import Cause, Finding
 from opriskest._words import factor, short
 from opriskest.capital import CapitalResults, Portfolio
-from opriskest.distributions import Law
 from opriskest.lda._basis import Basis
 
 if TYPE_CHECKING:
@@ -46,7 +45,7 @@ def with_benchmark(
 def _benchmark(
     fit: "LDAResults", capital: CapitalResults, basis: Basis, n_jobs: int | None
 ) -> CapitalResults:
-    margins: dict[str, Law] = dict(capital.portfolio.margins)
+    margins = dict(capital.portfolio.margins)
     for name, law in fit._model_risk.laws.items():
         cell = fit.cells[name]
         margins[name] = cell._compound(basis, severity=cell.on_basis(law, basis), rtol=_RTOL)

@@ -34,7 +34,7 @@ def refit_on(cell: CellResults, resample: LossData | None) -> Estimate | Failure
 
     def estimate() -> Estimate:
         # Pooling moves the external threshold, perhaps below where the fitted family begins.
-        seen = observed_from(resample.observation(cell.name), np.min(fit.model.threshold))
+        seen = observed_from(resample.observation(cell.name), float(np.min(fit.model.threshold)))
         found = estimate_again(fit.model.with_losses(**seen), fit.method, fit.estimate)
         return dataclasses.replace(found, extras={**found.extras, _ON_RESAMPLE: True})
 

@@ -16,7 +16,7 @@ from opriskest._typing import Floats
 from opriskest._words import p_words
 from opriskest.base import show
 from opriskest.diagnostics import dispersion_test
-from opriskest.distributions import FACTORS, as_count_law
+from opriskest.distributions import FACTORS, CountLaw, as_count_law
 from opriskest.frequency import (
     FAMILIES,
     SHAPES,
@@ -63,7 +63,9 @@ def fit_frequencies(
 ) -> tuple[dict[str, Part[FrequencyPart]], Part[YearEffects | None]]:
     """Fit each frequency that is named to its cell's counts, given their ``exposures``."""
     specs, losses = model.frequency, model.losses
-    parts = {cell: Part(spec) for cell, spec in specs.items() if not isinstance(spec, str)}
+    parts: dict[str, Part[FrequencyPart]] = {
+        cell: Part(spec) for cell, spec in specs.items() if not isinstance(spec, str)
+    }
     named = {cell: spec for cell, spec in specs.items() if isinstance(spec, str)}
     if not named:
         return parts, Part(None)
@@ -72,7 +74,8 @@ def fit_frequencies(
         _Cell(losses, name, spec, counts[name].to_numpy(float), exposures[name].to_numpy(), shares)
         for name, spec in named.items()
     ]
-    if model.year_effects in ("common", "separate") and (len(counts) < 3 or losses.years < 2):
+    is_short = len(counts) < 3 or (losses.years or 0) < 2
+    if model.year_effects in ("common", "separate") and is_short:
         raise DataError(
             f"year_effects={model.year_effects!r} needs two years and three periods or more"
         )
@@ -84,6 +87,7 @@ def fit_frequencies(
     models, laws, weights = _with_factors(cells, plain, chosen)
     for place, (cell, found) in enumerate(zip(cells, models, strict=True)):
         part = naming(cell.name, cell.fitted, found or naming(cell.name, cell.steady, plain[place]))
+        assert not isinstance(part.fit, CountLaw)
         more = (*chosen.findings_on(place, part.fit.dist), *cell.trend_doubts(plain[place]))
         parts[cell.name] = dataclasses.replace(part, findings=(*part.findings, *more))
     labels = list(map(str, counts.index[np.unique(scatter.years, return_index=True)[1]]))
@@ -123,6 +127,7 @@ class _Cell:
         if not whole_record:
             raise DataError(f"too few periods to fit a {self.spec} rate to an incomplete record")
         losses, days = self.losses, self.losses.dates(self.name)
+        assert losses.window is not None
         resolution = losses.date_resolution
         return NonHomogeneousPoisson(days, losses.window, self.spec, resolution=resolution), notes
 
@@ -224,5 +229,7 @@ def _with_factors(
     weights = dict(zip(laws, special.softmax(np.divide(support, repeats)).tolist(), strict=True))
     factor = max(weights, key=weights.__getitem__)
     taken = zip(models, laws[factor] > 0, strict=True)
-    best = [(m[0].replaced(factor=factor), m[1]) if m and has else None for m, has in taken]
+    best: list[_Chosen | None] = [
+        (m[0].replaced(factor=factor), m[1]) if m and has else None for m, has in taken
+    ]
     return best, laws, weights

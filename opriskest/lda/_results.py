@@ -168,7 +168,7 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
         capital = self._portfolio(basis).capital_quietly(levels, nsim, seed, rtol, sampling, n_jobs)
         losses = self.model.losses
         prices = {} if losses.price_year is None else {"price_year": losses.price_year}
-        spread, found = None, [_BASIS(basis.describe(losses), threshold=losses.threshold, **prices)]
+        spread, found = None, [_BASIS(basis.describe(losses), prices, threshold=losses.threshold)]
         if uncertainty is None:
             text = (
                 "The errors shown leave out the uncertainty of the parameters, which is usually "

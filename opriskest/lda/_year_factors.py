@@ -118,7 +118,7 @@ class YearFactors(Simulated):
     @cached_property
     def _columns(self) -> list[_Column | None]:
         pairs = zip(self.totals, self.variances, strict=True)
-        return [total and _Column(total, variance) for total, variance in pairs]
+        return [_Column(total, variance) if total else None for total, variance in pairs]
 
     def _factors(self, common: Floats, rng: np.random.Generator) -> Floats:
         loadings = np.array(self.loadings)[:, None]
@@ -139,7 +139,7 @@ class YearFactors(Simulated):
 def _score_table(law: Law) -> tuple[Floats, Floats]:
     """Return the normal scores of even steps in the asinh of a latent variable, and the steps."""
     ends = np.arcsinh(law.quantile_at(special.log_ndtr(-SCORES[[0, -1]])))
-    steps = np.linspace(*ends, 2**10 + 1)
+    steps = np.linspace(ends[0], ends[1], 2**10 + 1)
     return -special.ndtri_exp(np.minimum(law.log_survival(np.sinh(steps)), -1e-10)), steps
 
 

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from opriskest._checks import floats, number
 from opriskest._errors import DataError
 from opriskest._findings import Finding
-from opriskest._typing import Floats, FrozenLaw, Variadic
+from opriskest._typing import Floats, FrozenLaw, Span, Variadic
 from opriskest.base import Chart, Optimum, Parameter, Space, maximise
 from opriskest.distributions import T4, Law, Prior, Truncated, as_law
 from opriskest.severity._defaults import in_open_range, require_one_law, vague_prior
@@ -114,7 +114,7 @@ class Family:
     # Sides of the box where the limit is still a member of the family.
     walls: tuple[tuple[int, int], ...] = ()
     # Groups of coordinates that have a factor of the likelihood to themselves.
-    factors: tuple[slice, ...] = ()
+    factors: tuple[Span, ...] = ()
     # Whether the search updates its curvature by BFGS, which suits a costly likelihood.
     secant = False
     # The step by which the gradient is differenced, and a standard error so large that the

@@ -272,7 +272,8 @@ class SeverityModel(Model[SeverityResults]):
 
     def simulated(self, estimate: Estimate, rng: np.random.Generator) -> Self:
         observed, data = self.observed, self.observed.repeated()
-        depths, weights = rng.standard_exponential(len(data)), observed.weights
+        depths: Floats = rng.standard_exponential(len(data))
+        weights = observed.weights
         if weights is not None and (weights % 1).any() and observed.size < 2 * len(observed):
             depths, weights = weighted_like(self.recorded_logsf(estimate), weights, len(data), rng)
         else:

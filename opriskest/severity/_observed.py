@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from opriskest._errors import DataError
 from opriskest._findings import Finding
-from opriskest._typing import Bools, Floats, Ints
+from opriskest._typing import Bools, Floats, Ints, Span
 from opriskest.base import Sample
 from opriskest.distributions import Law
 
@@ -125,7 +125,7 @@ class Observed:
 
     def label(self, position: int) -> Hashable:
         """Return the user's name for a row."""
-        row, index = int(self.rows[position]), self.source and self.source.index
+        row, index = int(self.rows[position]), None if self.source is None else self.source.index
         return row if index is None else index[row]
 
     @property
@@ -143,7 +143,7 @@ class Observed:
         return (self.x > amount) | ((self.low == amount) & (self.high > amount))
 
     def take(
-        self, rows: Ints | Bools | slice, floor: float = -math.inf, **changes: Floats | None
+        self, rows: Ints | Bools | Span, floor: float = -math.inf, **changes: Floats | None
     ) -> "Observed":
         """Return some rows, with no threshold below ``floor``; a change of None drops an option."""
         taken = {name: values[rows] for name, values in self.options.items()}
@@ -243,7 +243,7 @@ class Observed:
             return np.zeros(len(self))
         return np.log(np.where(self.is_point & (self.high > self.low), self.high - self.low, 1.0))
 
-    def pieces(self, shared: bool = True) -> tuple[Pieces, Ints | slice, Ints | slice]:
+    def pieces(self, shared: bool = True) -> tuple[Pieces, Ints | Span, Ints | Span]:
         """Return the pieces of the likelihood, and where each row's own and its threshold's are.
 
         A row's likelihood is the first over the second. With ``shared``, equal ranges are one.

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from opriskest._errors import DataError
-from opriskest._typing import Floats, Ints
+from opriskest._typing import Floats, Ints, Span
 from opriskest.base import Parameter, spans
 from opriskest.distributions import T4, Law, Lognormal, LogT4, Normal, Prior
 from opriskest.severity._family import Family
@@ -55,7 +55,7 @@ def has_in_span(design: Floats, columns: Floats) -> bool:
 def _basis(design: pd.DataFrame, shares: Floats) -> Floats:
     """Return the coefficients of combinations that are uncorrelated and of unit size."""
     weighted = design.to_numpy() * np.sqrt(shares)[:, None]
-    root = np.linalg.qr(weighted, mode="r")
+    root = np.asarray(np.linalg.qr(weighted, mode="r"))
     own = np.pad(np.abs(root.diagonal()), (0, design.shape[1] - len(root)))
     if (lost := own <= 1e-9 * np.linalg.norm(weighted, axis=0)).any():
         raise DataError(
@@ -101,7 +101,7 @@ class RegressionFamily(Family):
         self.parameters = pinned(everything, self.fixed)
         self._links, self._constants = [], []
         for p, table, span in zip(order, tables, self._spans, strict=True):
-            self._links.append(_Link(self.parameters[span.start] if table is None else p))
+            self._links.append(_Link(self.parameters[span][0] if table is None else p))
             self._constants += [(span, self._links[-1])] if table is None else []
         self._place(tables)
 
@@ -126,7 +126,7 @@ class RegressionFamily(Family):
         self._centre, self._basis = np.nan_to_num(held), np.eye(len(held))
         self.bounds = np.outer([-_REACH, _REACH], moving)
         for j, (table, span) in enumerate(zip(tables, self._spans, strict=True)):
-            own, link = np.arange(span.start, span.stop)[moving[span]], self._links[j]
+            own, link = np.arange(len(held))[span][moving[span]], self._links[j]
             if not len(own):
                 continue
             level = link.inverse(guess[j]) if j else self._log_unit
@@ -153,7 +153,7 @@ class RegressionFamily(Family):
     def _linear(self, params: Floats) -> Floats:
         linear = params.copy()
         for span, link in self._constants:
-            linear[span] = link.inverse(params[span.start])
+            linear[span] = link.inverse(params[span][0])
         return linear
 
     def _to_free(self, params: Floats) -> Floats:
@@ -204,7 +204,7 @@ class RegressionFamily(Family):
         x, n = self._origin + (pieces.x - self._origin) * np.exp(-stretch), pieces.n
         params = [np.atleast_1d(p) for p in self._params(self._log_unit, predictors)]
 
-        def part(density: bool, span: slice) -> Floats:
+        def part(density: bool, span: Span) -> Floats:
             own = [p[..., span] if p.shape[-1] > 1 else p for p in params]
             return self.plain._formula(density, x[..., span], own)
 

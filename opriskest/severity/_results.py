@@ -170,7 +170,7 @@ class SeverityResults(Results["SeverityModel"]):
         return super().n_params + self.model.space.family.extra_params - len(self.model.fixed)
 
     @cached_property
-    def _free(self) -> Floats:  # type: ignore[override]
+    def _free(self) -> Floats:
         free, params = self.estimate.extras.get("free"), self.estimate.params
         if free is None:
             return super()._free
@@ -180,7 +180,7 @@ class SeverityResults(Results["SeverityModel"]):
             return free if agree or self.estimate.limit else self.model.space.to_free(params)
 
     @cached_property
-    def _region(self) -> EdgeRegion:  # type: ignore[override]
+    def _region(self) -> EdgeRegion:
         return EdgeRegion(self.model, self._free, self.cov_matrix, self._plain)
 
     def _plain(self) -> Floats:

@@ -24,8 +24,8 @@ class FromScipy(Family):
         self.scipy, self.name = family, PREFIX + family.name
         self.pooled = tuple((family.shapes or "").replace(",", " ").split())
         # SciPy states the shapes' ranges only here, and not for a user's own subclass.
-        stated = getattr(family, "_shape_info", list)()
-        ranges = {shape.name: tuple(map(_plain_end, shape.domain)) for shape in stated}
+        stated = family._shape_info() if hasattr(family, "_shape_info") else ()
+        ranges = {s.name: (_plain_end(s.domain[0]), _plain_end(s.domain[1])) for s in stated}
         self.parameters = {n: ranges.get(n, (0.0, math.inf)) for n in (*self.pooled, "scale")}
         self._trusted = _UNDERFLOWED if self._has_a_far_tail() else _CANCELLED
 

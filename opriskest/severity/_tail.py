@@ -158,7 +158,7 @@ class GPDTail(OneFamily):
             self.data_findings += (_RAISED(text, start=start),)
 
     @property
-    def name(self) -> str:
+    def name(self) -> str:  # type: ignore[override]
         return "gpd-tail"
 
     @property
@@ -166,7 +166,7 @@ class GPDTail(OneFamily):
         return "Generalised Pareto tail"
 
     @cached_property
-    def share_modelled(self) -> float:  # type: ignore[override]
+    def share_modelled(self) -> float:
         """Kaplan and Meier's estimate, since a loss censored below the tail may belong to it.
 
         :meta private:

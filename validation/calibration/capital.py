@@ -28,7 +28,7 @@ class _Capital:
     ends: pd.DataFrame
     converged: bool
 
-    def conf_int(self, rng: object) -> pd.DataFrame:
+    def conf_int(self, *, rng: object) -> pd.DataFrame:
         """Return the bootstrap interval."""
         return self.ends
 
@@ -54,7 +54,10 @@ def _fit(rate: float, n: int, rng: np.random.Generator) -> _Capital:
         capital.value_at_risk.set_axis(names),
         ((central[1] - central[0]) / 2).set_axis(names),
         spread.conf_int().set_axis(names),
-        all(cell.severity.converged for cell in model.cells.values()),
+        all(
+            isinstance(c.severity, ore.Results) and c.severity.converged
+            for c in model.cells.values()
+        ),
     )
 
 

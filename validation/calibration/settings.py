@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 import opriskest as ore
 from opriskest import copulas, distributions as laws
@@ -23,7 +24,20 @@ _COSTLY = {
     "GHSkewTCopula, stepwise": 10,
 }
 
-Fitter = Callable[[int, np.random.Generator], ore.Results]
+
+class Fit(Protocol):
+    """What the study reads off a fit."""
+
+    @property
+    def params(self) -> pd.Series: ...
+    @property
+    def bse(self) -> pd.Series: ...
+    @property
+    def converged(self) -> bool: ...
+    def conf_int(self, *, rng: np.random.Generator) -> pd.DataFrame: ...
+
+
+Fitter = Callable[[int, np.random.Generator], Fit]
 _Estimator = Variadic[ore.Model]
 _Source: TypeAlias = "laws.Law | laws.CountLaw | copulas.Copula | _Values"
 

@@ -45,8 +45,10 @@ def _yearly_trend(counts: Floats, exposure: Floats) -> Values:
 
 def _random_years(counts: Floats) -> Values:
     edges = np.arange(len(counts) + 1) / 12
-    options = {"intensity": "seasonal", "factor": "inverse-gaussian", "edges": edges}
-    fit = ore.MixedFrequency(counts, "poisson", **options).fit(method="mle")
+    model = ore.MixedFrequency(
+        counts, "poisson", intensity="seasonal", factor="inverse-gaussian", edges=edges
+    )
+    fit = model.fit(method="mle")
     return {
         "season": fit.params[["cos", "sin"]],
         "season_bse": fit.bse[["cos", "sin"]],

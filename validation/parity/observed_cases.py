@@ -127,7 +127,7 @@ def cases() -> Iterator[Case]:
         case = _censored("evd's liability claims, censored", family, {}, threshold)
         yield replace(case, data=_CLAIMS.format(threshold=threshold))
 
-    exog = np.column_stack([np.ones(300), np.arange(300) % 2, np.arange(300) // 30])
+    exog = np.column_stack([np.ones(300), np.arange(300) % 2, np.arange(300) // 30]).astype(float)
     stretched = samples.rounded(x * np.exp(exog @ [0, 0.8, 0.1]))
     for family in ("lognormal", "weibull", "log-logistic"):
         inputs = {**_mixed(stretched), "exog": exog}

@@ -121,6 +121,7 @@ def _capital(
     models: dict[str, dict[str, ore.SeverityResults]],
     copulas: dict[str, Copula],
 ) -> Finding:
+    assert internal.window is not None
     weekly = {
         cell: ore.NonHomogeneousPoisson(internal.dates(cell), internal.window)
         .fit()

@@ -84,7 +84,8 @@ def _equation_7(df: float = 6.27) -> Claim:
 def _equation_9(df: float = 6) -> Claim:
     u = ore.pseudo_observations(StudentT(0.2 * np.eye(3) + 0.8, df).rvs(200, rng=1))
     t = stats.t.ppf(u, df)
-    printed = corrected = np.eye(3)
+    printed: Floats = np.eye(3)
+    corrected = printed
 
     def step(inner: Floats) -> Floats:
         return (df + 3) / (df * len(t)) * (t.T / (1 + np.sum(t @ inner * t, axis=1) / df)) @ t
@@ -118,7 +119,7 @@ def _densities(df: float = 5, gamma: float = 0.5) -> Iterator[Claim]:
     yield Claim(
         "With the exponents -(df + n) / 4 and (df + n) / 2 they give `GHSkewT`'s density. Equation "
         "14 must divide by the root of the determinant, as any density of scale Sigma does.",
-        np.isclose(density(2, *right), GHSkewT(gamma, df).pdf(2), rtol=1e-8),
+        np.allclose(density(2, *right), GHSkewT(gamma, df).pdf(2), rtol=1e-8),
     )
 
 

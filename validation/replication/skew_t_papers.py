@@ -33,7 +33,7 @@ LEVEL, NSIM = 0.995, 10_000
 STANDARDISED = MEAN / SD
 # Inferred: IR's mean from its gamma scale in Table 2, and its spread from its printed VaR.
 IR_MEAN = 1 / 2.098
-IR_SD = 55_567 / Gamma(IR_MEAN**2, 1 / IR_MEAN).value_at_risk(LEVEL)
+IR_SD = 55_567 / float(Gamma(IR_MEAN**2, 1 / IR_MEAN).value_at_risk(LEVEL))
 
 MARGINS: dict[str, Law] = {
     "LR": Exponential(1 / MEAN["LR"]),

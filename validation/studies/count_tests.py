@@ -16,9 +16,9 @@ def _constant_rate(
 ) -> Figures:
     """Test a constant rate that has gamma factors of these variances, a year and a month."""
     rates = np.full(12 * years, _RATE / 12)
-    for variance, months in ((by_year, 12), (by_month, 1)):
+    for variance, span in ((by_year, 12), (by_month, 1)):
         if variance:
-            rates *= np.repeat(rng.gamma(1 / variance, variance, len(rates) // months), months)
+            rates *= np.repeat(rng.gamma(1 / variance, variance, len(rates) // span), span)
     months = np.repeat(np.arange(len(rates)), rng.poisson(rates))
     process = ore.NonHomogeneousPoisson(
         (months + rng.random(len(months))) / 12, (0, years), intensity

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from opriskest._errors import DataError
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Variadic
 from opriskest.base import positive
-from opriskest.distributions import Exponential, Lognormal, Prior
+from opriskest.distributions import Exponential, Law, Lognormal, Prior
 from opriskest.severity._families._linear import Quadratic
 from opriskest.severity._family import Limit, Moments
 from opriskest.severity._formulas import Param
@@ -17,9 +17,13 @@ from opriskest.severity._formulas import Param
 class ExponentialFamily(Quadratic):
     """The coordinate is a, with b = 0."""
 
-    name, kind, allows_zero = "exponential", Exponential, True
-    parameters, scale = (positive("rate"),), "rate"
-    moments = Moments(lambda m, c: [1 / m], lambda c: (1.0, 2.0, 9.0), memoryless=True)
+    name, allows_zero = "exponential", True
+    kind: Variadic[Law] = Exponential
+    parameters = (positive("rate"),)
+    scale: str | None = "rate"
+    moments: Moments | None = Moments(
+        lambda m, c: [1 / m], lambda c: (1.0, 2.0, 9.0), memoryless=True
+    )
 
     def priors(self) -> Mapping[str, Prior]:
         return {"rate": Lognormal(-math.log(self.losses.spread), 2.0)}

@@ -43,7 +43,10 @@ class GAndHFamily(Tailored):
     walls, slow, secant, _broadcasts = ((3, 0),), True, True, False
 
     def priors(self) -> Mapping[str, Prior]:
-        size = {"a": T4(self._median, 3 * self.losses.spread), "b": self._excess_prior}
+        size: dict[str, Prior] = {
+            "a": T4(self._median, 3 * self.losses.spread),
+            "b": self._excess_prior,
+        }
         return {**size, "g": Normal(1.0, 1.5), "h": Normal(0.0, 0.5)}
 
     def _prepare(self) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Variadic
 from opriskest.base import positive
-from opriskest.distributions import Gamma, Lognormal, Prior, ZeroShapeGamma
+from opriskest.distributions import Gamma, Law, Lognormal, Prior, ZeroShapeGamma
 from opriskest.severity._families._linear import DEPTH, NODES, WEIGHTS, Linear
 from opriskest.severity._families._tailored import POSITIVE, power_limit
 from opriskest.severity._family import Limit, Moments
@@ -17,10 +17,13 @@ from opriskest.severity._formulas import Param
 class GammaFamily(Linear):
     """The log density of y = log(x / mean) is shape y - rate exp(y); the coordinates are those."""
 
-    name, kind = "gamma", Gamma
+    name = "gamma"
+    kind: Variadic[Law] = Gamma
     parameters, pooled = (positive("shape"), positive("scale")), ("shape",)
     cases = ("exponential",)
-    moments = Moments(lambda m, c: [1 / c, m * c], lambda c: (c, 2 * c**2, 3 * c**2 * (1 + 2 * c)))
+    moments: Moments | None = Moments(
+        lambda m, c: [1 / c, m * c], lambda c: (c, 2 * c**2, 3 * c**2 * (1 + 2 * c))
+    )
 
     def priors(self) -> Mapping[str, Prior]:
         return {"shape": Lognormal(0.0, 1.5), "scale": self._excess_prior}

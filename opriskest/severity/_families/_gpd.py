@@ -30,11 +30,12 @@ class GPDFamily(Tailored):
     """The coordinates are xi and sigma / unit, in which the scale above any level is linear."""
 
     name, kind, allows_zero, label = "gpd", GPD, True, "GPD"
-    synonyms = ("generalised-pareto", "generalized-pareto")
+    synonyms: tuple[str, ...] = ("generalised-pareto", "generalized-pareto")
     # Below xi = -1 the likelihood is unbounded.
     parameters = (Parameter("xi", lower=-1.0, null=0.0), positive("sigma"))
     scale, pooled = "sigma", ("xi",)
-    cases, edges = ("exponential",), ("pareto",)
+    cases: tuple[str, ...] = ("exponential",)
+    edges: tuple[str, ...] = ("pareto",)
 
     def priors(self) -> Mapping[str, Prior]:
         return {"xi": Normal(0.5, 1.0), "sigma": self._excess_prior}

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Variadic
 from opriskest.base import Parameter, positive
-from opriskest.distributions import T4, Normal, Prior
+from opriskest.distributions import T4, Law, Normal, Prior
 from opriskest.severity._families._linear import Quadratic
 from opriskest.severity._families._tailored import ANY, POSITIVE
 from opriskest.severity._family import Limit, Moments
@@ -16,7 +16,8 @@ from opriskest.severity._family import Limit, Moments
 class NormalFamily(Quadratic):
     """The coordinates are a and b."""
 
-    name, kind, allows_zero = "normal", Normal, True
+    name, allows_zero = "normal", True
+    kind: Variadic[Law] = Normal
     parameters = (Parameter("mu"), positive("sigma"))
     faces = ((1, 0),)
     moments = Moments(lambda m, c: [m, m * np.sqrt(c)], lambda c: (c, 0.0, 3 * c**2))

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Variadic
 from opriskest.base import positive
-from opriskest.distributions import LogT4, Prior, Weibull, WeibullTail, gompertz_logs
+from opriskest.distributions import Law, LogT4, Prior, Weibull, WeibullTail, gompertz_logs
 from opriskest.numerics import growth, growth_slope
 from opriskest.severity._families._on_logs import SMALLEST_SCALE, OnLogs
 from opriskest.severity._families._tailored import POSITIVE, SHAPE, power_limit
@@ -19,9 +19,11 @@ from opriskest.severity._observed import Pieces
 class WeibullFamily(OnLogs):
     """The hazard is exp(a + k y), and the likelihood is concave in (a, k)."""
 
-    name, kind, label = "weibull", Weibull, "Weibull"
+    name, label = "weibull", "Weibull"
+    kind: Variadic[Law] = Weibull
     parameters, pooled = (positive("shape"), positive("scale")), ("shape",)
-    cases, edges = ("exponential",), ("pareto",)
+    cases = ("exponential",)
+    edges: tuple[str, ...] = ("pareto",)
 
     def priors(self) -> Mapping[str, Prior]:
         return {"shape": SHAPE, "scale": LogT4(math.log(self._median), 5.0)}
