@@ -44,12 +44,17 @@ def write_toml(path: FilePath, content: Mapping[str, object], comment: str) -> N
     write_atomically(path, f"# {comment}\n\n{tomli_w.dumps(content)}")
 
 
-def nearest(word: str, known: Collection[str]) -> str:
-    """Return the end of a message: the nearest known word, or else all of them."""
+def suggestion(word: str, known: Collection[str]) -> str | None:
+    """Return the end of a message that offers the nearest known word, if one is near."""
     spelt = {name.casefold(): name for name in known}
     if close := difflib.get_close_matches(word.casefold(), spelt, 1, 0.55):
         return f"did you mean {quote(spelt[close[0]])}?"
-    return f"the valid ones are {listing(sorted(known), 20)}"
+    return None
+
+
+def nearest(word: str, known: Collection[str]) -> str:
+    """Return the end of a message: the nearest known word, or else all of them."""
+    return suggestion(word, known) or f"the valid ones are {listing(sorted(known), 20)}"
 
 
 def as_table(value: object, name: str) -> dict[str, object]:

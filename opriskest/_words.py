@@ -77,6 +77,11 @@ def option(name: str, value: str = "", flag: str | None = None) -> str:
     return f"{name}={value} (command line: --{flag or name.replace('_', '-')})"
 
 
+def letters(name: str) -> str:
+    """Return what the spellings of a family's name share, whatever their case and punctuation."""
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
 def label_key(label: str) -> str:
     """Return what two labels share when they differ only by case or spaces."""
     return "".join(unicodedata.normalize("NFKC", label).casefold().split())

@@ -17,7 +17,7 @@ from opriskest.averaging._results import AveragedSeverityResults
 from opriskest.averaging._sampler import Curves, sample_curves
 from opriskest.averaging._steps import Ranges, Steps
 from opriskest.distributions import Law
-from opriskest.severity import FamilyLike, Observation, catalogue, read_observed
+from opriskest.severity import FamilyLike, RecordingOptions, catalogue, read_observed
 
 # From the lightest tail that a sample's body allows to the heaviest.
 DEFAULT_FAMILIES = ("weibull", "lognormal", "log-logistic", "gpd")
@@ -70,7 +70,7 @@ class AveragedSeverity(Saveable):
         families: Iterable[FamilyLike] | None = None,
         *,
         missing: str = "raise",
-        **observation: Unpack[Observation],
+        **observation: Unpack[RecordingOptions],
     ) -> None:
         self.observed = seen = read_observed(endog, threshold, missing, **observation)
         self.endog, self.threshold, self.nobs = seen.amounts, seen.threshold, seen.size

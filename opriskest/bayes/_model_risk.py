@@ -54,4 +54,4 @@ def averaged_laws(
         if (worth := 1 / float(weights @ weights)) < _FEWEST_DISTINCT * count:
             text = f"The scenarios leave the worth of {worth:.0f} draws of the severities."
             found.append(_CONFLICT(text, draws=worth))
-    return {cell: [laws.law(k) for k in numbers] for cell, laws in draws.items()}, found
+    return {cell: [laws.law(k) for k in numbers.tolist()] for cell, laws in draws.items()}, found

@@ -69,7 +69,7 @@ class Insurance(Parametrised):
         covered = np.clip(floats(amounts, "amounts") - self.deductible, 0, self.limit)
         return self.share * min(float(covered.sum()), self.annual_limit)
 
-    def net(self, total: Law) -> Law:
+    def net(self, total: Law) -> Compound | Insured:
         """Return the law of a year's total less what the policy pays.
 
         Parameters

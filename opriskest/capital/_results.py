@@ -260,6 +260,14 @@ class CapitalResults(Stored, Summarised, Assessed):
         copy._n_jobs = self._n_jobs
         return copy
 
+    @property
+    def top_level(self) -> float:
+        """The highest level, at which the capital is judged.
+
+        :meta private:
+        """
+        return float(self.value_at_risk.index.max())
+
     def saved_state(self) -> State:
         return {
             "portfolio": self.portfolio,

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from opriskest._errors import DataError, Failure, attempt
 from opriskest._findings import Cause, Finding, quietly
-from opriskest._toml import nearest
+from opriskest._toml import suggestion
 from opriskest._words import count, label_key, listing, option, quote, short
 from opriskest.capital import CapitalResults
 from opriskest.challenger._stated import StatedCell, StatedModel
@@ -158,11 +158,12 @@ def _matched(model: StatedModel, losses: LossData) -> tuple[LossData, list[Findi
     for cell in (cell for cell in losses.cells if cell not in groups):
         own = losses.amounts(cell)
         share = own.sum() / total
-        hint = f" Of the model's cells without losses, {nearest(cell, spare)}" if spare else ""
+        near = suggestion(cell, spare)
+        hint = f" Of the model's cells without losses, {near}" if near else ""
         found.append(
             _NOT_MODELLED(
                 f"The model has no such cell, which holds {count(len(own), 'loss', 'losses')} and "
-                f"{share:.0%} of the money.{hint if hint.endswith('?') else ''}",
+                f"{share:.0%} of the money.{hint}",
                 level="high" if share >= _MINOR_SHARE else "medium",
                 cell=cell,
                 weight=share,

@@ -7,10 +7,11 @@ import pandas as pd
 
 from opriskest._findings import Cause, Finding
 from opriskest._typing import Floats
+from opriskest._words import p_words
 from opriskest.challenger._case import Case
 from opriskest.challenger._frequency import frequency_checks
 from opriskest.challenger._severity import severity_checks
-from opriskest.challenger._test import Test, Tested, level_of, p_words
+from opriskest.challenger._test import Test, Tested, level_of
 from opriskest.lda import Steady
 
 _DEPENDENCE = Cause(
@@ -60,13 +61,13 @@ def _dependence(case: Case) -> Iterator[Tested]:
     stated = mean_correlation(np.asarray(case.model.copula.rvs(20_000, rng))[:, places])
     seen = mean_correlation(totals)
     error = np.std([mean_correlation(rng.choice(totals, len(totals))) for _ in range(_RESAMPLES)])
-    pvalue = float(special.ndtr((stated - seen) / max(error, 1e-3)))
+    pvalue = float(special.ndtr((stated - seen) / max(float(error), 1e-3)))
     test = Test(
         "", "dependence", stated, seen, pvalue, DEPENDENCE_SIZE, seen - stated >= _CORRELATION
     )
     text = (
         f"The mean rank correlation of the totals by {period} is {seen:.2f}, and the copula's is "
-        f"{stated:z.2f} ({p_words(pvalue)})."
+        f"{stated:z.2f} ({p_words(pvalue, digits=1)})."
     )
     found = _DEPENDENCE(
         text, level=level_of([test]), weight=seen - stated, seen=seen, stated=stated

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 from opriskest._findings import Cause, Finding
-from opriskest._words import short, times
+from opriskest._words import p_words, short, times
 from opriskest.challenger._case import Case
-from opriskest.challenger._test import Test, Tested, best_fit, level_of, p_words, stake
+from opriskest.challenger._test import Test, Tested, best_fit, level_of, stake
 from opriskest.distributions import CountLaw
 
 _RATE = Cause(
@@ -79,7 +79,7 @@ def frequency_checks(case: Case, name: str, ignored: bool) -> Iterator[Tested]:
         test = Test(name, "yearly scatter", spread, actual, pvalue, size, False)
         text = (
             f"The yearly counts have a standard deviation of {times(actual)}, and the model "
-            f"{times(spread)} ({p_words(pvalue)})."
+            f"{times(spread)} ({p_words(pvalue, digits=1)})."
         )
         yield [test], [_SCATTER(text, cell=name, pvalue=pvalue)] * (test.verdict != "pass")
 
@@ -89,7 +89,7 @@ def _rate_finding(case: Case, test: Test, floor: float, years: float, seen: int)
     given, share = stated.frequency.rate, float(stated.severity.sf(floor))
     text = (
         f"The model implies {short(test.model)} losses a year from {short(floor)} up, and the file "
-        f"has {short(test.losses)} ({p_words(test.pvalue)})."
+        f"has {short(test.losses)} ({p_words(test.pvalue, digits=1)})."
     )
     cause, is_cut = _RATE, stated.threshold > 0
     # What the rate would imply, were it of the other kind.

@@ -13,7 +13,7 @@ from opriskest._checks import number
 from opriskest._errors import DataError
 from opriskest._saveable import saved_kinds, saved_name
 from opriskest._toml import as_table, nearest, within
-from opriskest._words import quote
+from opriskest._words import letters, quote
 from opriskest.copulas import Copula
 from opriskest.distributions import CountLaw, Law, Parametrised, Spelling, as_count_law, as_law
 from opriskest.severity import FamilyLaw
@@ -117,10 +117,6 @@ def _called(text: str) -> tuple[str, Table]:
     return match[1], values
 
 
-def _letters(name: str) -> str:
-    return "".join(filter(str.isalnum, name.casefold()))
-
-
 def _spellings(base: type[Kind]) -> Iterator[tuple[str, type[Kind], Spelling | None]]:
     """Yield each name with a class and a spelling; None stands for the class's own parameters."""
     for kind in saved_kinds().values():
@@ -135,7 +131,7 @@ def _spellings(base: type[Kind]) -> Iterator[tuple[str, type[Kind], Spelling | N
 
 def _named(base: type[Kind], name: str) -> tuple[type[Kind], list[Spelling | None]]:
     every = list(_spellings(base))
-    found = [(kind, spelling) for n, kind, spelling in every if _letters(n) == _letters(name)]
+    found = [(kind, spelling) for n, kind, spelling in every if letters(n) == letters(name)]
     if not found:
         raise DataError(f"unknown family {quote(name)}; {nearest(name, {n for n, *_ in every})}")
     return found[0][0], [spelling for _, spelling in found]
@@ -150,7 +146,7 @@ def _built(base: type[Kind], name: str, given: Table) -> object:
     bare = name.removeprefix("scipy.").removeprefix("stats.")
     kinds = stats.rv_discrete if base is CountLaw else stats.rv_continuous
     in_scipy = isinstance(vars(stats).get(bare), kinds)
-    is_ours = any(_letters(n) == _letters(name) for n, *_ in _spellings(base))
+    is_ours = any(letters(n) == letters(name) for n, *_ in _spellings(base))
     if in_scipy and not is_ours:
         return _of_scipy(bare, given)
     kind, spellings = _named(base, name)

@@ -100,12 +100,12 @@ def _against_ours(figures: dict[str, float], capital: CapitalResults) -> Iterato
         floor = capital.conf_int(_FAILING_ALPHA).iloc[0, 0]
         fails = theirs < min(floor, centre / _MATERIAL)
         text = f"{opening} below {interval}{', and below the 99% one too' * bool(theirs < floor)}."
-        yield _TOO_LOW(text, level="high" if fails else "medium", weight=weight, **figures)
+        yield _TOO_LOW(text, figures, level="high" if fails else "medium", weight=weight)
     elif theirs > high:
-        yield _TOO_HIGH(f"{opening} above {interval}.", weight=weight / 2, **figures)
+        yield _TOO_HIGH(f"{opening} above {interval}.", figures, weight=weight / 2)
     elif "benchmark" in figures and theirs < centre / _FRACTION:
         text = f"{opening} {factor(theirs / centre)} than the benchmark of {short(centre)}."
-        yield _BELOW_BENCHMARK(text, weight=weight, **figures)
+        yield _BELOW_BENCHMARK(text, figures, weight=weight)
 
 
 def _against_years(case: Case, years: pd.Series) -> Iterator[Finding]:

@@ -113,7 +113,7 @@ def _entries(cells: object) -> dict[str, object]:
         tables = [as_table(entry, "a cell") for entry in cells]
         if any("name" not in table for table in tables):
             raise DataError("each of [[cells]] needs a name")
-        pairs = [(str(table.pop("name")), table) for table in tables]
+        pairs: list[tuple[str, object]] = [(str(table.pop("name")), table) for table in tables]
     else:
         pairs = list(as_table(cells, "cells").items())
     seen: set[str] = set()

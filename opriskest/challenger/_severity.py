@@ -13,10 +13,10 @@ import numpy as np
 from opriskest._errors import Failure, attempt
 from opriskest._findings import Cause, Finding
 from opriskest._typing import Bools, Floats
-from opriskest._words import short
+from opriskest._words import p_words, short
 from opriskest.challenger._case import Case
 from opriskest.challenger._laws import family_of
-from opriskest.challenger._test import Test, Tested, best_fit, level_of, p_words, stake
+from opriskest.challenger._test import Test, Tested, best_fit, level_of, stake
 from opriskest.diagnostics import tail_pvalue
 from opriskest.distributions import Law
 from opriskest.lda import part_name
@@ -134,7 +134,7 @@ def _misfit(case: Case, name: str, tests: list[Test]) -> list[Finding]:
     pvalue = min(test.pvalue for test in failed)
     return [
         _MISFIT(
-            f"The losses reject the severity ({p_words(pvalue)}): {reasons}.",
+            f"The losses reject the severity ({p_words(pvalue, digits=1)}): {reasons}.",
             level=level,
             cell=name,
             weight=stake(tests[-1].model, tests[-1].losses),

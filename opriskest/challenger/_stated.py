@@ -119,7 +119,7 @@ class StatedModel(_ByFields):
         model = cls(cells, copula, collected_from=threshold)
         if capital is None:
             return model
-        level = float(capital.value_at_risk.index.max())
+        level = capital.top_level
         own = capital.standalone[level]
         return dataclasses.replace(
             model,

@@ -41,7 +41,3 @@ def best_fit(case: Case, name: str) -> SeverityResults | None:
 
 def stake(first: float, second: float) -> float:
     return abs(math.log(first / second)) if 0 < first < math.inf and second > 0 else 7.0
-
-
-def p_words(pvalue: float) -> str:
-    return f"p = {pvalue:.1g}" if pvalue >= 1e-4 else "p < 0.0001"

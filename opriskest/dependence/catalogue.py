@@ -2,14 +2,10 @@
 
 from opriskest._checks import choice
 from opriskest._typing import TableLike
+from opriskest._words import letters
 from opriskest.dependence._correlated import CorrelatedModel
 from opriskest.dependence._model import FAMILIES, CopulaModel
 from opriskest.dependence._patterns import STRUCTURES
-
-
-def _letters(name: str) -> str:
-    return "".join(filter(str.isalnum, name.lower()))
-
 
 _FORMS = {
     prefix + name: (model, options)
@@ -18,15 +14,15 @@ _FORMS = {
 }
 NAMES = tuple(_FORMS)
 COMPARED = tuple(name for name, (model, _) in _FORMS.items() if model.compared)
-_SPELLINGS = {_letters(name): name for name in NAMES} | {
-    _letters(spelling): name for name, model in FAMILIES.items() for spelling in model.spellings
+_SPELLINGS = {letters(name): name for name in NAMES} | {
+    letters(spelling): name for name, model in FAMILIES.items() for spelling in model.spellings
 }
 
 
 def copula_name(name: object, role: str = "copula") -> str:
     """Return the name that a spelling stands for; case, hyphens and underscores do not matter."""
     return choice(
-        _SPELLINGS.get(_letters(name), name) if isinstance(name, str) else name, role, NAMES
+        _SPELLINGS.get(letters(name), name) if isinstance(name, str) else name, role, NAMES
     )
 
 

@@ -13,8 +13,8 @@ from opriskest._findings import Cause, Finding
 from opriskest.base import Model, Results, attempt_fit
 from opriskest.losses import AdjustedLosses, LossData
 from opriskest.severity import (
-    Observation,
     Observed,
+    RecordingOptions,
     SeverityModel,
     SeverityResults,
     catalogue,
@@ -28,7 +28,7 @@ _LOSSES_USED = Cause("losses-used", "note", "Which losses of a table a compariso
 
 
 def read_losses_argument(
-    data: Losses, threshold: ArrayLike | None, cell: str | None, observation: Observation
+    data: Losses, threshold: ArrayLike | None, cell: str | None, observation: RecordingOptions
 ) -> tuple[Observed, list[Finding]]:
     """Return losses as they were recorded, and notes, from amounts or from a table of losses.
 

@@ -23,7 +23,7 @@ from opriskest.diagnostics._replicates import HOW_TESTED
 from opriskest.diagnostics._same_data import kind_of, require_same_data
 from opriskest.losses import AdjustedLosses, LossData
 from opriskest.numerics import fixed_seed
-from opriskest.severity import Observation, Observed, SeverityResults, catalogue as severities
+from opriskest.severity import Observed, RecordingOptions, SeverityResults, catalogue as severities
 
 _KIND_NOTES = {
     "severity": "The quantile is that of one recorded loss. An infinite tail index is a tail "
@@ -93,7 +93,7 @@ def compare(
     FitWarning
         If every model is rejected. Doubts about single models stand in the table.
     """
-    observation = Observation(
+    observation = RecordingOptions(
         censored=censored, upper=upper, rounded=rounded, freq_weights=freq_weights
     )
     for_losses = {"threshold": threshold, "cell": cell, **observation, "fixed": fixed}

@@ -27,8 +27,8 @@ from opriskest.diagnostics._heaps import find_heaps
 from opriskest.distributions import Pareto
 from opriskest.severity import (
     Amounts,
-    Observation,
     Observed,
+    RecordingOptions,
     SeverityResults,
     catalogue,
     read_observed,
@@ -111,7 +111,7 @@ def select_severity(
     threshold: ArrayLike = 0,
     candidates: object = None,
     fixed: Mapping[str, float] | None = None,
-    **observation: Unpack[Observation],
+    **observation: Unpack[RecordingOptions],
 ) -> Selection:
     """Choose a severity, with no randomness and no warning; DataError if nothing can be fitted."""
     observed = read_observed(endog, threshold, **observation)

@@ -19,7 +19,7 @@ from opriskest.diagnostics._candidates import Losses, read_losses_argument
 from opriskest.diagnostics._gof_severity import SeverityBattery
 from opriskest.diagnostics._replicates import HOW_TESTED, STOPPING, calibrate
 from opriskest.numerics import fixed_seed
-from opriskest.severity import GPDTail, Observation, Observed, SeverityModel
+from opriskest.severity import GPDTail, Observed, RecordingOptions, SeverityModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,7 +121,7 @@ def threshold_scan(
     -------
     ThresholdScan
     """
-    observation = Observation(
+    observation = RecordingOptions(
         censored=censored, upper=upper, rounded=rounded, freq_weights=freq_weights
     )
     observed, notes = read_losses_argument(losses, None, cell, observation)

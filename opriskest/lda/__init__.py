@@ -1,6 +1,11 @@
 """The loss distribution approach: from loss events to capital."""
 
-from opriskest.lda._basis import Basis as Basis, Caps as Caps, cap_words as cap_words
+from opriskest.lda._basis import (
+    Basis as Basis,
+    Caps as Caps,
+    cap_words as cap_words,
+    horizon_words as horizon_words,
+)
 from opriskest.lda._benchmark import with_benchmark as with_benchmark
 from opriskest.lda._bootstrap import (
     bootstrap_capital as bootstrap_capital,

@@ -115,8 +115,7 @@ class Basis:
 
     def describe(self, data: LossData) -> str:
         """Return the basis in a sentence."""
-        names = {1 / count: f"one {period}" for period, count in PERIODS_PER_YEAR.items()}
-        horizon = names.get(self.years, f"{self.years:g} years")
+        horizon = horizon_words(self.years)
         losses = (
             "all losses, with those below the threshold extrapolated from the fitted laws"
             if self.unrecorded
@@ -127,6 +126,12 @@ class Basis:
         cells = listing([cell for cell, _ in self.insurance], 5, quoted=False)
         net = f", net of the insurance of {cells}" if self.insurance else ""
         return f"The capital covers {horizon} of {losses}{data.valuation}{capped}{net}.{joined}"
+
+
+def horizon_words(years: float) -> str:
+    """Return a horizon such as "one year" or "2.5 years"."""
+    names = {1 / count: f"one {period}" for period, count in PERIODS_PER_YEAR.items()}
+    return names.get(years, f"{years:g} years")
 
 
 def cap_words(cap: Caps, money: Callable[[float], str]) -> str:

@@ -61,7 +61,7 @@ def _benchmark(
 
 
 def _comparison(capital: CapitalResults, benchmark: CapitalResults) -> Iterator[Finding]:
-    level = capital.value_at_risk.index.max()
+    level = capital.top_level
     own, other = float(capital.value_at_risk[level]), float(benchmark.value_at_risk[level])
     if not (0 < own < math.inf and other > 0):
         return

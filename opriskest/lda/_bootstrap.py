@@ -14,7 +14,6 @@ from opriskest._words import listing
 from opriskest.averaging import AveragedSeverityResults, Draws
 from opriskest.base import FAILED_REFITS, Estimate, Results
 from opriskest.capital import ParameterUncertainty, Replicate, replicate_batches, replicate_measures
-from opriskest.copulas import Copula
 from opriskest.distributions import Law
 from opriskest.lda._basis import Basis
 from opriskest.lda._draw_counts import draw_copula, draw_frequencies
@@ -68,10 +67,11 @@ def capital_replicate(
         margins[cell.name] = attempt(partial(cell._compound, basis, frequency, severity))
     copula = fit._joining
     if of_copula is not None and isinstance(fit.copula, Results):
-        copula = cast(Copula, fit.copula.model.fitted_law(of_copula))
+        copula = fit.copula.model.fitted_law(of_copula)
     frequencies = dict(zip(fit.cells, of_counts, strict=True))
     copula = with_scenarios(fit, joining(fit, basis, copula, frequencies))
-    return Replicate({**margins, **scenario_totals(fit.model, basis)}, copula)
+    margins.update(scenario_totals(fit.model, basis))
+    return Replicate(dict(margins.items()), copula)
 
 
 def draw_replicate(

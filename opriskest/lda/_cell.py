@@ -19,6 +19,7 @@ from opriskest.distributions import (
     Law,
     MixedPoisson,
     NegativeBinomial,
+    Parametrised,
     Pareto,
     Poisson,
     Spliced,
@@ -132,6 +133,7 @@ class CellResults(Saveable, Assessed):
         # A bootstrap replicate has a year factor of its own.
         variance = estimate.extras.get("year_variance")
         if variance is not None and self.year_variance:
+            assert isinstance(law, MixedPoisson)
             return dataclasses.replace(
                 law, year_variance=variance, factor=estimate.extras["factor"]
             )
@@ -162,8 +164,9 @@ class CellResults(Saveable, Assessed):
     @cached_property
     def year_variance(self) -> float:
         """The variance of the factor on a whole year's rate that was fitted, or 0."""
-        fitted = isinstance(self.frequency, MixedFrequencyResults)
-        return getattr(self.frequency.dist, "year_variance", 0.0) if fitted else 0.0
+        if not isinstance(self.frequency, MixedFrequencyResults):
+            return 0.0
+        return getattr(self.frequency.dist, "year_variance", 0.0)
 
     @property
     def has_intensity(self) -> bool:
@@ -195,7 +198,7 @@ class CellResults(Saveable, Assessed):
                 rest = max(counts.overdispersion - own - shocks, 0.0)
                 mixed = MixedPoisson(total.frequency.rate, rest, own + shocks)
                 total = Compound(mixed, total.severity)
-            self._given[key] = GivenFactor(one_period(total, periods))
+            self._given[key] = GivenFactor(cast(Compound, one_period(total, periods)))
         return self._given[key]
 
     @cached_property
@@ -250,10 +253,11 @@ class CellResults(Saveable, Assessed):
         """
         limit = estimate.limit
         if law is None:
-            summable = isinstance(limit, Pareto) and limit.alpha < 0.95
-            return Pareto(limit.alpha, self.threshold * math.exp(-_DEEPEST)) if summable else None
+            if isinstance(limit, Pareto) and limit.alpha < 0.95:
+                return Pareto(limit.alpha, self.threshold * math.exp(-_DEEPEST))
+            return None
         depth = -float(law.logsf(self.threshold))
-        return Truncated(law, law.quantile_at(_DEEPEST - depth)) if depth > _DEEPEST else law
+        return Truncated(law, float(law.quantile_at(_DEEPEST - depth))) if depth > _DEEPEST else law
 
     def saved_state(self) -> State:
         names = (entry.name for entry in dataclasses.fields(self))
@@ -274,7 +278,6 @@ def observed_law(severity: SeverityPart, estimate: Estimate | Law | None = None)
 
 def part_name(part: FittedPart) -> str:
     """Return the short name of a fitted or given frequency, severity or copula."""
-    if not isinstance(part, Results | AveragedSeverityResults):
+    if isinstance(part, Parametrised):
         return f"given {type(part).__name__}"
-    names = (getattr(part.model, name, None) for name in ("name", "intensity", "family"))
-    return str(next(filter(None, names)))
+    return part.model.name

@@ -81,8 +81,18 @@ class Decisions:
     ) -> ReverseStress:
         """Return the return period of a year's total loss, and the cells behind it.
 
-        The arguments are those of `Portfolio.reverse_stress`. For a cap or insurance, call that on
+        For a cap or insurance, call `Portfolio.reverse_stress` on
         ``portfolio(cap=..., insurance=...)``.
+
+        Parameters
+        ----------
+        amount : float
+        nsim, rng, n_jobs
+            See `capital`.
+
+        Returns
+        -------
+        ReverseStress
         """
         return self._fit.portfolio().reverse_stress(amount, nsim, rng, n_jobs=n_jobs)
 

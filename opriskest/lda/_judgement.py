@@ -108,7 +108,7 @@ def inherited(fit: "LDAResults", capital: CapitalResults, basis: Basis) -> list[
 
 def cell_shares(capital: CapitalResults) -> pd.Series:
     """Return each cell's share of the sum of the cells' own VaRs, at the highest level."""
-    own = capital.standalone[capital.standalone.columns.max()]
+    own = capital.standalone[capital.top_level]
     return own / own.sum() if 0 < own.sum() < math.inf else pd.Series(1 / len(own), own.index)
 
 

@@ -139,7 +139,7 @@ class LDA(Saveable):
         self.severity = _by_cell(severity, "severity", self.losses.cells, check)
         for cell, spec in self.severity.items():
             if not isinstance(spec, str):
-                naming(cell, check_severity, spec, np.min(self._own(cell)["threshold"]))
+                naming(cell, check_severity, spec, float(np.min(self._own(cell)["threshold"])))
         self.frequency = _by_cell(frequency, "frequency", self.losses.cells, check_frequency)
         self.scenarios = check_scenarios(scenarios, self.losses.cells)
         copula = of_fitted_cells(copula, self.losses.cells, list(self.scenarios))

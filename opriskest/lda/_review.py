@@ -101,7 +101,7 @@ class Review(Stored, Summarised, Assessed):
     @property
     def level(self) -> float:
         """The level of the headline: the highest."""
-        return float(self.capital.value_at_risk.index.max())
+        return self.capital.top_level
 
     @property
     def value(self) -> float:
@@ -224,7 +224,19 @@ class Review(Stored, Summarised, Assessed):
         return dict(zip(parts, outcomes, strict=True))
 
     def pvalue(self, cell: str, role: str) -> float | None:
-        """Return the main test's p-value, if the part was tested."""
+        """Return the main test's p-value.
+
+        Parameters
+        ----------
+        cell : str
+            The cell's name, or ``""`` for the copula.
+        role : {"severity", "frequency", "copula"}
+
+        Returns
+        -------
+        float or None
+            None if the part was not tested.
+        """
         test = self.tests[cell, role]
         return None if isinstance(test, Failure) else test.pvalue
 

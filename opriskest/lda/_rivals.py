@@ -61,7 +61,7 @@ class WhatIf:
 
     @property
     def level(self) -> float:
-        return float(self.capital.value_at_risk.index.max())
+        return self.capital.top_level
 
     @property
     def value(self) -> float:
@@ -126,9 +126,9 @@ class WhatIf:
                 continue
             is_second = name in seconds and part_name(seconds[name]) == family
             own = self.fit.model.losses.select(name)
-            fit = seconds[name] if is_second else self.refitted(own, family)
-            if not isinstance(fit, Failure):
-                yield Rival({name: fit}, row["gap"], is_second or row["is_better"])
+            other = seconds[name] if is_second else self.refitted(own, family)
+            if not isinstance(other, Failure):
+                yield Rival({name: other}, row["gap"], is_second or row["is_better"])
 
     def _candidates(self) -> Iterator[tuple[str, pd.DataFrame]]:
         """Yield each cell's other eligible families, with a rough change in its VaR."""
@@ -184,6 +184,6 @@ class WhatIf:
 
     def _simulated(self, changed: Mapping[str, Law]) -> float:
         own = self.capital.portfolio
-        portfolio = Portfolio({**own.margins, **changed}, own.copula)
+        portfolio = Portfolio({**own.margins, **dict(changed.items())}, own.copula)
         capital = portfolio.capital_quietly(self.level, _SCENARIOS, self.capital.seed, n_jobs=1)
         return float(capital.value_at_risk.iloc[0])

@@ -9,6 +9,7 @@ from opriskest._findings import as_texts, doubts
 from opriskest.averaging import AveragedSeverityResults
 from opriskest.base import Results, Summary, Table, show
 from opriskest.copulas import Gaussian
+from opriskest.distributions import Parametrised
 from opriskest.lda._basis import Caps
 from opriskest.lda._cell import part_name
 from opriskest.lda._overview import cell_overview, difficulties
@@ -75,10 +76,7 @@ def lda_summary(fit: "LDAResults", cap: Caps) -> Summary:
 
 def _estimates(fit: "LDAResults", role: str) -> list[str]:
     parts = [getattr(cell, role) for cell in fit.cells.values()]
-    return [
-        _parameters(part) if isinstance(part, Results | AveragedSeverityResults) else repr(part)
-        for part in parts
-    ]
+    return [repr(part) if isinstance(part, Parametrised) else _parameters(part) for part in parts]
 
 
 def _parameters(fit: Results | AveragedSeverityResults) -> str:

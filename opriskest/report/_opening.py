@@ -8,7 +8,7 @@ import pandas as pd
 from opriskest._findings import Finding, by_cause, doubts
 from opriskest._words import count
 from opriskest.base import percent
-from opriskest.lda import Review
+from opriskest.lda import Review, horizon_words
 from opriskest.report._capital import capital_plot
 from opriskest.report._document import (
     Block,
@@ -22,7 +22,7 @@ from opriskest.report._document import (
 )
 from opriskest.report._format import exact_money, money, money_range
 from opriskest.report._rerun import interval_figure
-from opriskest.report._words import horizon_words, terms_words
+from opriskest.report._words import terms_words
 
 _MAIN_FINDINGS = 5
 # The section with the evidence for a finding, where its origin does not tell.

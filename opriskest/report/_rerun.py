@@ -10,6 +10,7 @@ import pandas as pd
 
 from opriskest import copulas, distributions
 from opriskest._errors import DataError, Failure, attempt
+from opriskest._saveable import Saveable
 from opriskest._version import __version__
 from opriskest.base import percent
 from opriskest.capital import CapitalResults, Compound, Insurance
@@ -197,6 +198,7 @@ def _source(value: object) -> str:
         return f"ore.{'Insurance' if isinstance(value, Insurance) else 'Compound'}({listed})"
     for package in (distributions, copulas):
         if name in package.__all__ and getattr(package, name) is type(value):
+            assert isinstance(value, Saveable)
             listed = ", ".join(f"{k}={_source(v)}" for k, v in value.saved_state().items())
             return f"{package.__name__.replace('opriskest', 'ore')}.{name}({listed})"
     raise DataError("a part of the model was fitted or built elsewhere")

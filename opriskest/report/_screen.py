@@ -9,10 +9,10 @@ from opriskest._words import count, short, times
 from opriskest.base import percent
 from opriskest.capital import CapitalResults
 from opriskest.diagnostics import Comparison
-from opriskest.lda import Basis, LDAResults, part_name
+from opriskest.lda import Basis, LDAResults, horizon_words, part_name
 from opriskest.losses import LossData
 from opriskest.report._data import data_line, unit_of
-from opriskest.report._words import horizon_words, terms_words
+from opriskest.report._words import terms_words
 
 WIDTH = 100
 # Of 40 lines, the others are for what was read and the blank line after each block.

@@ -11,7 +11,6 @@ from opriskest._words import listing, short
 from opriskest.dependence import CopulaResults
 from opriskest.distributions import Parametrised
 from opriskest.lda import Caps, FittedPart, cap_words, part_name
-from opriskest.losses import PERIODS_PER_YEAR
 from opriskest.severity import catalogue
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z0-9]+")
@@ -62,12 +61,6 @@ def _argument(value: object) -> str:
     if isinstance(value, Parametrised):
         return law_words(value)
     return value if isinstance(value, str) else f"{value:,.6g}"
-
-
-def horizon_words(years: float) -> str:
-    """Return a horizon such as "one year" or "2.5 years"."""
-    names = {1 / count: f"one {period}" for period, count in PERIODS_PER_YEAR.items()}
-    return names.get(years, f"{years:g} years")
 
 
 def terms_words(basis: Mapping[str, object], money: Callable[[float], str] = short) -> str:

@@ -5,7 +5,7 @@ from opriskest.severity._family import Family
 from opriskest.severity._input import Amounts as Amounts, read_observed as read_observed
 from opriskest.severity._likelihood import Likelihood as Likelihood
 from opriskest.severity._model import SeverityModel as SeverityModel, infinite_mean as infinite_mean
-from opriskest.severity._observed import Observation as Observation, Observed as Observed
+from opriskest.severity._observed import Observed as Observed, RecordingOptions as RecordingOptions
 from opriskest.severity._parametric import Severity, StableSymmetrised
 from opriskest.severity._registry import (
     FamilyLaw as FamilyLaw,

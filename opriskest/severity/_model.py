@@ -15,7 +15,7 @@ from opriskest.base import Curvature, Estimate, Model, Nesting
 from opriskest.distributions import Law, Prior
 from opriskest.severity._input import Amounts, read_observed
 from opriskest.severity._likelihood import Likelihood
-from opriskest.severity._observed import Observation, Observed
+from opriskest.severity._observed import Observed, RecordingOptions
 from opriskest.severity._recording import recorded_like, weighted_like
 from opriskest.severity._results import SeverityResults
 
@@ -255,7 +255,7 @@ class SeverityModel(Model[SeverityResults]):
         return self.from_saved_state({**data, **self._settings()})
 
     def with_losses(
-        self, endog: Amounts, threshold: ArrayLike = 0, **observation: Unpack[Observation]
+        self, endog: Amounts, threshold: ArrayLike = 0, **observation: Unpack[RecordingOptions]
     ) -> Self:
         """`with_observed`, from a constructor's arguments.
 

@@ -21,7 +21,7 @@ _LARGEST_STAND_IN, _MOST_ROWS = 20_000, 20_000_000
 _USUAL = {"censored": 0.0, "upper": math.nan, "rounded": 0.0, "freq_weights": 1.0}
 
 
-class Observation(TypedDict, total=False):
+class RecordingOptions(TypedDict, total=False):
     """The keywords that say how losses were recorded; see `Severity`."""
 
     censored: ArrayLike | None

@@ -17,7 +17,7 @@ from opriskest.severity._design import Formula, as_table, matched, matrix
 from opriskest.severity._input import Amounts, read_observed
 from opriskest.severity._likelihood import Likelihood
 from opriskest.severity._model import SeverityModel
-from opriskest.severity._observed import Observation, Observed
+from opriskest.severity._observed import Observed, RecordingOptions
 from opriskest.severity._registry import FamilyLike, family_of, name_of
 from opriskest.severity._regression_family import RegressionFamily, has_in_span
 from opriskest.severity._regression_results import SeverityRegressionResults
@@ -120,7 +120,7 @@ class SeverityRegression(SeverityModel):
         anchor: float | None = None,
         missing: str = "raise",
         fixed: Mapping[str, float] | None = None,
-        **observation: Unpack[Observation],
+        **observation: Unpack[RecordingOptions],
     ) -> Self:
         """Return the model that formulas describe.
 
@@ -199,7 +199,7 @@ class SeverityRegression(SeverityModel):
         return self.from_saved_state({"endog": observed, **own, **self._settings()})
 
     def with_losses(
-        self, endog: Amounts, threshold: ArrayLike = 0, **observation: Unpack[Observation]
+        self, endog: Amounts, threshold: ArrayLike = 0, **observation: Unpack[RecordingOptions]
     ) -> Self:
         losses = read_observed(endog, threshold, **observation).take(slice(None))
         if len(losses) != len(self.observed):

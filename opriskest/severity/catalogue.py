@@ -11,7 +11,7 @@ from opriskest.severity._em import TruncatedLognormalEM
 from opriskest.severity._families import BUILT_IN, ShiftedGPDFamily
 from opriskest.severity._input import Amounts, read_observed
 from opriskest.severity._model import SeverityModel
-from opriskest.severity._observed import Observation, Observed
+from opriskest.severity._observed import Observed, RecordingOptions
 from opriskest.severity._parametric import Severity, StableSymmetrised
 from opriskest.severity._registry import (
     CarriedName,
@@ -70,7 +70,7 @@ def build(
     endog: Amounts,
     threshold: ArrayLike = 0,
     fixed: Mapping[str, float] | None = None,
-    **observation: Unpack[Observation],
+    **observation: Unpack[RecordingOptions],
 ) -> SeverityModel:
     """Return the named candidate, unfitted."""
     spec, suffix = _parts(name)
