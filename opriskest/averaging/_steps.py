@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from opriskest._errors import DataError
-from opriskest._typing import Floats, Span
+from opriskest._typing import Floats
 from opriskest.distributions import log_odds
 
 # Knots lie this far apart in log odds, so the largest losses each have their own.
@@ -113,7 +113,7 @@ class Steps:
         return np.r_[self.knots[0] - low_slope * _BELOW, self.knots, beyond]
 
     @property
-    def span(self) -> Span:
+    def span(self) -> "slice[int, int, None]":
         """Where the knots stand in the grid."""
         return slice(len(_BELOW), len(_BELOW) + len(self.knots))
 

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,9 @@ from opriskest.challenger._model_file import ModelLike, read_model
 from opriskest.challenger._stated import StatedCell, StatedModel, capital_of
 from opriskest.distributions import Poisson
 from opriskest.numerics import fixed_seed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DRIVER = Cause("bridge-driver", "note", "What explains most of the gap between two figures")
 
@@ -79,7 +82,7 @@ class Bridge(Stored, Summarised, Assessed):
             tables.append(Table.of_frame(self.by_cell, "By cell", 4))
         return Summary(f"Bridge of the {percent(self.level)} VaR", tables, notes=self.notes)
 
-    def plot(self, unit: str = "") -> object:
+    def plot(self, unit: str = "") -> "Figure":
         """Draw the steps as a waterfall.
 
         Parameters

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 import click
 
 import opriskest as ore
-from opriskest._typing import Variadic
 
 # A command's options by name; each has the type that its declaration gives it.
 Options: TypeAlias = dict[str, Any]  # type: ignore[explicit-any]
-Command: TypeAlias = Variadic[None]
+# Not from `_typing`, which loads NumPy: the help must not wait for that.
+Command: TypeAlias = Callable[..., None]  # type: ignore[explicit-any]
 
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
 _OUTPUTS = ("save", "write_model", "write_config", "json_path", "tables", "report")

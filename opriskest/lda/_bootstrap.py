@@ -150,7 +150,7 @@ def _method(fit: "LDAResults", nrep: int, drawn: list[str], model_risk: bool) ->
         whose = f"the family of {listing(kept, 6, quoted=False)}" if averaged else "each family"
         text += f" It keeps {whose}, so it leaves out the risk that one is wrong."
     counts = {"cells_with_model_risk": len(averaged), "cells_without": len(kept)}
-    return _METHOD(text, nrep=nrep, model_risk=int(model_risk), **counts)
+    return _METHOD(text, counts, nrep=nrep, model_risk=int(model_risk))
 
 
 def _is_one_family(severity: SeverityPart) -> bool:

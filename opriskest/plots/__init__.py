@@ -1,5 +1,7 @@
 """Figures, drawn with matplotlib."""
 
+from matplotlib.figure import Figure as Figure
+
 from opriskest.plots._bayes import plot_posterior as plot_posterior
 from opriskest.plots._bridge import plot_bridge as plot_bridge
 from opriskest.plots._capital import (
@@ -11,7 +13,6 @@ from opriskest.plots._capital import (
 from opriskest.plots._dependence import plot_df_profile, plot_pairs
 from opriskest.plots._fit import plot_fit as plot_fit
 from opriskest.plots._severity import plot_severity as plot_severity
-from opriskest.plots._style import Figure as Figure
 from opriskest.plots._threshold import plot_scan as plot_scan
 from opriskest.plots._years import plot_past_years
 

@@ -4,6 +4,7 @@ import base64
 import io
 from functools import partial
 from importlib.resources import files
+from typing import TYPE_CHECKING, cast
 
 import jinja2
 import numpy as np
@@ -14,6 +15,9 @@ from opriskest._version import __version__
 from opriskest.numerics import parallel_map
 from opriskest.report._document import Document, Picture
 from opriskest.report._format import lay_out
+
+if TYPE_CHECKING:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 # Sharp on paper at the width of a page; a palette makes a picture a third of the size.
 _DPI, _COLOURS = 140, 64
@@ -49,7 +53,7 @@ def _image(picture: Picture) -> dict[str, object]:
     inches = figure.get_figwidth()
     figure.set_dpi(round(_DPI * min(_PAGE_INCHES / inches, 1)))
     figure.canvas.draw()
-    image = Image.fromarray(np.asarray(figure.canvas.buffer_rgba()))
+    image = Image.fromarray(np.asarray(cast("FigureCanvasAgg", figure.canvas).buffer_rgba()))
     buffer = io.BytesIO()
     image.convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE).save(buffer, "png")
     return {
