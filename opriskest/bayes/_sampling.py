@@ -195,7 +195,8 @@ def _diagnose(names: list[str], values: Floats) -> pd.DataFrame:
     if len(values) == 1:  # R-hat compares chains, so a lone one stands as two halves.
         values = values[0, values.shape[1] % 2 :].reshape(2, -1, len(names))
     # These statistics depend on ranks alone, and ArviZ takes a range under 1e-15 for a constant.
-    scaled = values / np.abs(values).max(axis=(0, 1))
+    # Scaling by a power of two is exact, so it breaks no tie.
+    scaled = np.ldexp(values, -np.frexp(np.abs(values).max(axis=(0, 1)))[1])
     data = require("xarray").Dataset({"x": (("chain", "draw", "parameter"), scaled)})
     with np.errstate(all="ignore"):
         found = {

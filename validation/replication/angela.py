@@ -5,10 +5,10 @@ insurance companies: truncated lognormal losses, a t copula and a GPD tail.
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 
 import opriskest as ore
-from opriskest._typing import Floats
 from opriskest.copulas import Comonotonic, Independence, StudentT
 from opriskest.distributions import GPD, Law, Lognormal, Poisson, Spliced, Truncated
 from validation.replication.findings import Claim, Finding, Verdict, figures, render
@@ -129,7 +129,7 @@ def _em() -> Finding:
     )
 
 
-def _relative_errors(law: Law) -> Floats:
+def _relative_errors(law: Law) -> NDArray[np.floating]:
     """Return the relative standard errors of a cell's VaR and ES from the paper's draws."""
     step = np.sqrt(LEVELS * (1 - LEVELS) / DRAWS)
     var, es = law.value_at_risk(LEVELS), law.expected_shortfall(LEVELS)
@@ -139,7 +139,7 @@ def _relative_errors(law: Law) -> Floats:
     return np.r_[(law.ppf(LEVELS + step) - law.ppf(LEVELS - step)) / (2 * var), es_error / es]
 
 
-def _totals(margins: Mapping[str, Law]) -> tuple[Floats, Floats]:
+def _totals(margins: Mapping[str, Law]) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
     """Return the measures under each copula, and their errors at the paper's number of draws."""
     runs = [ore.Portfolio(margins, c).capital(LEVELS, 300_000, rng=1) for c in COPULAS.values()]
     values = np.array([[*run.value_at_risk, *run.expected_shortfall] for run in runs])

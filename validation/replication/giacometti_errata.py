@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import integrate, special, stats
 
 import opriskest as ore
-from opriskest._typing import Floats
 from opriskest.copulas import StudentT
 from opriskest.distributions import GHSkewT
 from validation.replication.findings import Claim, Finding, Verdict, figures
@@ -84,10 +84,10 @@ def _equation_7(df: float = 6.27) -> Claim:
 def _equation_9(df: float = 6) -> Claim:
     u = ore.pseudo_observations(StudentT(0.2 * np.eye(3) + 0.8, df).rvs(200, rng=1))
     t = stats.t.ppf(u, df)
-    printed: Floats = np.eye(3)
+    printed: NDArray[np.floating] = np.eye(3)
     corrected = printed
 
-    def step(inner: Floats) -> Floats:
+    def step(inner: NDArray[np.floating]) -> NDArray[np.floating]:
         return (df + 3) / (df * len(t)) * (t.T / (1 + np.sum(t @ inner * t, axis=1) / df)) @ t
 
     for _ in range(200):

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
 import opriskest as ore
-from opriskest._typing import Floats
 from opriskest.copulas import Independence, StudentT
 from opriskest.distributions import Pareto, SkewT
 from validation.replication import skew_t_papers as shared
@@ -97,7 +96,7 @@ def _degrees_of_freedom() -> Finding:
     )
 
 
-def _step_one_as_printed(size: int, rng: np.random.Generator) -> Floats:
+def _step_one_as_printed(size: int, rng: np.random.Generator) -> NDArray[np.floating]:
     """Simulate from the Cholesky factor of the sample covariance, then apply step 8."""
     x = rng.multivariate_normal(np.zeros(5), CORR, size, method="cholesky")
     signs = np.where(x @ ALPHA > rng.standard_normal(size), 1, -1)
