@@ -15,7 +15,7 @@ def test_the_posterior_of_a_year_factor_matches_a_grid():
     logs = np.vectorize(lambda *params: model.loglike(params))(rate, variance)
     priors = model.default_priors()
     logs += priors[0].logpdf(rate) + priors[1].logpdf(variance) + np.log(variance)
-    assert_matches_grid(short(model, draws=400), [rate, variance], logs)
+    assert_matches_grid(short(model, draws=1000, tune=200), [rate, variance], logs)
 
 
 def test_cells_that_share_their_years_err_together():

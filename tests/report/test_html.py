@@ -80,7 +80,7 @@ def test_page_is_self_contained_and_its_links_lead_somewhere(page):
     assert {attrs["href"][1:] for tag, attrs in page.tags if tag == "a"} <= ids
     pictures = [attrs for tag, attrs in page.tags if tag == "img"]
     # Two for each cell; the intervals, pairs, allocation and sensitivity; two of additivity.
-    assert len(pictures) == 2 * len(NAMES) + 6
+    assert len(pictures) == 2 * len(NAMES) + 7
     for picture in pictures:
         data = base64.b64decode(picture["src"].removeprefix("data:image/png;base64,"))
         assert len(Image.open(io.BytesIO(data)).getcolors()) > 10
