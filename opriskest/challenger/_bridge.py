@@ -170,7 +170,7 @@ def bridge(
     >>> def model(rate):
     ...     return {"cells": {"a": {"frequency": rate, "severity": "lnorm(meanlog=0, sdlog=1)"}}}
     >>> ore.bridge(model(10), model(20)).steps.round().to_dict()
-    {'frequency': 27.0, 'severity': 0.0, 'dependence': 0.0}
+    {'frequency': 28.0, 'severity': 0.0, 'dependence': 0.0}
     """
     first, last = read_model(old), read_model(new)
     level = last.level if level is None else number(confidence_levels(level), "level")

@@ -10,6 +10,7 @@ from opriskest._toml import suggestion
 from opriskest._words import count, label_key, listing, option, quote, short
 from opriskest.capital import CapitalResults
 from opriskest.challenger._stated import StatedCell, StatedModel
+from opriskest.copulas import Copula
 from opriskest.distributions import Net
 from opriskest.lda import LDA, LDAResults, is_thin
 from opriskest.losses import LossData
@@ -106,20 +107,18 @@ class Case:
         frequency = {} if losses.window else {name: cell.frequency for name, cell in cells.items()}
         if losses.window is None:
             losses = losses.select(list(cells))
+        names = [*losses.cells, *scenarios]
+        is_stated = set(names) <= self.model.cells.keys()
+
+        def fitted(copula: str | Copula) -> LDAResults:
+            model = LDA(losses, severity, frequency, copula, scenarios=scenarios)
+            return model.fit_quietly(self.n_jobs)
+
         with quietly():
-            for copula in ("t", "comonotonic"):
-                fit = attempt(
-                    lambda c=copula: LDA(  # type: ignore[misc]
-                        losses,
-                        severity,
-                        frequency,
-                        c,
-                        scenarios=scenarios,
-                    ).fit_quietly(self.n_jobs)
-                )
-                if not isinstance(fit, Failure):
-                    return fit
-        raise DataError(f"cannot fit a model of our own to compare with: {fit}")
+            fit = attempt(lambda: fitted("t"))
+            if isinstance(fit, Failure):  # There are no dates, or too few periods.
+                return fitted(self.model.copula_of(names) if is_stated else "comonotonic")
+        return fit
 
     def with_fit(self, fit: LDAResults | None) -> "Case":
         """Return the case with a user's own fit as ours."""

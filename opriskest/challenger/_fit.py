@@ -9,9 +9,9 @@ from opriskest._findings import Cause, Finding
 from opriskest._typing import Floats
 from opriskest._words import p_words
 from opriskest.challenger._case import Case
+from opriskest.challenger._checks import Test, Tested, level_of
 from opriskest.challenger._frequency import frequency_checks
 from opriskest.challenger._severity import severity_checks
-from opriskest.challenger._test import Test, Tested, level_of
 from opriskest.lda import Steady
 
 _DEPENDENCE = Cause(

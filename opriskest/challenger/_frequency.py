@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from opriskest._findings import Cause, Finding
 from opriskest._words import p_words, short, times
 from opriskest.challenger._case import Case
-from opriskest.challenger._test import Test, Tested, best_fit, level_of, stake
+from opriskest.challenger._checks import Test, Tested, best_fit, level_of, stake
 from opriskest.distributions import CountLaw
 
 _RATE = Cause(

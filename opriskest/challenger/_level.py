@@ -10,8 +10,8 @@ from opriskest._findings import Cause, Finding, quietly
 from opriskest._words import factor, short
 from opriskest.capital import CapitalResults
 from opriskest.challenger._case import Case
-from opriskest.challenger._test import stake
-from opriskest.lda import LDA, YEAR_REACHES, Basis, Marginal
+from opriskest.challenger._checks import stake
+from opriskest.lda import LDA, YEAR_REACHES, Basis
 
 _TOO_LOW = Cause(
     "capital-too-low",
@@ -77,11 +77,11 @@ def level_checks(case: Case, capital: CapitalResults) -> tuple[pd.Series, list[F
 
 def stated_backtest(case: Case) -> pd.DataFrame | None:
     """Return each whole year's recorded total against the stated laws, if there is such a year."""
-    cells, names = case.recorded, list(case.model.cells)
+    cells = case.recorded
     losses = case.losses.select(list(cells))
     if losses.window is None:
         return None
-    copula = Marginal(case.model.copula, tuple(map(names.index, losses.cells)))
+    copula = case.model.copula_of(losses.cells)
     severity = {name: cell.gross_law for name, cell in cells.items()}
     frequency = {name: cell.frequency for name, cell in cells.items()}
     with quietly():

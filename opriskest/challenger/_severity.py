@@ -15,8 +15,8 @@ from opriskest._findings import Cause, Finding
 from opriskest._typing import Bools, Floats
 from opriskest._words import p_words, short
 from opriskest.challenger._case import Case
+from opriskest.challenger._checks import Test, Tested, best_fit, level_of, stake
 from opriskest.challenger._laws import family_of
-from opriskest.challenger._test import Test, Tested, best_fit, level_of, stake
 from opriskest.diagnostics import tail_pvalue
 from opriskest.distributions import Law
 from opriskest.lda import part_name

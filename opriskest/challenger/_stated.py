@@ -1,7 +1,7 @@
 """A model as its owners state it: laws, terms, a copula and the capital that they claim."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -12,7 +12,7 @@ from opriskest._saveable import Saveable, State
 from opriskest.capital import CapitalResults, Compound, Insurance, Insured, Portfolio
 from opriskest.copulas import Copula
 from opriskest.distributions import Capped, CountLaw, Law, Net, Poisson, Truncated
-from opriskest.lda import LDAResults
+from opriskest.lda import LDAResults, Marginal
 
 DEFAULT_LEVEL = 0.999
 MEASURES = ("value_at_risk", "expected_shortfall", "expected_loss")
@@ -94,6 +94,11 @@ class StatedModel(_ByFields):
     # That of the loss file, if the model file states one for all cells.
     collected_from: float | None = None
     findings: tuple[Finding, ...] = ()
+
+    def copula_of(self, names: Sequence[str]) -> Copula:
+        """Return the copula of some of the cells, in the order given."""
+        columns = tuple(map(list(self.cells).index, names))
+        return self.copula if list(names) == list(self.cells) else Marginal(self.copula, columns)
 
     def capital(self, nsim: int, seed: int, n_jobs: int | None = 1) -> CapitalResults:
         """Return the capital that the laws give, net of insurance."""

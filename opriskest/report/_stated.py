@@ -10,6 +10,7 @@ from opriskest._findings import as_texts, doubts, remarks as notes_of
 from opriskest._words import count, short, signed
 from opriskest.base import percent
 from opriskest.challenger import Bridge, Challenge, StatedCell, StatedModel
+from opriskest.copulas import Copula
 from opriskest.report._capital import capital_plot
 from opriskest.report._data import data_line, data_section
 from opriskest.report._document import (
@@ -320,6 +321,8 @@ def _models(review: Challenge) -> list[Block]:
     blocks: list[Block] = [Table("Models", "The laws of each cell", frame, columns)]
     if len(model.cells) > 1:
         stated, fitted = law_words(model.copula), part_words(review.ours.copula)
+        if isinstance(review.ours.copula, Copula):
+            fitted = "not fitted to the losses"
         blocks.append(Text(f"The stated copula is {stated}. Ours is {fitted}."))
     return blocks
 

@@ -139,8 +139,12 @@ def test_cells_on_one_side_only_are_named():
         ore.challenge({"cells": dict.fromkeys("xy", TRUE), "copula": "independence"}, losses)
 
 
-def test_without_dates_the_severity_alone_is_tested(losses, tmp_path):
-    review = ore.challenge(one(), ore.read_losses(losses.frame[["amount"]], THRESHOLD), **QUICK)
+def test_without_dates_the_severity_alone_is_tested(tmp_path):
+    events = synthetic.events(dict.fromkeys("ab", (20, LAW))).drop(columns="date")
+    model = {"cells": dict.fromkeys("bca", TRUE), "copula": "gaussian(corr=0.3)"}
+    review = ore.challenge(model, ore.read_losses(events, THRESHOLD), **QUICK)
+    # The stated copula is ours too, in another order and so with other scenarios.
+    assert abs(review.bridge.steps["dependence"]) < 4 * review.capital.mc_error.iloc[0]
     assert review.verdicts[:3].tolist() == ["not tested", "pass", "not tested"]
     assert set(review.fit.loc["a"].index) == {"body", "tail", "best fit"}
     assert review.bridge.steps["frequency"] == 0
