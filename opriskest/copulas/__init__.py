@@ -18,6 +18,11 @@ from opriskest.copulas._mixture import NormalMixture as NormalMixture
 from opriskest.copulas._simulated import Repeated as Repeated, Simulated as Simulated
 from opriskest.copulas._skew_t import SkewT, pair_shapes as pair_shapes
 from opriskest.copulas._student_t import StudentT
+from opriskest.copulas._vine import (
+    PAIR_FAMILIES as PAIR_FAMILIES,
+    Vine as Vine,
+    vine_library as vine_library,
+)
 
 __all__ = [
     "Clayton",

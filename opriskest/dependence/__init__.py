@@ -22,6 +22,7 @@ from opriskest.dependence._skew_results import SkewCopulaResults
 from opriskest.dependence._skew_t import SkewTCopula
 from opriskest.dependence._student_t import StudentTCopula
 from opriskest.dependence._tails import TailDependenceResults
+from opriskest.dependence._vine import VineCopula
 from opriskest.numerics import nearest_correlation
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "SkewTMoments",
     "StudentTCopula",
     "TailDependenceResults",
+    "VineCopula",
     "kendall_tau",
     "nearest_correlation",
     "pseudo_observations",

@@ -56,6 +56,8 @@ class CopulaModel(Model[R]):
     # Whether the summary lists the limiting tail dependence, and any remarks on it.
     _lists_tails: ClassVar[bool] = True
     _tail_notes: ClassVar[tuple[str, ...]] = ()
+    # False if the coefficients are simulated, so that differences cannot give their errors.
+    _has_smooth_tails: ClassVar[bool] = True
     # What many ties do to the estimates, as simulation shows.
     _tie_bias: ClassVar[str] = "misjudges the strength of dependence"
     # The pseudo-observations.

@@ -103,7 +103,8 @@ def _errors(fit: "CopulaResults", level: float | None) -> Floats:
     model, params, edge = fit.model, fit.estimate.params, fit.estimate.at_edge
     inner = [i for i in range(len(params)) if i not in edge]
     cov, shape = fit.cov_matrix[np.ix_(inner, inner)], (2, model.dim, model.dim)
-    if not inner or not np.isfinite(cov).all() or (level is None and np.isinf(params).any()):
+    is_smooth = np.isfinite(params).all() if level is None else model._has_smooth_tails
+    if not (inner and is_smooth and np.isfinite(cov).all()):
         return np.full(shape, np.nan)
 
     moving = dataclasses.replace(fit.estimate, limit=None)

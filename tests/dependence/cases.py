@@ -48,6 +48,7 @@ MODELS = [
         "mle",
         structure="factor",
     ),
+    case(ore.VineCopula, T, "sequential"),
     case(ore.SkewTCopula, SKEW, "mle"),
     case(ore.SkewTCopula, latent(copulas.SkewT(0.5, [1, -0.5], 8), 150), "moments", df=8),
     case(ore.GHSkewTCopula, GH, "mle"),

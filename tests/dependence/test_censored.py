@@ -14,7 +14,6 @@ from opriskest import copulas
 from opriskest.dependence import catalogue
 from tests.dependence.cases import CORR, emptied
 
-NAMES = [name for name in catalogue.NAMES if name != "vine"]
 # Empty periods, a heap inside one column, and a cap on another.
 HEAPED = emptied(copulas.StudentT(CORR, 4), 40, [0.5, 0.2, 0.0])
 HEAPED["b"] = HEAPED["b"].mask(HEAPED["b"].between(0.5, 0.7), 0.6)
@@ -47,7 +46,7 @@ def by_definition(copula, data):
 
 
 @pytest.mark.parametrize("structure", ["full", "exchangeable"])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", catalogue.COMPARED)
 def test_likelihood_is_that_of_the_definition_and_the_gradient_its_slope(name, structure):
     model = catalogue.build(name, HEAPED, structure=structure, ties="censored")
     params = somewhere(model)

@@ -39,7 +39,7 @@ def test_estimates_match_r():
 
 
 @pytest.mark.parametrize("structure", ["full", "exchangeable"])
-@pytest.mark.parametrize("name", catalogue.NAMES)
+@pytest.mark.parametrize("name", catalogue.COMPARED)
 def test_likelihood_is_the_copulas_density_and_the_gradient_its_slope(name, structure):
     model = catalogue.build(name, T[:80], structure=structure)
     assert len(model.param_names) == catalogue.parameter_count(name, 3, structure)
@@ -54,7 +54,7 @@ def test_likelihood_is_the_copulas_density_and_the_gradient_its_slope(name, stru
 
 
 @pytest.mark.parametrize("data", [T, TIED], ids=["distinct", "tied"])
-@pytest.mark.parametrize("name", catalogue.NAMES)
+@pytest.mark.parametrize("name", catalogue.COMPARED)
 def test_rank_correction_is_the_effect_of_moving_the_ranks(name, data):
     model = catalogue.build(name, data[:60])
     free = model.space.to_free(model.initial_params()) + 0.2
@@ -205,7 +205,7 @@ def test_given_margins_and_labels(tmp_path):
     assert len(copy.bootstrap(3, kind="parametric", rng=1).draws) == 3
 
 
-@pytest.mark.parametrize("name", catalogue.NAMES)
+@pytest.mark.parametrize("name", catalogue.COMPARED)
 @pytest.mark.parametrize(
     ("data", "options", "words"),
     [
@@ -267,7 +267,7 @@ def test_dropped_rows_are_noted():
     assert "first row 3" in fit.summary().as_text()
 
 
-@pytest.mark.parametrize("name", catalogue.NAMES)
+@pytest.mark.parametrize("name", catalogue.COMPARED)
 def test_twelve_rows_of_five_risks_get_an_honest_answer(name):
     data = np.exp(3 * np.random.default_rng(1).standard_normal((12, 5)))
     with pytest.warns(ore.FitWarning):
