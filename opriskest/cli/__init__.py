@@ -37,7 +37,7 @@ def main(args: Sequence[str] | None = None) -> int:
         return 130
     except click.ClickException as error:
         message = error.format_message()
-    except ore.DataError as error:
+    except (ore.DataError, ImportError) as error:  # The second names an extra to install.
         message = str(error)
     click.echo(f"Error: {' '.join(message.split())}", err=True)
     return 2

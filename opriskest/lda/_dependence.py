@@ -77,7 +77,8 @@ def fit_copula(
         ) from None
     if period != "year":
         means = expected_counts(counts, past, effects)
-        fit = with_shocks(fit, sizes, counts.to_numpy(float), means.to_numpy())
+        scales = [float(past.cells[cell].annual.severity.isf(0.1)) for cell in counts]
+        fit = with_shocks(fit, sizes, counts.to_numpy() * scales, means.to_numpy() * scales)
         notes.append(
             f"The copula is fitted to totals by {period} and applied to annual ones. That it holds "
             "over a year too is an assumption."

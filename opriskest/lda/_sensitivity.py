@@ -86,7 +86,7 @@ def _cases(fit: "LDAResults", wanted: Wanted) -> Iterator[tuple[tuple[str, str],
         yield ("severity", str(spec)), partial(_with_severity, spec)
     if dim > 1:
         for name in _COPULAS if copulas is None else copulas:
-            yield ("copula", name), partial(_with_copula, check_copula(name, losses.cells))
+            yield ("copula", name), partial(with_copula, check_copula(name, losses.cells))
         for df in ((3, 5, 10) if hasattr(fit._joining, "corr") else ()) if dfs is None else dfs:
             yield ("copula df", f"{df:g}"), partial(_with_df, number(df, "df", lower=0))
     if any(cell.year_variance for cell in fit.cells.values()):
@@ -181,7 +181,8 @@ def _with_severity(name: SeveritySpec, fit: "LDAResults") -> "LDAResults":
     return fit.replaced(cells={cell.name: cell for cell in cells})
 
 
-def _with_copula(spec: CopulaSpec, fit: "LDAResults") -> "LDAResults":
+def with_copula(spec: CopulaSpec, fit: "LDAResults") -> "LDAResults":
+    """Return the fit with another copula, which is fitted if it is a name."""
     model = fit.model.replaced(copula=spec)
     return fit.replaced(model=model, copula=model._fit_copula(fit.cells, fit.year_effects).fit)
 

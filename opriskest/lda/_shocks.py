@@ -91,7 +91,8 @@ def _scores(values: Floats) -> Floats:
 def with_shocks(fit: CopulaResults, sizes: Sizes, counts: Floats, means: Floats) -> CopulaResults:
     """Return the fit, marked if it has no tail dependence and the amounts refute it.
 
-    ``means`` are the counts that each period's rate leads one to expect.
+    ``counts``, and the ``means`` that the rates give them, are scaled by the size of each cell's
+    losses, so that the pairs weigh as their money does.
     """
     copula = fit.estimate.limit
     if not isinstance(copula, Gaussian) or fit.nobs < _FEWEST_PERIODS or _strength(copula) <= 0:

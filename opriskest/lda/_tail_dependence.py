@@ -14,7 +14,7 @@ from opriskest.copulas import Copula
 from opriskest.lda._joining import joining
 from opriskest.lda._rivals import WhatIf
 from opriskest.lda._scenario_cells import with_scenarios
-from opriskest.lda._sensitivity import _with_copula
+from opriskest.lda._sensitivity import with_copula
 
 _RESTS = Cause(
     "tail-dependence",
@@ -29,7 +29,7 @@ _NSIM, _MATERIAL = 2**14, 0.1
 def on_tail_dependence(case: WhatIf) -> Iterator[Finding]:
     """Yield the capital under a Gaussian copula, if the fitted one has upper tail dependence."""
     fit, part = case.fit, case.fit.copula
-    if isinstance(part, Copula) or not np.triu(part.dist.tail_dependence().upper, 1).any():
+    if isinstance(part, Copula) or not np.triu(part.dist.tail_dependence().upper > 0, 1).any():
         return
     without = attempt(lambda: _under_gaussian(case))
     if isinstance(without, Failure) or not 0 < without < math.inf:
@@ -49,7 +49,7 @@ def on_tail_dependence(case: WhatIf) -> Iterator[Finding]:
 
 
 def _under_gaussian(case: WhatIf) -> float:
-    fit = _with_copula("gaussian", case.fit)
+    fit = with_copula("gaussian", case.fit)
     copula = with_scenarios(fit, joining(fit, case.basis, fit._joining))
     portfolio = Portfolio(case.capital.portfolio.margins, copula)
     capital = portfolio.capital_quietly(case.level, _NSIM, case.capital.seed, n_jobs=1)

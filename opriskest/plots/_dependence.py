@@ -83,7 +83,7 @@ def plot_df_profile(results: CopulaResults, *, df: ArrayLike | None = None) -> F
     figure, (axes,) = _style.panels(1, 1, model.title, (5.4, 3.4), note, left=0.8)
     top, fitted = max(profile.max(), results.llf), getattr(results.dist, "df", math.inf)
     axes.plot(profile.index, profile.to_numpy(), "o-", color=DATA, markersize=3, linewidth=1.2)
-    axes.axhline(top - _DROP, color=MUTED, linestyle="--", linewidth=1)
+    axes.axhline(top - _DROP / results.likelihood_weight, color=MUTED, linestyle="--", linewidth=1)
     if math.isfinite(fitted):
         axes.axvline(fitted, color=MODEL, linewidth=1.2)
     how = "estimated at" if "df" in model.param_names else "held at"
@@ -100,7 +100,7 @@ def _profile(results: CopulaResults, df: ArrayLike | None) -> pd.Series:
         raise DataError("the fit has no solution at any finite df asked for")
     if df is not None:
         return profile
-    near = np.flatnonzero(profile > profile.max() - 4 * _DROP)
+    near = np.flatnonzero(profile > profile.max() - 4 * _DROP / results.likelihood_weight)
     ends = profile.index[[max(near[0] - 1, 0), min(near[-1] + 1, len(profile) - 1)]]
     return results.df_profile(
         np.append(np.geomspace(ends[0], ends[1], 16), profile.idxmax())
