@@ -9,10 +9,10 @@ from scipy import special
 
 from opriskest._checks import number
 from opriskest._errors import DataError
-from opriskest._findings import Cause, Finding
+from opriskest._findings import Cause, Finding, doubts
 from opriskest._saveable import State
 from opriskest._typing import Floats, TableLike
-from opriskest.base import Optimum
+from opriskest.base import FLAT_LIKELIHOOD, Estimate, Optimum
 from opriskest.dependence._elliptical import Elliptical, GaussianCopula
 from opriskest.dependence._margins import Margins
 from opriskest.dependence._patterns import GroupsLike
@@ -105,6 +105,17 @@ class StudentTCopula(Elliptical):
             return False
         scores = self._tail_scores(free)[0]
         return bool(scores.sum() > -special.ndtri(level) * scores.std() * math.sqrt(self.nobs))
+
+    def _review(self, estimate: Estimate, cov: Floats) -> Estimate:
+        # The test's infinite df is no doubt, so it does not explain other missing errors.
+        if not doubts(estimate.findings) and np.isnan(cov.diagonal()[: self.space.corr.stop]).any():
+            flat = FLAT_LIKELIHOOD(
+                "The data do not determine the correlations, as when two cells never have losses "
+                "in the same period, so there are no standard errors.",
+                advice="Use longer periods, or assume a copula.",
+            )
+            estimate = dataclasses.replace(estimate, converged=False).adding(flat)
+        return super()._review(estimate, cov)
 
     def _edge_doubt(self, position: int, params: Floats) -> Finding:
         if self.tail_test is None or math.isfinite(params[position]):

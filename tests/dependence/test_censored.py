@@ -119,6 +119,14 @@ def test_independent_sparse_cells_show_no_tail_dependence():
         ore.compare(average, censored)
 
 
+def test_cells_that_never_meet_get_a_warning():
+    data = np.zeros((120, 2))
+    data[:12, 0], data[-12:, 1] = np.random.default_rng(1).random((2, 12))
+    with pytest.warns(ore.FitWarning):
+        fit = ore.StudentTCopula(data, ties="censored", tail_test=0.05).fit()
+    assert codes(fit)[0] == "flat-likelihood"
+
+
 def test_tail_dependence_that_is_there_passes_the_test():
     data = emptied(copulas.StudentT(0.7 * np.eye(8) + 0.3, 3), 300, 0.4)
     tested, plain = (
