@@ -11,6 +11,7 @@ from opriskest.base._chart import (
 )
 from opriskest.base._estimate import (
     EDGE_OF_RANGE as EDGE_OF_RANGE,
+    FLAT_LIKELIHOOD as FLAT_LIKELIHOOD,
     NOT_CONVERGED as NOT_CONVERGED,
     Distribution as Distribution,
     Estimate as Estimate,

@@ -11,6 +11,7 @@ from opriskest._errors import Failure
 from opriskest.base import Estimate, Results, refitted
 from opriskest.frequency import CountResults
 from opriskest.lda._part import FrequencyPart
+from opriskest.lda._shocks import with_drawn_share
 
 if TYPE_CHECKING:
     from opriskest.lda._results import LDAResults
@@ -74,7 +75,8 @@ def draw_copula(fit: "LDAResults", rng: np.random.Generator) -> Estimate | Failu
     part = fit.copula
     if not isinstance(part, Results):
         return None
-    return refitted(part.model, part.method, part.estimate, "nonparametric", rng)
+    refit = refitted(part.model, part.method, part.estimate, "nonparametric", rng)
+    return refit if isinstance(refit, Failure) else with_drawn_share(part, refit, rng)
 
 
 def _refit(part: FrequencyPart, seed: int, rng: np.random.Generator) -> Estimate | Failure | None:

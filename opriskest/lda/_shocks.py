@@ -7,7 +7,7 @@ refute that, a factor that the cells' rates share takes the place of the copula'
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from scipy import special
 
 from opriskest._findings import Cause
 from opriskest._typing import Floats
+from opriskest.base import Estimate
 from opriskest.copulas import Copula, Gaussian, NormalMixture
 from opriskest.dependence import CopulaResults, rank_bounds
 from opriskest.lda._basis import Basis
@@ -32,6 +33,17 @@ _SHOCKS = Cause(
 
 _Z = -special.ndtri(0.05)
 _SIMULATIONS, _FEWEST_PERIODS = 100, 30
+
+
+class Share(NamedTuple):
+    """The share that capital takes, from 0 to 1, and the estimate behind it with its error.
+
+    It is 1 unless a test at 5% rejects that, and otherwise 0 unless one rejects that too.
+    """
+
+    taken: float
+    estimate: float
+    error: float
 
 
 class Sizes(NamedTuple):
@@ -57,11 +69,8 @@ class Sizes(NamedTuple):
         rows = np.vecdot(self.residuals, self.scores @ weights)
         return float(rows.sum() / max(rows.std() * math.sqrt(len(rows)), 1e-300))
 
-    def share(self, copula: Copula, corr: Floats) -> float:
-        """Return how much of a copula's dependence between amounts the data show, from 0 to 1.
-
-        It is 1 unless a test at 5% rejects that, and otherwise 0 unless one rejects that too.
-        """
+    def share(self, copula: Copula, corr: Floats) -> "Share":
+        """Return how much of a copula's dependence between amounts the data show."""
         weights, rng = corr - np.eye(len(corr)), np.random.default_rng(0)
         order = np.argsort(self.scores, axis=0, kind="stable")
         ordered = np.array([np.take_along_axis(part, order, axis=0) for part in self])
@@ -78,9 +87,13 @@ class Sizes(NamedTuple):
         line = np.polynomial.Polynomial.fit(of_totals, of_amounts, 1)
         seen_totals, seen = statistics(np.array(self))
         expected = line(seen_totals)
-        if expected <= 0 or seen > expected - _Z * np.std(of_amounts - line(of_totals), ddof=2):
-            return 1.0
-        return float(seen / expected) if self.evidence(weights) > _Z else 0.0
+        if expected <= 0:
+            return Share(1.0, 1.0, math.inf)
+        estimate = float(seen / expected)
+        error = float(np.std(of_amounts - line(of_totals), ddof=2) / expected)
+        if estimate > 1 - _Z * error:
+            return Share(1.0, estimate, error)
+        return Share(estimate if self.evidence(weights) > _Z else 0.0, estimate, error)
 
 
 def _scores(values: Floats) -> Floats:
@@ -89,7 +102,7 @@ def _scores(values: Floats) -> Floats:
 
 
 def with_shocks(fit: CopulaResults, sizes: Sizes, counts: Floats, means: Floats) -> CopulaResults:
-    """Return the fit, marked if it has no tail dependence and the amounts refute it.
+    """Return the fit, marked if it has no tail dependence and the amounts cast doubt on it.
 
     ``counts``, and the ``means`` that the rates give them, are scaled by the size of each cell's
     losses, so that the pairs weigh as their money does.
@@ -97,7 +110,9 @@ def with_shocks(fit: CopulaResults, sizes: Sizes, counts: Floats, means: Floats)
     copula = fit.estimate.limit
     if not isinstance(copula, Gaussian) or fit.nobs < _FEWEST_PERIODS or _strength(copula) <= 0:
         return fit
-    if (share := sizes.share(copula, copula.corr)) == 1:
+    share, estimate, error = sizes.share(copula, copula.corr)
+    # The choice is in doubt unless the amounts plainly depend, or the totals hardly do.
+    if share == 1 and not estimate / 3 < error < 1:
         return fit
     # The covariance of two cells' counts over their means, averaged over the pairs.
     errors, rates = counts - means, means.mean(axis=0)
@@ -111,20 +126,39 @@ def with_shocks(fit: CopulaResults, sizes: Sizes, counts: Floats, means: Floats)
         share=share,
         variance=(1 - share) * variance,
     )
-    extras = {"amount_share": share, "shock_variance": (1 - share) * variance}
-    estimate = dataclasses.replace(fit.estimate, extras=extras).adding(note)
-    return type(fit)(fit.model, fit.method, fit.cov_type, estimate, fit.cov_matrix)
+    extras = {"amount_share": (share, estimate, error), "count_variance": variance}
+    marked = dataclasses.replace(fit.estimate, extras=extras).adding(*[note] * (share < 1))
+    return type(fit)(fit.model, fit.method, fit.cov_type, marked, fit.cov_matrix)
 
 
 def _strength(copula: NormalMixture) -> float:
     return float(copula.corr.sum() - copula.dim)
 
 
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class _Drawn(Gaussian):
+    """A replicate's copula, with the share of it that joins the amounts."""
+
+    share: float
+
+
+def with_drawn_share(fit: CopulaResults, refit: Estimate, rng: np.random.Generator) -> Estimate:
+    """Return a refit with a share of its own, so that an interval allows for that choice."""
+    if "amount_share" not in fit.estimate.extras or not isinstance(refit.limit, Gaussian):
+        return refit
+    _, estimate, error = fit.estimate.extras["amount_share"]
+    share = float(np.clip(rng.normal(estimate, error), 0, 1))
+    return dataclasses.replace(refit, limit=_Drawn(**refit.limit.saved_state(), share=share))
+
+
 class Shocks(NamedTuple):
-    """The copula that is left, and the factor's variance over a horizon: fitted, and as drawn."""
+    """The copula that is left, and two variances of the factor over a horizon.
+
+    The cells' tables are built for the counts' own variance; ``drawn`` is the one simulated.
+    """
 
     copula: Copula
-    fitted: float = 0.0
+    of_counts: float = 0.0
     drawn: float = 0.0
 
 
@@ -133,10 +167,13 @@ def shocks(fit: "LDAResults", basis: Basis, copula: Copula) -> Shocks:
     part = fit.copula
     if isinstance(part, Copula) or "amount_share" not in part.estimate.extras:
         return Shocks(copula)
-    assert isinstance(copula, NormalMixture)
-    share, extras = part.estimate.extras["amount_share"], part.estimate.extras
-    variance = extras["shock_variance"] / max(basis.years * PERIODS_PER_YEAR[fit.model.period], 1)
-    corr = share * copula.corr + (1 - share) * np.eye(copula.dim)
-    left = Gaussian(pd.DataFrame(corr, copula.labels, copula.labels))
+    extras, drawn = part.estimate.extras, cast(NormalMixture, copula)
+    share = drawn.share if isinstance(drawn, _Drawn) else extras["amount_share"][0]
+    if share == 1:
+        return Shocks(copula)
+    variance = extras["count_variance"] / max(basis.years * PERIODS_PER_YEAR[fit.model.period], 1)
+    corr = share * drawn.corr + (1 - share) * np.eye(drawn.dim)
+    left = Gaussian(pd.DataFrame(corr, drawn.labels, drawn.labels))
     # A replicate's factor is stronger or weaker as its correlations are.
-    return Shocks(left, variance, variance * max(_strength(copula) / _strength(part.dist), 0.0))
+    strength = max(_strength(drawn) / _strength(part.dist), 0.0)
+    return Shocks(left, variance, (1 - share) * variance * strength)

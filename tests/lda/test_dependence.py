@@ -78,7 +78,20 @@ def test_shocks_to_the_counts_leave_the_amounts_independent(tmp_path):
     assert var(ore.load(tmp_path / "fit.json").portfolio()) == var(fit.portfolio())
     capital = fit.capital(0.999, 2**14, 1, uncertainty="bootstrap", nrep=40, benchmark=False)
     low, high = capital.conf_int().iloc[0, :2]
-    assert low < truth < high < 1.3 * truth
+    assert low < truth < high < 1.4 * truth
+
+
+def test_the_interval_allows_for_shocks_that_the_test_misses():
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        struck = rng.binomial(rng.poisson(0.25, (120, 1)), 0.5, (120, CELLS))
+        losses = losses_of(rng.poisson(0.125, (120, CELLS)) + struck, rng)
+        fit = ore.LDA(losses, LOSS, Poisson(3)).fit()
+        if not found(fit, "shocks-in-counts") and found(fit, "no-tail-dependence"):
+            break
+    capital = fit.capital(0.999, 2**13, 1, uncertainty="bootstrap", nrep=40, benchmark=False)
+    # The correlation's own error moves this VaR by about a tenth, and the choice by a quarter.
+    assert capital.conf_int().iloc[0, 0] < 0.82 * capital.value_at_risk.iloc[0]
 
 
 def test_empty_months_in_quiet_years_are_not_counted_again():
