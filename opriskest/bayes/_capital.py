@@ -14,15 +14,10 @@ from opriskest.base import Stored, Summarised, Summary, Table, percent
 from opriskest.bayes._mixture import Mixture
 from opriskest.bayes._posterior import HOW_TO_READ
 from opriskest.capital import ParameterUncertainty, interval_labels, two_digits
+from opriskest.lda import UNBOUNDED
 
 # A predictive VaR whose Monte Carlo error exceeds this share of it gets a warning.
 _ROUGH = 0.1
-_UNBOUNDED = Cause(
-    "unbounded-draws",
-    "high",
-    "At some draws of a posterior a cell has no finite capital",
-    "Limit single losses with cap=, or give firmer priors.",
-)
 _HEAVY_DRAWS = Cause(
     "heavy-draws",
     "medium",
@@ -159,7 +154,8 @@ def _doubts(total: Floats, by_draw: Floats) -> list[Finding]:
             f"In {unbounded:,} of {len(by_draw):,} draws a cell has no finite total that can be "
             "computed, and the capital counts as infinite."
         )
-        doubts.append(_UNBOUNDED(text, draws=unbounded))
+        advice = "Limit single losses with cap=, or give firmer priors."
+        doubts.append(UNBOUNDED(text, advice=advice, draws=unbounded))
     if (total[:, 1] > _ROUGH * total[:, 0]).any():
         text = (
             f"A predictive VaR has a Monte Carlo error above {_ROUGH:.0%}, since a few heavy draws "

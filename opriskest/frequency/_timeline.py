@@ -12,16 +12,14 @@ from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, number
 from opriskest._errors import DataError
-from opriskest._findings import Cause, Finding
+from opriskest._findings import Finding
 from opriskest._numbers import is_number
 from opriskest._typing import Floats
 from opriskest.base import as_sample
-from opriskest.losses import ONE_DAY, RESOLUTIONS, Days, Window, first_day, last_day
+from opriskest.losses import COARSE_DATES, ONE_DAY, RESOLUTIONS, Days, Window, first_day, last_day
 
 Time: TypeAlias = float | str | datetime.date | np.datetime64 | pd.Period
 Times: TypeAlias = ArrayLike | Sequence[Time]
-
-_WHOLE_PERIODS = Cause("dates-as-periods", "note", "Each date stands for a whole month or year")
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,7 @@ def _read_dates(
         resolution = _apparent_resolution(days)
         if resolution != "day":
             text = f"Every date opens a {resolution}, so it stands for the whole {resolution}."
-            findings += (_WHOLE_PERIODS(text, resolution=resolution),)
+            findings += (COARSE_DATES(text, resolution=resolution),)
     stated = Window.stated(window, choice(resolution, "resolution", RESOLUTIONS))
     if not (inside := stated.holds(days)).all():
         first = int(np.argmin(inside))

@@ -39,10 +39,10 @@ _FEW_REPLICATES = Cause(
     "Too few replicates to place the ends of an interval",
     "Use 500 or more: nrep= (command line: --bootstrap).",
 )
-_UNBOUNDED = Cause(
+UNBOUNDED = Cause(
     "unbounded-replicates",
     "high",
-    "In some replicates a cell has no finite capital",
+    "In some replicates, or draws of a posterior, a cell has no finite capital",
     "Limit single losses with cap= (command line: --cap), or cover recorded losses only.",
 )
 
@@ -170,7 +170,7 @@ def _findings(spread: ParameterUncertainty) -> list[Finding]:
             f"In {unbounded:,} of {nrep:,} refits a severity gives no total that can be computed, "
             "and the capital counts as infinite."
         )
-        found.append(_UNBOUNDED(text, unbounded=unbounded, nrep=nrep))
+        found.append(UNBOUNDED(text, unbounded=unbounded, nrep=nrep))
     if nrep < 200:
         text = f"{nrep} refits place the ends of an interval only roughly."
         found.append(_FEW_REPLICATES(text, nrep=nrep))

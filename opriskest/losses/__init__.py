@@ -1,6 +1,6 @@
 """Loss events held in memory: counting, scaling and pooling."""
 
-from opriskest.losses._account import SYNTHETIC as SYNTHETIC
+from opriskest.losses._account import COARSE_DATES as COARSE_DATES, SYNTHETIC as SYNTHETIC
 from opriskest.losses._adjusted import AdjustedLosses
 from opriskest.losses._delay import Extract as Extract
 from opriskest.losses._delay_findings import delay_findings as delay_findings

@@ -4,6 +4,7 @@ from opriskest._findings import Cause, Finding, as_texts, doubts, ranked
 
 MERGED = Cause("cells-merged", "note", "Cells that were merged after reading")
 SCALED = Cause("losses-scaled", "note", "Amounts that were divided by an exposure after reading")
+COARSE_DATES = Cause("coarse-dates", "note", "The dates stand for whole months, quarters or years")
 SYNTHETIC = Cause("synthetic-losses", "note", "Losses that were simulated")
 
 

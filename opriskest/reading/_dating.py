@@ -8,7 +8,7 @@ from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
 from opriskest._typing import Array, Bools
 from opriskest._words import count, listing, option, quote, row_numbers
-from opriskest.losses import RESOLUTIONS, Days, Window, first_day, last_day
+from opriskest.losses import COARSE_DATES, RESOLUTIONS, Days, Window, first_day, last_day
 from opriskest.reading import _headers as vocabulary
 from opriskest.reading._dates import Dates, parse_dates, today
 from opriskest.reading._fields import as_objects, distinct_texts
@@ -16,7 +16,6 @@ from opriskest.reading._reading import Reading
 from opriskest.reading._stamps import find_stamps, heaps, tally
 
 _STATE_WINDOW = f"State the time of collection with {option('window')}."
-_COARSE = Cause("coarse-dates", "note", "The dates stand for whole months, quarters or years")
 _HEAPED = Cause(
     "heaped-dates",
     "medium",
@@ -103,7 +102,7 @@ def find_periods(reading: Reading) -> None:
             f"{stamps.period}, so the losses count as dated by {dates.resolution}{fiscal}; "
             f"{option('date_resolution')} overrules this."
         )
-        reading.findings.append(_COARSE(message, months=stamps.months))
+        reading.findings.append(COARSE_DATES(message, months=stamps.months))
 
 
 def _heaped(days: Days, share: float) -> list[Finding]:
@@ -135,7 +134,7 @@ def settle_window(reading: Reading) -> None:
         reading.window = window = dates.stamps.window(stated) if dates.stamps else stated
         if window != stated:
             message = f"In the calendar periods that the dates count as, the window is {window}."
-            reading.findings.append(_COARSE(message))
+            reading.findings.append(COARSE_DATES(message))
         outside = dated & ~window.holds(dates.days, dates.months)
         screen.drop(outside, f"date outside the window {stated}", dates.days, "outside-window")
         reading.findings += _slivers(window, dates, dated & screen.live)
