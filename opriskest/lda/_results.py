@@ -407,7 +407,8 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
 
         :meta private:
         """
-        return self.from_saved_state({**self.saved_state(), **changes})
+        # A cell keeps the record that its rate was fitted with, whatever its severity is now.
+        return type(self)(**{**self.saved_state(), **changes})
 
     @classmethod
     def from_saved_state(cls, state: State) -> Self:

@@ -14,10 +14,12 @@ from opriskest.bayes import Scenario
 from opriskest.bayes._model_risk import averaged_laws
 from opriskest.challenger import Case, StatedCell, read_model
 from opriskest.challenger._fit import _dependence
+from opriskest.challenger._frequency import frequency_checks
 from opriskest.cli import _capital, _config
 from opriskest.distributions import Lognormal, Net, Poisson, Truncated
 from opriskest.lda import Basis, bootstrap_capital
 from opriskest.lda._rivals import WhatIf
+from opriskest.lda._sensitivity import _with_severity
 from opriskest.report._capital import allocation_section
 from opriskest.report._rerun import _capital as capital_code, _fitting
 from tests.lda.test_ledger import LAW, LOWERED, events, fit, read
@@ -147,3 +149,19 @@ def test_a_configuration_keeps_several_values_of_one_column():
     where = next(p for p in _capital.capital.params if p.name == "where")
     table = tomllib.loads('Status = ["Closed", "Settled"]')
     assert _config._given("where", table, where, Path()) == ["Status=Closed", "Status=Settled"]
+
+
+def test_another_severity_in_the_sensitivity_corrects_the_rate_again():
+    losses = read(events(1, rate=30), LOWERED)
+    other, direct = (fit(losses, severity=s, frequency="poisson") for s in ("lognormal", "pareto"))
+    rate = direct.cells["a"].annual.frequency.rate
+    assert abs(other.cells["a"].annual.frequency.rate / rate - 1) > 0.02
+    changed = _with_severity("pareto", other).cells["a"]
+    # The correction weighs days equally, and a fit months.
+    assert changed.annual.frequency.rate == pytest.approx(rate, rel=1e-3)
+
+
+def test_a_challenge_corrects_the_rate_by_an_averaged_severity(averaged):
+    case = Case.of(read_model(averaged), averaged.model.losses, 2000, 1).with_fit(averaged)
+    (test,), _ = next(frequency_checks(case, "a", False))
+    assert test.losses == pytest.approx(test.model, rel=0.01)  # Years against months of exposure.
