@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from opriskest._findings import Cause, Finding
 from opriskest._words import p_words, short, times
 from opriskest.challenger._case import Case
-from opriskest.challenger._checks import Test, Tested, best_fit, level_of, stake
+from opriskest.challenger._checks import Test, Tested, level_of, stake
 from opriskest.distributions import CountLaw
 
 _RATE = Cause(
@@ -58,8 +58,7 @@ def frequency_checks(case: Case, name: str, ignored: bool) -> Iterator[Tested]:
         if own.amounts().max() < cell.threshold:
             return
         own, floor = own.above(cell.threshold), cell.threshold
-    fit = best_fit(case, name)
-    exposure = own.recorded_exposure("year", name, fit.observed_dist if fit else stated.severity)
+    exposure = own.recorded_exposure("year", name, case.ours.cells[name].observed_law())
     counts = own.counts("year")[name]
     years, seen, size = float(exposure.sum()), int(counts.sum()), RATE_SIZE / len(case.recorded)
     # Owners who ignore the threshold take their rate, too, for that of the recorded losses.
