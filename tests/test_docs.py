@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from tools import findings_page
+
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```$)?", re.MULTILINE | re.DOTALL)
 PAGES = [
@@ -24,3 +26,7 @@ def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch,
         printed = capsys.readouterr().out
         if shown:
             assert printed.split() == shown.split()
+
+
+def test_the_page_of_findings_lists_every_cause():
+    assert findings_page.PAGE.read_text(encoding="utf-8") == findings_page.page()

@@ -19,12 +19,19 @@ pytestmark = pytest.mark.filterwarnings("ignore::opriskest.FitWarning")
 
 def figures(result):
     """Return figures that are stored, and others computed from what is stored."""
+    if isinstance(result, ore.Challenge | ore.Review | ore.StressResults):
+        return [*result.capital.value_at_risk, len(result.findings)]
+    if isinstance(result, ore.Bridge):
+        return [result.start, result.end, *result.steps]
+    if isinstance(result, ore.ReverseStress):
+        return [result.return_period, *result.cells.iloc[:, 0]]
     if isinstance(result, ore.CapitalResults):
         margins = [law.value_at_risk(0.99) for law in result.portfolio.margins.values()]
-        return [*result.value_at_risk, *np.ravel(result.conf_int()), *margins]
+        benchmark = [] if result.benchmark is None else result.benchmark.value_at_risk
+        return [*result.value_at_risk, *np.ravel(result.conf_int()), *margins, *benchmark]
     if isinstance(result, ore.LDAResults):
         cells = [cell.annual.value_at_risk(0.999) for cell in result.cells.values()]
-        return [*cells, *result.copula.params, result.model.losses.amounts().sum()]
+        return [*cells, *getattr(result.copula, "params", ()), result.model.losses.amounts().sum()]
     if isinstance(result, ore.bayes.PosteriorCapital):
         return [*result.value_at_risk, *np.ravel(result.conf_int())]
     if not isinstance(result, ore.Results):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -15,8 +15,12 @@ from opriskest._typing import Floats, Variadic
 SMALL, LARGE = 50, 500
 SAMPLES = 1000
 TRUNCATIONS = {"light truncation": 0.1, "heavy truncation": 0.8}
-# Fewer samples for the estimators whose fit and interval take from 0.1 to 3 seconds.
+# Fewer samples for the estimators whose fit and interval take up to 3 seconds.
 _COSTLY = {
+    "VineCopula": 400,
+    "SeverityRegression lognormal": 400,
+    **{f"MixedFrequency, {method}": 400 for method in ("reml", "mle")},
+    **{f"{name}Copula, {way}": 400 for name in ("Clayton", "Frank") for way in ("mle", "itau")},
     "Severity g-and-h": 60,
     "SkewTCopula, mle": 300,
     "SkewTCopula, moments": 10,
@@ -170,6 +174,26 @@ def _fit_process(intensity: str, n: int, rng: np.random.Generator) -> ore.Result
     return ore.NonHomogeneousPoisson(np.sort(times), (0, _YEARS), intensity).fit()
 
 
+def _fit_years(method: str, n: int, rng: np.random.Generator) -> ore.Results:
+    """Fit n years of counts that are Poisson given a gamma factor."""
+    counts = pd.Series(rng.poisson(30 * rng.gamma(5, 0.2, n)), range(1700, 1700 + n))
+    return ore.MixedFrequency(counts, "poisson").fit(method=method)
+
+
+def _fit_regression(n: int, rng: np.random.Generator) -> ore.Results:
+    """Fit the n losses that reach a threshold, of lognormal ones whose scale follows a size."""
+    size = rng.normal(size=4 * n)
+    amounts = rng.lognormal(9 + 0.5 * size, 1.5)
+    seen = np.flatnonzero(amounts >= 2000)[:n]
+    exog = pd.DataFrame({"const": 1.0, "size": size[seen]})
+    return ore.SeverityRegression(amounts[seen], exog, "lognormal", 2000).fit()
+
+
+def _regressions() -> Iterator[Design]:
+    truth = {"const": 9, "size": 0.5, "sigma": 1.5}
+    yield Design("SeverityRegression lognormal", "light truncation", truth, _fit_regression)
+
+
 def _frequencies() -> Iterator[Design]:
     for family, law, truth in [
         ("poisson", laws.Poisson(2), {"rate": 2.0}),
@@ -177,6 +201,9 @@ def _frequencies() -> Iterator[Design]:
     ]:
         fit = _fitter(law, partial(ore.Frequency, family=family))
         yield Design(f"Frequency {family}", "n periods", truth, fit, quick=True)
+    for method in ore.MixedFrequency.methods:
+        truth = {"rate": 30, "year_variance": 0.2}
+        yield Design(f"MixedFrequency, {method}", "n years", truth, partial(_fit_years, method))
     for intensity, (params, _) in _INTENSITIES.items():
         for n in (SMALL, LARGE):
             yield Design(
@@ -200,6 +227,9 @@ class _Values:
         return np.column_stack([law.ppf(u) for law, u in columns])
 
 
+_BOTH = ("mle", "itau")
+
+
 def _copulas() -> Iterator[Design]:
     corr, rho = np.array([[1, 0.5], [0.5, 1]]), {"corr[0,1]": 0.5}
     shapes, skews = np.array([2, -1]), np.array([0.6, -0.3])
@@ -215,6 +245,8 @@ def _copulas() -> Iterator[Design]:
         (ore.GaussianCopula, None, "itau", copulas.Gaussian(corr), rho),
         (ore.GumbelCopula, None, "mle", copulas.Gumbel(1.7), {"theta": 1.7}),
         (ore.GumbelCopula, None, "itau", copulas.Gumbel(1.7), {"theta": 1.7}),
+        *((ore.ClaytonCopula, None, m, copulas.Clayton(1.5), {"theta": 1.5}) for m in _BOTH),
+        *((ore.FrankCopula, None, m, copulas.Frank(4), {"theta": 4}) for m in _BOTH),
         *(
             (ore.StudentTCopula, None, m, copulas.StudentT(corr, 5), {**rho, "df": 5})
             for m in ("mle", "itau", "mashal-naldi")
@@ -230,13 +262,23 @@ def _copulas() -> Iterator[Design]:
             "d = 2" + (f", df = {df} known" if df else ""),
             truth,
             _fitter(law, partial(estimator, df=df) if df else estimator, method),
-            quick=method == "mle" and len(truth) == 1,
+            quick=method == "mle" and estimator in (ore.GaussianCopula, ore.GumbelCopula),
         )
+
+
+@cache
+def _gumbel_vine() -> copulas.Copula:
+    return ore.VineCopula(copulas.Gumbel(1.7).rvs(LARGE, 1), families=["gumbel"]).fit().dist
+
+
+def _vines() -> Iterator[Design]:
+    fit = _fitter(copulas.Gumbel(1.7), lambda rows: ore.VineCopula(rows, like=_gumbel_vine()))
+    yield Design("VineCopula", "d = 2, family known", {"gumbel_theta[1,0]": 1.7}, fit)
 
 
 def designs() -> list[Design]:
     """Return every design."""
-    groups = (_severities, _tails, _splices, _frequencies, _copulas)
+    groups = (_severities, _tails, _splices, _regressions, _frequencies, _copulas, _vines)
     return [
         replace(design, samples=_COSTLY.get(design.estimator, SAMPLES))
         for group in groups
