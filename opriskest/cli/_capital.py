@@ -129,7 +129,7 @@ def _basis(options: Options) -> Options:
 
     horizon = options["horizon"]
     years = horizon if horizon.isalpha() else as_number(horizon, "--horizon")
-    return Basis.of(years, options["below_threshold"], None, options["join"]).options
+    return dict(Basis.of(years, options["below_threshold"], None, options["join"]).options)
 
 
 def _caps(given: Sequence[str], cells: Sequence[str]) -> float | dict[str, float] | None:

@@ -134,6 +134,7 @@ class CopulaModel(Model[R]):
 
     @property
     def dim(self) -> int:
+        """The number of columns."""
         return len(self.columns)
 
     @property
@@ -193,7 +194,7 @@ class CopulaModel(Model[R]):
         """
         return {
             "pseudo-observations": self.uniforms,
-            "censored ties": np.hstack(self._observed.ranges()),
+            "censored ties": np.hstack(list(self._observed.ranges())),
             "kinds of likelihood (full or pairwise)": np.full(self.nobs, 1.0 * self._is_composite),
         }
 

@@ -29,7 +29,9 @@ def draw_frequencies(
     """
     effects, seed = fit.year_effects, int(rng.integers(2**63))
     drawn = {
-        name: cell.frequency.estimate if cell.year_variance else _refit(cell.frequency, seed, rng)
+        name: cell.frequency.estimate
+        if cell.year_variance and isinstance(cell.frequency, Results)
+        else _refit(cell.frequency, seed, rng)
         for name, cell in fit.cells.items()
     }
     if effects is not None:
@@ -62,7 +64,8 @@ def joined_posteriors(
         laws = [cell.count_law(1.0, estimate) for estimate in draws[name]]
         order = np.argsort([law.rate + 3 * math.sqrt(law.variance()) for law in laws])
         joined[name] = [draws[name][row] for row in order[rank]]
-        if cell.year_variance and "year_variance" not in cell.frequency.params:
+        sampled = isinstance(cell.frequency, Results) and "year_variance" in cell.frequency.params
+        if cell.year_variance and not sampled:
             joined[name] = [
                 dataclasses.replace(each, extras={"factor": effects.factor, "year_variance": v})
                 for each, v in zip(joined[name], variance, strict=True)
