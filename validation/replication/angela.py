@@ -5,13 +5,12 @@ insurance companies: truncated lognormal losses, a t copula and a GPD tail.
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
 import opriskest as ore
 from opriskest.copulas import Comonotonic, Independence, StudentT
 from opriskest.distributions import GPD, Law, Lognormal, Poisson, Spliced, Truncated
-from validation.replication.findings import Claim, Finding, Verdict, figures, render
+from validation.replication.findings import Claim, Finding, Floats, Verdict, figures, render
 
 TITLE = "Angela, Bisignani, Masala and Micocci (2009)"
 LEVELS, DRAWS = np.array([0.95, 0.99, 0.999]), 100_000
@@ -129,7 +128,7 @@ def _em() -> Finding:
     )
 
 
-def _relative_errors(law: Law) -> NDArray[np.floating]:
+def _relative_errors(law: Law) -> Floats:
     """Return the relative standard errors of a cell's VaR and ES from the paper's draws."""
     step = np.sqrt(LEVELS * (1 - LEVELS) / DRAWS)
     var, es = law.value_at_risk(LEVELS), law.expected_shortfall(LEVELS)
@@ -139,7 +138,7 @@ def _relative_errors(law: Law) -> NDArray[np.floating]:
     return np.r_[(law.ppf(LEVELS + step) - law.ppf(LEVELS - step)) / (2 * var), es_error / es]
 
 
-def _totals(margins: Mapping[str, Law]) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
+def _totals(margins: Mapping[str, Law]) -> tuple[Floats, Floats]:
     """Return the measures under each copula, and their errors at the paper's number of draws."""
     runs = [ore.Portfolio(margins, c).capital(LEVELS, 300_000, rng=1) for c in COPULAS.values()]
     values = np.array([[*run.value_at_risk, *run.expected_shortfall] for run in runs])

@@ -3,12 +3,16 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from validation._markdown import figure, paragraphs, table
+
+# The replications use public names alone, so they do not borrow the package's alias.
+Floats: TypeAlias = NDArray[np.floating]  # type: ignore[explicit-any]
 
 
 class Verdict(Enum):

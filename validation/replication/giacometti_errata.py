@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import integrate, special, stats
 
 import opriskest as ore
 from opriskest.copulas import StudentT
 from opriskest.distributions import GHSkewT
-from validation.replication.findings import Claim, Finding, Verdict, figures
+from validation.replication.findings import Claim, Finding, Floats, Verdict, figures
 
 MEASURES = [f"{m} {level}%" for m in ("VaR", "CVaR") for level in (97.5, 98, 99, 99.9)]
 TABLE_3A = [
@@ -84,10 +83,10 @@ def _equation_7(df: float = 6.27) -> Claim:
 def _equation_9(df: float = 6) -> Claim:
     u = ore.pseudo_observations(StudentT(0.2 * np.eye(3) + 0.8, df).rvs(200, rng=1))
     t = stats.t.ppf(u, df)
-    printed: NDArray[np.floating] = np.eye(3)
+    printed: Floats = np.eye(3)
     corrected = printed
 
-    def step(inner: NDArray[np.floating]) -> NDArray[np.floating]:
+    def step(inner: Floats) -> Floats:
         return (df + 3) / (df * len(t)) * (t.T / (1 + np.sum(t @ inner * t, axis=1) / df)) @ t
 
     for _ in range(200):

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import stats
 
 import opriskest as ore
 from opriskest.copulas import Independence, StudentT
 from opriskest.distributions import Pareto, SkewT
 from validation.replication import skew_t_papers as shared
-from validation.replication.findings import Claim, Finding, Verdict, figures, render
+from validation.replication.findings import Claim, Finding, Floats, Verdict, figures, render
 from validation.replication.skew_t_papers import CORR, LEVEL, RISKS
 
 TITLE = "Pettere, Stepchenko and Voronova (2015): five risks"
@@ -96,7 +96,7 @@ def _degrees_of_freedom() -> Finding:
     )
 
 
-def _step_one_as_printed(size: int, rng: np.random.Generator) -> NDArray[np.floating]:
+def _step_one_as_printed(size: int, rng: np.random.Generator) -> Floats:
     """Simulate from the Cholesky factor of the sample covariance, then apply step 8."""
     x = rng.multivariate_normal(np.zeros(5), CORR, size, method="cholesky")
     signs = np.where(x @ ALPHA > rng.standard_normal(size), 1, -1)

@@ -5,13 +5,12 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import stats
 
 import opriskest as ore
 from opriskest import copulas
 from opriskest.distributions import Exponential, Gamma, Law, Normal, SkewT
-from validation.replication.findings import Figure, figures
+from validation.replication.findings import Figure, Floats, figures
 
 RISKS = ["LR", "OR", "IR", "HRR", "ER"]
 MEAN = pd.Series([7564, 45618, 5425, 1747, 2308], RISKS)
@@ -71,9 +70,7 @@ def portfolio(fit: ore.SkewTMoments) -> ore.Portfolio:
     return ore.Portfolio({risk: MARGINS[risk] for risk in fit.alpha.index}, fit.dist)
 
 
-def printed_uniforms(
-    copula: copulas.SkewT, size: int, rng: np.random.Generator
-) -> NDArray[np.floating]:
+def printed_uniforms(copula: copulas.SkewT, size: int, rng: np.random.Generator) -> Floats:
     """Simulate as in step 8, which takes the joint alpha_i for the shape of margin i."""
     columns = zip(
         np.asarray(copula.rvs(size, rng)).T, copula.marginal_alpha, copula.alpha, strict=True
@@ -83,7 +80,7 @@ def printed_uniforms(
     )
 
 
-def simulated_vars(u: NDArray[np.floating]) -> pd.DataFrame:
+def simulated_vars(u: Floats) -> pd.DataFrame:
     """Return each risk's VaR, their sum and the portfolio's, for each run of 10,000 rows."""
     risks = RISKS[: u.shape[1]]
     runs = np.array([MARGINS[r].ppf(column) for r, column in zip(risks, u.T, strict=True)])
@@ -124,6 +121,6 @@ def printed_tail_dependence(alpha: Sequence[float], df: float) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def upper_pairs(copula: copulas.Copula) -> NDArray[np.floating]:
+def upper_pairs(copula: copulas.Copula) -> Floats:
     """Return the exact upper tail dependence of each pair, in the order of the tables."""
     return np.asarray(copula.tail_dependence().upper)[np.triu_indices(copula.dim, 1)]
