@@ -55,7 +55,7 @@ class AveragedSeverity(Saveable):
     Examples
     --------
     >>> import opriskest as ore
-    >>> fit = ore.AveragedSeverity(ore.datasets.load_danish().amounts(), 1).fit()
+    >>> fit = ore.AveragedSeverity(ore.datasets.load_danish_cells().amounts(), 1).fit()
     >>> round(float(fit.weights.sum()), 6)
     1.0
     """
