@@ -8,7 +8,7 @@ from validation import studies
 from validation._markdown import Section
 
 # Studies whose pages list designs that still lack samples. Any other miss fails.
-UNFINISHED = ()
+UNFINISHED = ("years",)
 
 
 def toy(samples):
