@@ -267,7 +267,7 @@ def _copulas() -> Iterator[Design]:
 
 
 @cache
-def _gumbel_vine() -> copulas.Copula:
+def _gumbel_vine() -> copulas.Vine:
     return ore.VineCopula(copulas.Gumbel(1.7).rvs(LARGE, 1), families=["gumbel"]).fit().dist
 
 
