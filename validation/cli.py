@@ -164,7 +164,7 @@ def _run(options: _Options) -> Iterator[Section]:
         yield calibration.short_section(perturb)
         yield calibration.full_section()
     if "studies" in parts:
-        yield from (studies.load(name).section() for name in studies.names())
+        yield from map(studies.reported, studies.names())
 
 
 def _record() -> None:

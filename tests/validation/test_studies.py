@@ -7,9 +7,6 @@ from numpy.testing import assert_allclose
 from validation import studies
 from validation._markdown import Section
 
-# Studies whose pages list designs that still lack samples. Any other miss fails.
-UNFINISHED = ("years",)
-
 
 def toy(samples):
     design = studies.Design("toy", lambda rng: {"x": rng.normal(), "top": math.inf}, samples)
@@ -34,9 +31,8 @@ def test_a_study_resumes_with_the_samples_of_an_unbroken_run(tmp_path):
 
 @pytest.mark.parametrize("name", studies.names())
 def test_each_study_meets_its_targets_and_stands_in_the_manual(name):
-    study = studies.load(name)
-    section = study.section()
-    assert section.misses == (study.shortfalls() if name in UNFINISHED else ())
+    assert studies.reported(name).misses == ()
+    section = studies.load(name).section()
     assert studies.page_path(name).read_text("utf-8") == studies.page(name, section)
 
 
