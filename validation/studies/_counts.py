@@ -6,15 +6,13 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import stats
 
 import opriskest as ore
 from opriskest import copulas, distributions as laws
-from opriskest._typing import Floats, Ints
+from opriskest._typing import Array, Floats, Ints
 
 LEVEL = 0.999
-Complexes = NDArray[np.complexfloating]
 
 _POOL = 2**15
 # Half of each cell's losses come from shocks, each of which strikes a cell with this chance.
@@ -99,13 +97,13 @@ class History:
             return stats.gamma(1 / self.variance, scale=self.variance)
         return stats.lognorm(np.sqrt(np.log1p(self.variance)), scale=(1 + self.variance) ** -0.5)
 
-    def pgf(self, z: Complexes) -> Complexes:
+    def pgf(self, z: Array) -> Array:
         """Return the generating function of the next year's count over all cells."""
         if self.link == "shocks":
             struck = (1 - _STRIKE * (1 - z)) ** self.cells
             return np.exp(self.rate / 2 * (self.cells * (z - 1) + (struck - 1) / _STRIKE))
 
-        def given(factor: float, cells: int) -> Complexes:
+        def given(factor: float, cells: int) -> Array:
             if not self.clusters:
                 return np.exp(cells * factor * self.rate * (z - 1))
             odds = self.clusters * factor * self.rate / 12
@@ -135,7 +133,7 @@ def true_value_at_risk(history: History) -> float:
     return _by_fft(history.pgf, history.sigma, 4 * rough, 2**15)
 
 
-def _by_fft(pgf: Callable[[Complexes], Complexes], sigma: float, top: float, size: int) -> float:
+def _by_fft(pgf: Callable[[Array], Array], sigma: float, top: float, size: int) -> float:
     """Return the VaR from losses rounded to a lattice, with none of the package's code."""
     edges = top / size * (np.arange(size) + 0.5)
     masses = np.diff(stats.lognorm.cdf(edges, sigma, scale=np.exp(10)), prepend=0)
