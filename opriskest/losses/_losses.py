@@ -186,7 +186,7 @@ class LossData(Accounted, OnRecord, Saveable):
         :meta private:
         """
         day, days = np.datetime64(str(year), "D"), self._events.days
-        window = replace(self._dated_window(), end=day - 1)
+        window = replace(self._dated_window(), end=day - np.timedelta64(1, "D"))
         assert days is not None
         kept = self._without(~(days < day), f"not before {year}", "not-selected")
         return replace(kept, _window=window)

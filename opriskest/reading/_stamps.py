@@ -56,7 +56,7 @@ class Stamps:
         edges = np.array([stated.start, stated.end + ONE_DAY])
         months, days = _month(edges), _day(edges)
         if np.ptp(months) % self.months or np.ptp(days):
-            start, after = _opening(months + self.shift) + (days - 1)
+            start, after = _opening(months + self.shift) + (days - 1) * ONE_DAY
         else:
             # Whole periods hold one date each, wherever in them it stands.
             earliest = months[0] + (_day(self.first) < days[0])
@@ -104,7 +104,7 @@ def _position(days: Days) -> tuple[Ints, int, str] | None:
         return _month(days), 1, "the last day"
     if ((day == day.max()) | (is_last & (day < day.max()))).all():
         return _month(days), 1, "the first day" if day.max() == 1 else "the same day"
-    following = _month(days + _WEEK)
+    following = _month(days + _WEEK * ONE_DAY)
     offsets = (days - _opening(following)).astype(np.int64)
     if days.size < _FEWEST_MOVING:
         return None

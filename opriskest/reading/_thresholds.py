@@ -57,7 +57,7 @@ def settle_thresholds(reading: Reading) -> None:
 def new_years(window: Window) -> Days:
     """Return the first day of every year of the window but the first."""
     first, last = (day.astype("datetime64[Y]") for day in (window.start, window.end))
-    return np.arange(first + 1, last + 1).astype("datetime64[D]")
+    return (np.arange(first, last) + np.timedelta64(1, "Y")).astype("datetime64[D]")
 
 
 def _from_column(reading: Reading) -> Floats:

@@ -21,7 +21,7 @@ __all__ = [
 ]
 
 # These stand as misses on their pages and in the report, but do not fail a run. Any other does.
-UNFINISHED = ("holdout", "path", "years")
+UNFINISHED = ("challenge", "path", "years")
 KNOWN_MISSES = (
     "tempered GPD, 1 x 2000: the interval covers",
     "GPD(0.2 to 1, 2e4), 5 x 100: pooling adds to the error",
