@@ -161,7 +161,7 @@ def _events(
         {
             "Cell": cell,
             "Status": np.where(rng.random(size) < 1 / (1 + _REJECTED), "Confirmed", "Rejected"),
-            "Occurred": np.where(rng.random(size) < _UNDATED, np.datetime64("NaT"), occurred),
+            "Occurred": np.where(rng.random(size) < _UNDATED, np.datetime64("NaT", "D"), occurred),
             "Discovered": discovered,
             "Gross": booked,
             "Recovered": np.round(booked * (1 - rng.choice(_RETAINED, size, p=_CHANCES)), 2),

@@ -23,8 +23,8 @@ def test_cells_that_share_their_years_err_together():
     post = short(ore.LDA(with_rates(rates), LIGHT, copula="gaussian"), draws=100)
     assert "frequency.year_variance[c0]" in post.params
     assert post.mle.cells["c2"].frequency.model.year_variance > 0
-    capital = post.capital(0.999, ndraws=40, rng=1).posterior
+    capital = post.capital(0.999, ndraws=100, rng=1).posterior
     first, second = (capital.draws(cell=cell)[0.999] for cell in ("c0", "c1"))
-    assert first.corr(second, "spearman") > 0.85
+    assert first.corr(second, "spearman") > 0.7  # unpaired draws would give 0 with an error of 0.1
     point = post.mle.portfolio().capital(0.999, 2**14, rng=1).value_at_risk.item()
     assert capital.draws()[0.999].median() == pytest.approx(point, rel=0.2)

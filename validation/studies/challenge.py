@@ -192,7 +192,7 @@ def _bridged(rng: np.random.Generator) -> Figures:
 
 
 _PARTS, _DIVISORS = ("arithmetic", "fit", "level"), (2, 5, 10)
-_PLANTED = {
+_PLANTED: dict[str, tuple[Callable[[np.random.Generator], Planted], str]] = {
     "finite shortfall under an infinite mean": (
         _finite_shortfall,
         "finite-shortfall-with-infinite-mean",
