@@ -1,5 +1,6 @@
 """Immutable univariate laws."""
 
+from opriskest.distributions._arrays import CountLawArray, LawArray
 from opriskest.distributions._binomial import Binomial
 from opriskest.distributions._burr import (
     Burr,
@@ -79,6 +80,7 @@ __all__ = [
     "Burr",
     "Capped",
     "CountLaw",
+    "CountLawArray",
     "Discrete",
     "Exponential",
     "FoldedStable",
@@ -86,6 +88,7 @@ __all__ = [
     "GHSkewT",
     "Gamma",
     "Law",
+    "LawArray",
     "LogGamma",
     "LogLogistic",
     "LogWeibull",

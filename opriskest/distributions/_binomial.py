@@ -9,11 +9,13 @@ from scipy import special
 from opriskest._checks import whole
 from opriskest._errors import DataError
 from opriskest._typing import Array, Seed, Size, Values
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
 from opriskest.distributions._counts import CountLaw, CountTable
 from opriskest.distributions._spelling import Spelling
 from opriskest.numerics import generator
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class Binomial(CountLaw):
     r"""The number of losses among independent chances of one, :math:`E[z^N] = (1 - p + p z)^n`.

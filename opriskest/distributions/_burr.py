@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from opriskest._typing import Floats
-from opriskest.distributions._law import Law
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
+from opriskest.distributions._law import Law, log_of
 from opriskest.distributions._spelling import Spelling
 
 
@@ -26,6 +27,7 @@ def lomax_logpdf(logsf: Floats, alpha: float | Floats, log_v: float | Floats = 0
     return (np.log(alpha) + log_v) + (1 + 1 / alpha) * logsf
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class Burr(Law):
     r"""Burr's twelfth law.
@@ -74,7 +76,7 @@ class Burr(Law):
 
     def _inverse_logsf(self, logq: Floats) -> Floats:
         depth = -logq / self.alpha
-        return np.exp(math.log(self.scale) + (depth + np.log(-np.expm1(-depth))) / self.gamma)
+        return np.exp(log_of(self.scale) + (depth + np.log(-np.expm1(-depth))) / self.gamma)
 
     def mean(self) -> float:
         """Return scale alpha B(1 + 1 / gamma, alpha - 1 / gamma), or ``inf``."""

@@ -7,10 +7,12 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
 from opriskest.distributions._given import as_law
 from opriskest.distributions._law import Law
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class Capped(Law):
     """The law of min(X, cap): a loss that would exceed the cap counts as the cap.
@@ -39,6 +41,10 @@ class Capped(Law):
         """Return the law's support up to the cap."""
         lower, upper = self.law.support()
         return lower, min(upper, self.cap)
+
+    def _supports(self) -> tuple[float | Floats, float | Floats]:
+        lower, upper = self.law.support()
+        return lower, np.minimum(upper, self.cap)
 
     def kinks(self) -> tuple[float, ...]:
         return (*(x for x in self.law.kinks() if x < self.cap), self.cap)

@@ -61,6 +61,10 @@ class CountLaw(Parametrised, ABC):
         """
         return math.inf if self.rate else 0.0
 
+    def support(self) -> tuple[float, float]:
+        """Return zero and the largest possible count."""
+        return 0.0, float(self.most)
+
     def over(self, periods: float) -> "CountLaw":
         """Return the law of the count over ``periods`` independent periods, or part of one."""
         return self.scaled(number(periods, "periods", lower=0), 1.0)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from opriskest._typing import Floats
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
 from opriskest.distributions._law import Law
 from opriskest.distributions._spelling import Spelling
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class Exponential(Law):
     r"""The exponential law, :math:`P(X > x) = e^{-\mathrm{rate}\, x}`.

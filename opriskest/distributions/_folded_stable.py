@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from opriskest._typing import Floats
+from opriskest.distributions._arrays import broadcasts
 from opriskest.distributions._law import Law
 from opriskest.distributions._odds_table import log_quantiles
 from opriskest.distributions._stable_table import LOG_DENSITY, LOGSF, SMALLEST_ALPHA, stable_table
@@ -26,6 +27,7 @@ def _solve(alpha: float, log_odds: Floats) -> Floats:
     return invert_increasing(partial(_log_odds, alpha), log_odds, _GRID)
 
 
+@broadcasts()
 @dataclass(frozen=True)
 class FoldedStable(Law):
     r"""The law of :math:`|X|`, where X is symmetric stable.

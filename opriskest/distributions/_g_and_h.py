@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from opriskest._typing import Floats, Values
+from opriskest.distributions._arrays import broadcasts
 from opriskest.distributions._law import Law
 from opriskest.distributions._normal import LOG_ROOT_TWO_PI
 from opriskest.numerics import EvenTable, decay, growth, invert_increasing
@@ -59,6 +60,7 @@ def score_logpdf(b: float, g: float, h: float, z: Floats) -> Floats:
     return np.where(np.isinf(z), -np.inf, logs)
 
 
+@broadcasts()
 @dataclass(frozen=True)
 class GAndH(Law):
     r"""Tukey's g-and-h law, a transformed standard normal Z.

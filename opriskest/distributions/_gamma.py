@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from opriskest._typing import Floats
+from opriskest.distributions._arrays import broadcasts
 from opriskest.distributions._law import Law
 from opriskest.distributions._odds_table import log_quantiles
 from opriskest.distributions._spelling import Spelling
@@ -40,6 +41,7 @@ def _solve(shape: float, log_odds: Floats) -> Floats:
     return np.log(z)
 
 
+@broadcasts("density", "survival")
 @dataclass(frozen=True)
 class Gamma(Law):
     r"""The gamma law, with density proportional to :math:`x^{k - 1} e^{-x / \theta}`.

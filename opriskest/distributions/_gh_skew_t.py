@@ -7,6 +7,7 @@ import numpy as np
 
 from opriskest._typing import Floats
 from opriskest.distributions import _student_t as t
+from opriskest.distributions._arrays import broadcasts
 from opriskest.distributions._skew_t_base import TabulatedLaw
 from opriskest.numerics import tilted_gamma
 
@@ -46,6 +47,7 @@ def gh_terms(
     return value, (df + dim) / (df + square) + pull, inverse * (df + square) / 2, by_eta
 
 
+@broadcasts()
 @dataclass(frozen=True)
 class GHSkewT(TabulatedLaw):
     r"""The law of :math:`\gamma W + \sqrt{W} Z`, with Z normal and :math:`\nu / W \sim \chi^2_\nu`.

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from opriskest._errors import DataError
 from opriskest._typing import Floats
 from opriskest.distributions._binomial import Binomial
+from opriskest.distributions._broadcast import Broadcast
 from opriskest.distributions._copied import CopiedLaw
 from opriskest.distributions._counts import CountLaw
 from opriskest.distributions._discrete import Discrete
@@ -112,6 +113,11 @@ def _frozen(law: object, role: str) -> object:
     """Freeze a SciPy law that holds its own data, and refuse invalid parameters."""
     if isinstance(law, Law | CountLaw):
         return law
+    if isinstance(law, Broadcast):
+        raise DataError(
+            f"{role} must be one law, with a single number for each parameter, but these "
+            f"parameters are arrays of shape {law.batch_shape}; pick one law, as in laws[0]"
+        )
     if callable(law) and (hasattr(law, "xk") or type(law).__name__ == "rv_histogram"):
         law = law()
     if isinstance(law, type):

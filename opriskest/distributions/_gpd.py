@@ -7,11 +7,13 @@ import numpy as np
 from scipy import special
 
 from opriskest._typing import Floats
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
 from opriskest.distributions._law import Law
 from opriskest.distributions._spelling import Spelling
 from opriskest.numerics import decay
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class GPD(Law):
     r"""The generalised Pareto law, the limit law of excesses over a high threshold.
@@ -57,6 +59,11 @@ class GPD(Law):
     def support(self) -> tuple[float, float]:
         """Return loc and, for a negative shape, loc - sigma / xi."""
         return self.loc, self.loc - self.sigma / self.xi if self.xi < 0 else math.inf
+
+    def _supports(self) -> tuple[float | Floats, float | Floats]:
+        with np.errstate(divide="ignore", over="ignore"):
+            end = self.loc - np.divide(self.sigma, self.xi)
+        return self.loc, np.where(self.xi < 0, end, np.inf)
 
     @property
     def tail_index(self) -> float:

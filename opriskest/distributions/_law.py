@@ -32,8 +32,15 @@ class Parametrised(Saveable):
         self, name: str, lower: float = -math.inf, upper: float = math.inf, closed: str = ""
     ) -> None:
         """Make a field a float, refusing one outside its range."""
-        label = f"{type(self).__name__}'s {name}"
-        self._set(name, number(getattr(self, name), label, lower, upper, closed))
+        value = getattr(self, name)
+        if type(value) is not float or not lower < value < upper:
+            self._set(name, number(value, f"{type(self).__name__}'s {name}", lower, upper, closed))
+
+    @classmethod
+    def _unchecked(cls, *params: object) -> Self:
+        law = object.__new__(cls)
+        vars(law).update(zip(cls.__dataclass_fields__, params, strict=False))  # type: ignore[attr-defined]
+        return law
 
     def saved_state(self) -> State:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
@@ -59,12 +66,6 @@ class Law(Parametrised, ABC):
     @abstractmethod
     def _inverse_logsf(self, logq: Floats) -> Floats:
         """Quantiles at a 1-d array of finite, negative log tail probabilities."""
-
-    @classmethod
-    def _unchecked(cls, *params: float | Floats) -> Self:
-        law = object.__new__(cls)
-        vars(law).update(zip(cls.__dataclass_fields__, params, strict=False))  # type: ignore[attr-defined]
-        return law
 
     @classmethod
     def logpdf_at(cls, x: Floats, *params: float | Floats) -> Floats:
@@ -105,7 +106,7 @@ class Law(Parametrised, ABC):
         points = floats(x, "x")
         lower, upper = self.support()
         inside = (points >= lower) & (points <= upper) & np.isfinite(points)
-        return _piecewise(self._logpdf, points, inside, lambda: -np.inf)
+        return self._piecewise("_logpdf", points, inside, lambda: -np.inf)
 
     def pdf(self, x: ArrayLike) -> Values:
         """Return the density."""
@@ -170,8 +171,8 @@ class Law(Parametrised, ABC):
         points = np.asarray(x, dtype=float)
         lower, upper = self.support()
         inside = (points >= lower) & (points < upper) & np.isfinite(points)
-        return _piecewise(
-            self._logsf, points, inside, lambda: np.where(points >= upper, -np.inf, 0.0)
+        return self._piecewise(
+            "_logsf", points, inside, lambda: np.where(points >= upper, -np.inf, 0.0)
         )
 
     def quantile_at(self, logq: ArrayLike) -> Values:
@@ -182,9 +183,29 @@ class Law(Parametrised, ABC):
         logs = np.asarray(logq, dtype=float)
         lower, upper = self.support()
         inside = (logs < 0) & (logs > -np.inf)
-        return _piecewise(
-            self._inverse_logsf, logs, inside, lambda: np.where(logs < 0, upper, lower)
+        return self._piecewise(
+            "_inverse_logsf", logs, inside, lambda: np.where(logs < 0, upper, lower)
         )
+
+    def _piecewise(
+        self, formula: str, points: Floats, inside: Bools, outside: Callable[[], float | Floats]
+    ) -> Values:
+        """Apply a formula where ``inside`` holds and take ``outside()`` elsewhere; NaN stays."""
+        with np.errstate(divide="ignore", over="ignore"):
+            if points.size and inside.all():
+                return getattr(self, formula)(points.ravel()).reshape(points.shape)[()]
+            values = np.where(np.isnan(points), np.nan, outside())
+            if inside.any():
+                values[inside] = getattr(self._among(inside), formula)(points[inside])
+        return values[()]
+
+    def _among(self, chosen: Bools) -> "Law":
+        """Return the law of the chosen points, which differs only if each has its own."""
+        return self
+
+    def _supports(self) -> tuple[float | Floats, float | Floats]:
+        """Return `support`, also where the parameters are arrays."""
+        return self.support()
 
     def stop_loss(self, x: float) -> float:
         """Return E[max(X - x, 0)].
@@ -216,25 +237,14 @@ class Law(Parametrised, ABC):
         return float(excess) + (last - x) * math.exp(-deepest)
 
 
+def log_of(parameter: float | Floats) -> float | Floats:
+    """Return the log of one parameter or of many; for one, NumPy's is slower."""
+    return math.log(parameter) if isinstance(parameter, float) else np.log(parameter)
+
+
 def _probabilities(values: ArrayLike) -> Floats:
     array = floats(values, "a probability")
     bad = (array < 0) | (array > 1)
     if bad.any():
         raise DataError(f"a probability must lie between 0 and 1, got {array[bad][0]:g}")
     return array
-
-
-def _piecewise(
-    function: Callable[[Floats], Floats],
-    points: Floats,
-    inside: Bools,
-    outside: Callable[[], float | Floats],
-) -> Values:
-    """Apply ``function`` where ``inside`` holds and take ``outside()`` elsewhere; NaN stays."""
-    with np.errstate(divide="ignore", over="ignore"):
-        if points.size and inside.all():
-            return function(points.ravel()).reshape(points.shape)[()]
-        values = np.where(np.isnan(points), np.nan, outside())
-        if inside.any():
-            values[inside] = function(points[inside])
-    return values[()]

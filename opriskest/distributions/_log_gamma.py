@@ -6,12 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from opriskest.distributions._arrays import broadcasts
 from opriskest.distributions._gamma import Gamma
 from opriskest.distributions._law import Law
 from opriskest.distributions._of_log import OfLog, log_above
 from opriskest.distributions._spelling import Spelling
 
 
+@broadcasts("density", "survival")
 @dataclass(frozen=True)
 class LogGamma(OfLog):
     r"""The law of :math:`\mathrm{anchor}\, e^Y`, where Y is gamma.

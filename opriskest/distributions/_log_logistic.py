@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from opriskest._typing import Floats
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
 from opriskest.distributions._burr import Burr
 from opriskest.distributions._law import Law
 from opriskest.distributions._spelling import Spelling
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class LogLogistic(Law):
     r"""The log-logistic law, :math:`P(X > x) = 1 / (1 + (x / \mathrm{scale})^\mathrm{shape})`.

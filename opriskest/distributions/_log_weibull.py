@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
 from opriskest.distributions._of_log import OfLog
 from opriskest.distributions._weibull import Weibull
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class LogWeibull(OfLog):
     r"""The law of :math:`\mathrm{anchor}\, e^Y`, where Y is Weibull.

@@ -7,11 +7,13 @@ import numpy as np
 from scipy import special
 
 from opriskest._typing import Floats
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
 from opriskest.distributions._law import Law
 from opriskest.distributions._normal import LOG_ROOT_TWO_PI
 from opriskest.distributions._spelling import Spelling
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class Lognormal(Law):
     r"""The law of :math:`e^Y`, where Y is normal.

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, floats
 from opriskest._typing import Array, Floats, Seed, Size, Values
+from opriskest.distributions._arrays import broadcasts
 from opriskest.distributions._counts import CountLaw, CountTable
 from opriskest.distributions._factors import FACTORS
 from opriskest.distributions._negative_binomial import NegativeBinomial
@@ -16,6 +17,7 @@ from opriskest.distributions._poisson import Poisson
 from opriskest.numerics import generator
 
 
+@broadcasts()
 @dataclass(frozen=True)
 class MixedPoisson(CountLaw):
     r"""A Poisson count whose rate is multiplied by a factor that lasts a year.

@@ -7,12 +7,14 @@ from numpy.typing import ArrayLike
 
 from opriskest._typing import Array, Values
 from opriskest.distributions import nb2
+from opriskest.distributions._arrays import broadcasts
 from opriskest.distributions._counts import CountLaw, CountTable
 from opriskest.distributions._factors import FACTORS
 from opriskest.distributions._poisson import Poisson
 from opriskest.distributions._spelling import Spelling
 
 
+@broadcasts("density")
 @dataclass(frozen=True)
 class NegativeBinomial(CountLaw):
     r"""A Poisson count whose mean is gamma distributed.

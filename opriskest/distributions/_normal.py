@@ -7,12 +7,14 @@ import numpy as np
 from scipy import special
 
 from opriskest._typing import Floats
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
 from opriskest.distributions._law import Law
 from opriskest.distributions._spelling import Spelling
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class Normal(Law):
     r"""The normal law, :math:`P(X > x) = \Phi((\mu - x) / \sigma)`.

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from opriskest._typing import Floats
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
 from opriskest.distributions._law import Law
 from opriskest.distributions._spelling import Spelling
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class Pareto(Law):
     r"""Pareto's law of the first kind; that of the second kind is `GPD` with a positive shape.

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 from opriskest._typing import Array
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
 from opriskest.distributions._counts import CountLaw, CountTable
 from opriskest.distributions._spelling import Spelling
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class Poisson(CountLaw):
     r"""The Poisson law, :math:`P(N = k) = e^{-\lambda} \lambda^k / k!`.

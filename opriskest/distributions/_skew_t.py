@@ -7,6 +7,7 @@ import numpy as np
 
 from opriskest._typing import Floats
 from opriskest.distributions import _student_t as t
+from opriskest.distributions._arrays import broadcasts
 from opriskest.distributions._skew_t_base import TabulatedLaw
 
 
@@ -41,6 +42,7 @@ def skew_t_terms(square: Floats, lean: Floats, eta: float, dim: int) -> tuple[Fl
     return value, -(widened + eta * pull) / (2 * spread), hazard * root, by_eta
 
 
+@broadcasts()
 @dataclass(frozen=True)
 class SkewT(TabulatedLaw):
     r"""The skew-t law of Azzalini and Capitanio, with location 0 and scale 1.

@@ -8,6 +8,7 @@ import numpy as np
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
+from opriskest.distributions._arrays import broadcasts
 from opriskest.distributions._given import as_law
 from opriskest.distributions._law import Law
 from opriskest.numerics import gauss_panels
@@ -17,6 +18,7 @@ _GRADED = 0.5 ** np.arange(40, 0, -1.0)
 _EDGES = np.concatenate([[0.0], _GRADED, 1 - _GRADED[-2::-1], [1.0]])
 
 
+@broadcasts()
 @dataclass(frozen=True)
 class Spliced(Law):
     r"""A body up to the splice point u, and a tail strictly above it.

@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from opriskest._errors import DataError
-from opriskest._typing import Floats
+from opriskest._typing import Floats, Values
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
 from opriskest.distributions._given import as_law
 from opriskest.distributions._law import Law
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class Truncated(Law):
     r"""The law of a loss given that it reached the collection threshold.
@@ -40,14 +42,18 @@ class Truncated(Law):
             raise DataError(f"{self.law!r} has no mass above the threshold {self.threshold:g}")
 
     @cached_property
-    def _log_share(self) -> float:
+    def _log_share(self) -> Values:
         # Just below the threshold, so that an atom on it counts as recorded.
-        return float(self.law.log_survival(math.nextafter(self.threshold, -math.inf)))
+        return self.law.log_survival(np.nextafter(self.threshold, -math.inf))
 
     def support(self) -> tuple[float, float]:
         """Return the law's support from the threshold up."""
         lower, upper = self.law.support()
         return max(lower, self.threshold), upper
+
+    def _supports(self) -> tuple[float | Floats, float | Floats]:
+        lower, upper = self.law.support()
+        return np.maximum(lower, self.threshold), upper
 
     @property
     def tail_index(self) -> float:

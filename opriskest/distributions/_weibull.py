@@ -7,10 +7,12 @@ import numpy as np
 from scipy import special
 
 from opriskest._typing import Floats
-from opriskest.distributions._law import Law
+from opriskest.distributions._arrays import EVERY_FORMULA, broadcasts
+from opriskest.distributions._law import Law, log_of
 from opriskest.distributions._spelling import Spelling
 
 
+@broadcasts(*EVERY_FORMULA)
 @dataclass(frozen=True)
 class Weibull(Law):
     r"""The Weibull law, :math:`P(X > x) = \exp(-(x / \mathrm{scale})^\mathrm{shape})`.
@@ -40,7 +42,7 @@ class Weibull(Law):
         return -np.exp(self.shape * (np.log(x) - np.log(self.scale)))
 
     def _inverse_logsf(self, logq: Floats) -> Floats:
-        return np.exp(math.log(self.scale) + np.log(-logq) / self.shape)
+        return np.exp(log_of(self.scale) + np.log(-logq) / self.shape)
 
     def mean(self) -> float:
         """Return scale Gamma(1 + 1 / shape)."""

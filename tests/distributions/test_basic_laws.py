@@ -66,7 +66,7 @@ def test_scipy_laws_get_the_right_shortfall(frozen, shortfall):
     [
         (lambda: Lognormal(0, -1), "sigma"),
         (lambda: GPD(np.nan, 1), "xi"),
-        (lambda: GPD([0.1, 0.2], 1), "single number"),
+        (lambda: GPD("0.1", 1), "single number"),
         (lambda: Truncated(GPD(-1, 1), 2), "no mass"),
         (lambda: Capped(GPD(0, 1, 5), 5), "must exceed"),
         (lambda: Truncated(stats.norm(0, -1), 0), "valid value"),
