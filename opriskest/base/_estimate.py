@@ -59,5 +59,7 @@ class Estimate:
         return not self.converged or self.limit is not None
 
     def adding(self, *findings: Finding) -> "Estimate":
-        """Return a copy with more findings."""
+        """Return the estimate with more findings."""
+        if not findings:
+            return self
         return dataclasses.replace(self, findings=(*self.findings, *findings))

@@ -1,6 +1,7 @@
 """The base of every estimator."""
 
 import dataclasses
+import math
 from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar, Generic, Literal, Self, TypeAlias, TypeVar
 
@@ -317,7 +318,8 @@ class Model(LogLikelihood, Saveable, Generic[R]):
 
     def _review(self, estimate: Estimate, cov: Floats) -> Estimate:
         """Add the doubts that only the standard errors reveal."""
-        unexplained = np.isnan(np.delete(np.diag(cov), estimate.at_edge)).any()
+        variances = enumerate(cov.diagonal().tolist())
+        unexplained = any(math.isnan(v) and i not in estimate.at_edge for i, v in variances)
         if estimate.converged and not doubts(estimate.findings) and unexplained:
             flat = FLAT_LIKELIHOOD(
                 "The likelihood is flat in some direction, so the data do not determine every "
@@ -343,6 +345,11 @@ class Model(LogLikelihood, Saveable, Generic[R]):
 
 def invert_information(information: Floats) -> Floats:
     """Invert an information matrix of any scaling; all NaN unless it is positive definite."""
+    if information.shape == (2, 2):
+        # Most fits have two parameters, for which LAPACK's call costs more than the arithmetic.
+        (a, _), (b, c) = information.tolist()
+        if a > 0 and c > 0 and (rest := 1 - b / a * (b / c)) > 1e-6 and a + c < math.inf:
+            return np.array([[1 / a, -b / a / c], [-b / a / c, 1 / c]]) / rest
     diagonal = np.diag(information)
     if np.isfinite(information).all() and (diagonal > 0).all():
         scales = np.outer(diagonal**-0.5, diagonal**-0.5)

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -58,6 +59,12 @@ class _Point:
         shift = share * self._gaps[0]
         variance = 1 / self.b + share * self._gaps[1] - shift * (2 * mean + shift)
         return _Point((mean + shift + self.cut) / variance, 1 / variance, self.cut)
+
+    def information(self) -> Floats:
+        """Return that of one loss in a and b: the covariance of y and -y**2 / 2."""
+        (v11, v12, v22), cut = self._covariance, self.cut
+        cross = -cut * v11 - v12 / 2
+        return np.array([[v11, cross], [cross, cut * (cut * v11 + v12) + v22 / 4]])
 
     def accelerated(self) -> tuple["_Point", float]:
         """Return Louis's extrapolation of the EM steps, if it gains, and the gain in sight."""
@@ -154,9 +161,30 @@ class TruncatedLognormalEM(OneFamily):
             history = np.array([*self.space.from_free(points), llf]).T
         return dataclasses.replace(found, extras={**found.extras, "history": history})
 
+    @cached_property
+    def _cut(self) -> float:
+        """The threshold on the scale of the standardised logs."""
+        with np.errstate(divide="ignore"):
+            return float(cast(LognormalFamily, self.space.family)._to_y(self.threshold))
+
+    def _covariance(self, estimate: Estimate, method: str, cov_type: str) -> Floats:
+        # With the threshold far below the losses, moments taken about it would cancel.
+        if self.fixed or estimate.at_edge or not self.observed.is_plain or self._cut < -10:
+            return super()._covariance(estimate, method, cov_type)
+        free = estimate.extras["free"]
+        information = self.nobs * _Point(float(free[0]), float(free[1]), self._cut).information()
+        return self.space.covariance(free, (), cov_type == "sandwich", information)
+
+    def _log_share_error(self, estimate: Estimate, cov: Floats) -> float:
+        mu, sigma = estimate.params.tolist()
+        z = (mu - math.log(self.lowest_threshold)) / sigma
+        hazard = math.sqrt(2 / math.pi) / special.erfcx(-z / math.sqrt(2))
+        slope = np.array([1.0, -z])
+        return float(hazard / sigma * np.sqrt(slope @ cov @ slope))
+
     def _by_moments(self, start: Floats | None, maxiter: int) -> tuple[Estimate, Floats, Floats]:
         """Return the estimate, and the coordinates and log-likelihood of each step."""
-        cut = float(cast(LognormalFamily, self.space.family)._to_y(self.threshold))
+        cut = self._cut
         if cut >= -1 - 1e-9:  # One over the coefficient of variation is -cut.
             path, converged = [(1 / cut, 0.0, -1 - math.log(-cut))], True
         elif cut < -40:  # No unrecorded loss is left that a float could count.

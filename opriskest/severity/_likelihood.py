@@ -259,10 +259,13 @@ class Likelihood(Space):
     def _both_laws(self, params: Floats) -> tuple[Law, Law | None]:
         return self.recorded(params), self.ground_up(params)
 
-    def covariance(self, free: Floats, at_edge: tuple[int, ...], sandwich: bool) -> Floats:
+    def covariance(
+        self, free: Floats, at_edge: tuple[int, ...], sandwich: bool, known: Floats | None = None
+    ) -> Floats:
         """Return the parameters' covariance, through the free coordinates where it is well posed.
 
-        It is NaN on an edge or a plateau, and zero for a fixed parameter.
+        It is NaN on an edge or a plateau, and zero for a fixed parameter. ``known`` is the
+        information, if the caller has it.
         """
         size, moving = len(free), self.bounds[0] < self.bounds[1]
         cov, inner = np.full((size, size), np.nan), [i for i in range(size) if i not in at_edge]
@@ -270,7 +273,8 @@ class Likelihood(Space):
             return cov
         block = np.ix_(inner, inner) if len(inner) < size else ...
         with np.errstate(all="ignore"):
-            inverse = invert_information(self.information(free)[block]) * moving[inner]
+            information = self.information(free) if known is None else known
+            inverse = invert_information(information[block]) * moving[inner]
             if inverse.diagonal().max() > self.family.flat**2:
                 return cov
             if sandwich:

@@ -66,3 +66,19 @@ def test_without_a_threshold_it_is_the_plain_estimate():
     assert_allclose(fit.params, [logs.mean(), logs.std()], rtol=1e-12)
     assert_allclose(fit.bse, logs.std() / np.sqrt([len(logs), 2 * len(logs)]), rtol=1e-9)
     assert_allclose(fit.unrecorded().loc["share_recorded"], 1)
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "sandwich"])
+@pytest.mark.parametrize("lost", [1e-12, 0.3, 0.999])
+def test_closed_form_errors_are_those_of_the_general_likelihood(lost, cov_type):
+    threshold = d.Lognormal(3, 2).ppf(lost)
+    x = d.Truncated(d.Lognormal(3, 2), threshold).rvs(3000, 1)
+    models = ore.TruncatedLognormalEM(x, threshold), ore.Severity(x, "lognormal", threshold)
+    own, general = (model.fit_quietly(cov_type=cov_type) for model in models)
+    # The two searches end within 1e-5 standard errors of the maximum.
+    assert_allclose(own.cov_matrix, general.cov_matrix, rtol=1e-5, atol=1e-10)
+    with np.errstate(divide="ignore"):
+        errors = [
+            fit.model._log_share_error(fit.estimate, fit.cov_matrix) for fit in (own, general)
+        ]
+    assert errors[0] == pytest.approx(errors[1], rel=1e-5, abs=1e-12)

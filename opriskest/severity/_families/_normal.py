@@ -37,6 +37,10 @@ class NormalFamily(Quadratic):
         a, b = free
         return np.array([self._centre + self._unit * a / b, self._unit / np.sqrt(b)])
 
+    def _jacobian(self, free: Floats) -> Floats:
+        a, b = free
+        return np.array([[1.0, -a / b], [0.0, -0.5 / np.sqrt(b)]]) * (self._unit / b)
+
     def _free_start(self) -> Floats:
         return np.array([0.0, 1.0])
 
