@@ -8,11 +8,10 @@ accuracy. Power series take over on both sides.
 """
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
-from scipy import special
+from scipy import fft, special
 
 from opriskest._typing import Floats
 from opriskest.numerics import EvenTable
@@ -27,6 +26,7 @@ _TAIL_START = math.log(20)
 _ORDERS = np.arange(1.0, 17)
 # The transform has decayed below rounding by this frequency.
 _HIGHEST_FREQUENCY = 60.0
+_LONGEST_STEP = 0.0125
 
 
 class StableTable:
@@ -38,8 +38,6 @@ class StableTable:
         self._head_end = (
             math.log(1e-14 * 40320) + math.lgamma(1 / alpha) - math.lgamma(9 / alpha)
         ) / 8
-        self._difference = self._tabulate()
-        self._head_terms, self._tail_terms = self._head_series(), self._tail_series()
 
     def __call__(self, u: Floats, count: int) -> Floats:
         """Return the first ``count`` quantities, a row each."""
@@ -53,23 +51,24 @@ class StableTable:
                         row[where] = values
         return out
 
-    def _tabulate(self) -> EvenTable:
+    @cached_property
+    def _difference(self) -> EvenTable:
         alpha = self._alpha
-        tilt = (alpha - 1) / 2 if abs(alpha - 1) > 0.04 else 0.02  # Clear of 0 / 0 at s = 0.
-        period = 2 * max(-self._head_end, _TAIL_START) + 66 / (alpha + 1)
-        size = 16384 if alpha > 0.2 else 32768
-        s = tilt - 2j * np.pi / period * np.arange(int(_HIGHEST_FREQUENCY * period / (2 * np.pi)))
-        normal = np.exp(s * math.log(2) + special.loggamma((1 + s) / 2) - _LOG_ROOT_PI)
-        ratio = _log_gamma_ratio(alpha, s)
+        # Both are rounded, so that neighbouring alphas share what does not depend on alpha.
+        tilt = round(20 * (alpha - 1)) / 40 or 0.02  # Clear of 0 / 0 at s = 0.
+        period = 2 * math.ceil(max(-self._head_end, _TAIL_START) + 33 / (alpha + 1))
+        size = 2 ** math.ceil(math.log2(period / _LONGEST_STEP))
+        s, normal, log_gamma = _normal_transform(tilt, period)
+        ratio = _log_gamma_ratio(alpha, s, log_gamma)
         gap = normal * special.expm1(ratio)
         transforms = [gap / s, gap, -s * gap]
         if self._count > SF_BY_ALPHA:
             by_alpha = normal * np.exp(ratio) * special.psi(1 - s / alpha) / alpha**2
             transforms += [by_alpha, s * by_alpha]
         step = period / size
-        nodes = np.arange(int(self._head_end / step) - 3, int(_TAIL_START / step) + 4)
-        values = np.fft.irfft(transforms[: self._count], size)[:, nodes]
-        return EvenTable(nodes[0] * step, step, values * np.exp(-tilt * step * nodes) / step)
+        nodes = np.arange(int(self._head_end / step) - 5, int(_TAIL_START / step) + 6)
+        values = fft.irfft(np.array(transforms[: self._count]), size).take(nodes, axis=1)
+        return EvenTable(nodes[0] * step, step, values * (np.exp(-tilt * step * nodes) / step), 4)
 
     def _body(self, u: Floats, count: int) -> list[Floats]:
         x, gap = np.exp(u), self._difference(u, slice(count))
@@ -85,8 +84,9 @@ class StableTable:
             rows += [gap[SF_BY_ALPHA] / sf, gap[DENSITY_BY_ALPHA] / density]
         return rows
 
-    def _head_series(self) -> Floats:
-        """Return the coefficients of x^(2k + 1) in the cdf and in the other quantities' sums."""
+    @cached_property
+    def _head_terms(self) -> Floats:
+        """The coefficients of x^(2k + 1) in the cdf and in the other quantities' sums."""
         alpha, odd = self._alpha, np.array([1.0, 3, 5, 7])
         cdf = special.gamma(odd / alpha) / special.gamma(odd + 1) * [1, -1, 1, -1]
         cdf *= 2 / (math.pi * alpha)
@@ -95,13 +95,14 @@ class StableTable:
 
     def _head(self, u: Floats, count: int) -> list[Floats]:
         x = np.exp(u)
-        cdf, density, by_u, cdf_by_alpha, by_alpha = polyval(x * x, self._head_terms)
+        cdf, density, by_u, cdf_by_alpha, by_alpha = _series(x * x, self._head_terms)
         sf_by_alpha = -x * cdf_by_alpha / (1 - x * cdf)
         logs = [np.log1p(-x * cdf), u + np.log(density)]
         return [*logs, by_u / density, sf_by_alpha, by_alpha / density]
 
-    def _tail_series(self) -> Floats:
-        """Return the coefficients of x^(-alpha k), leaving out the terms in log x."""
+    @cached_property
+    def _tail_terms(self) -> Floats:
+        """The coefficients of x^(-alpha k), leaving out the terms in log x."""
         alpha, k = self._alpha, _ORDERS
         size = 2 / math.pi * special.gamma(alpha * k) / special.gamma(k + 1)
         angle = k * math.pi * (2 - alpha) / 2
@@ -112,7 +113,7 @@ class StableTable:
 
     def _tail(self, u: Floats, count: int) -> list[Floats]:
         alpha = self._alpha
-        sums = polyval(np.exp(-alpha * u), self._tail_terms[:, :count])
+        sums = _series(np.exp(-alpha * u), self._tail_terms[:, :count])
         if alpha == 2:
             x = np.exp(u)
             logs = [math.log(2) + special.log_ndtr(-x / math.sqrt(2)), u - x * x / 4 - _LOG_ROOT_PI]
@@ -129,10 +130,23 @@ class StableTable:
         return rows
 
 
-def _log_gamma_ratio(alpha: float, s: Floats) -> Floats:
+def _series(z: Floats, terms: Floats) -> Floats:
+    """Return a power series for each column of coefficients, a row each."""
+    return terms.T @ np.vander(z, len(terms), increasing=True).T
+
+
+@lru_cache(maxsize=256)
+def _normal_transform(tilt: float, period: int) -> tuple[Floats, Floats, Floats]:
+    """Return the arguments s, the Mellin transform at alpha = 2, and log G(1 - s / 2)."""
+    s = tilt - 2j * np.pi / period * np.arange(int(_HIGHEST_FREQUENCY * period / (2 * np.pi)))
+    normal = np.exp(s * math.log(2) + special.loggamma((1 + s) / 2) - _LOG_ROOT_PI)
+    return s, normal, special.loggamma(1 - s / 2)
+
+
+def _log_gamma_ratio(alpha: float, s: Floats, log_gamma: Floats) -> Floats:
     """Return log G(1 - s / alpha) - log G(1 - s / 2), to full relative accuracy near alpha = 2."""
     if alpha < 1.99:
-        return special.loggamma(1 - s / alpha) - special.loggamma(1 - s / 2)
+        return special.loggamma(1 - s / alpha) - log_gamma
     width = -s * (2 - alpha) / (2 * alpha)
     nodes = 0.5 + np.array([[-0.5], [0.5]]) / math.sqrt(3)
     return width * special.psi(1 - s / 2 + width * nodes).mean(axis=0)
