@@ -44,8 +44,9 @@ class AveragedSeverity(Saveable):
         Names, ``scipy.stats`` families or `Family` objects. By default the Weibull, the
         lognormal, the log-logistic and the GPD.
     missing : {"raise", "drop"}
-    censored, upper, rounded, freq_weights : array_like, optional
-        How the losses were recorded; see `Severity`.
+    **observation
+        ``censored``, ``upper``, ``rounded`` and ``freq_weights`` say how the losses were recorded;
+        see `Severity`.
 
     References
     ----------

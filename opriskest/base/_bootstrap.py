@@ -58,11 +58,32 @@ class BootstrapResults(Summarised, Assessed):
         return pd.Series(np.sqrt(np.diag(self._covariance())), self.draws.columns)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return percentile intervals, with the lower end in column 0 and the upper in 1."""
+        """Return percentile intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By parameter, with the lower end in column 0 and the upper in 1.
+        """
         return pd.DataFrame(percentile_interval(self.draws.to_numpy(), alpha).T, self.draws.columns)
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the medians, standard errors and intervals, as text, HTML or LaTeX."""
+        """Return the medians, standard errors and intervals, as text, HTML or LaTeX.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of the intervals.
+
+        Returns
+        -------
+        Summary
+        """
         ends = self.conf_int(alpha).set_axis(interval_labels(alpha), axis=1)
         median = self.draws.quantile(0.5, interpolation="lower")
         table = pd.concat([median.rename("median"), self.bse.rename("std err"), ends], axis=1)

@@ -161,8 +161,16 @@ class Model(LogLikelihood, Saveable, Generic[R]):
 
         Parameters
         ----------
-        priors, draws, tune, chains, rng, **options
-            See `opriskest.bayes.fit_bayes`.
+        priors : mapping or Scenario, optional
+            From a parameter's name to the law that replaces its default prior.
+        draws, tune : int
+            The draws kept from each chain, and those spent on tuning before them.
+        chains : int
+            The number of independent chains.
+        rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
+        **options
+            ``target_accept`` and ``n_jobs``; see `opriskest.bayes.fit_bayes`.
 
         Returns
         -------

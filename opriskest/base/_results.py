@@ -114,7 +114,13 @@ class Results(Stored, Summarised, Assessed, Testable, Generic[M]):
         return self.model.fitted_law(self.estimate)
 
     def cov_params(self) -> pd.DataFrame:
-        """Return the covariance matrix of the estimates."""
+        """Return the covariance matrix of the estimates.
+
+        Returns
+        -------
+        DataFrame
+            Labelled by parameter on both axes; NaN where there is no standard error.
+        """
         return pd.DataFrame(self.cov_matrix, self._index, self._index, copy=True)
 
     def conf_int(
@@ -137,8 +143,12 @@ class Results(Stored, Summarised, Assessed, Testable, Generic[M]):
             range. ``"profile"`` holds the values that a likelihood-ratio test accepts, and
             reaches the end of the range where the data set no limit. ``"bootstrap"`` takes
             percentiles of refits. The default is the one that the summary names.
-        nrep, rng, n_jobs
-            For the bootstrap: see `bootstrap`.
+        nrep : int
+            The number of resamples, for the bootstrap alone.
+        rng : int or Generator, optional
+            Their seed.
+        n_jobs : int, optional
+            Workers; -1 is every core. It does not change the answer.
 
         Returns
         -------
@@ -171,6 +181,7 @@ class Results(Stored, Summarised, Assessed, Testable, Generic[M]):
         kind : {"nonparametric", "parametric"}
             Draw from the data with replacement, or from the fitted law.
         rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
         n_jobs : int, optional
             Workers; -1 is every core. It does not change the answer.
 
@@ -190,7 +201,9 @@ class Results(Stored, Summarised, Assessed, Testable, Generic[M]):
         nrep : int, optional
             The number of replicates; the default depends on the model and the sample size.
         rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
         n_jobs : int, optional
+            Workers; -1 is every core. It does not change the answer.
 
         Returns
         -------
@@ -213,7 +226,18 @@ class Results(Stored, Summarised, Assessed, Testable, Generic[M]):
         return later("plots").plot_fit(self, rng)
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the estimates, errors, intervals and notes, as text, HTML or LaTeX."""
+        """Return the estimates, errors, intervals and notes, as text, HTML or LaTeX.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of the intervals.
+
+        Returns
+        -------
+        Summary
+            ``print`` shows it; its ``as_html`` and ``as_latex`` give the other forms.
+        """
         tables = [Table.of_facts(self._facts()), self._parameter_table(alpha), *self._tables(alpha)]
         nulls = [
             f"The p-value of {p.name} tests {p.name} = {p.null:g}."

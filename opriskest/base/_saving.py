@@ -33,6 +33,7 @@ class Stored(Saveable):
         Parameters
         ----------
         path : str or path
+            The file, which is replaced if it exists.
         """
         header = {
             "format": "opriskest",
@@ -52,6 +53,7 @@ def load(path: FilePath) -> Any:  # type: ignore[explicit-any]
     Parameters
     ----------
     path : str or path
+        The JSON file, of this release's format or an earlier one.
 
     Returns
     -------

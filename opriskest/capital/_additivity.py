@@ -59,12 +59,22 @@ class Additivity(Summarised, Assessed):
         self._assess([_ADDITIVITY(note)])
 
     def summary(self) -> Summary:
-        """Return the table and the crossings, as text, HTML or LaTeX."""
+        """Return the table and the crossings, as text, HTML or LaTeX.
+
+        Returns
+        -------
+        Summary
+        """
         table = self.table.rename(index="{:.2%}".format)
         return Summary(self.title, [Table.of_frame(table)], notes=self.notes)
 
     def plot(self) -> "Figure":
-        """Draw the difference against the level, and return the matplotlib figure."""
+        """Draw the difference against the level.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return later("plots").plot_additivity(self)
 
 

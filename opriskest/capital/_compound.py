@@ -75,7 +75,12 @@ class Compound(Law):
         return self.support()[1] > 0
 
     def support(self) -> tuple[float, float]:
-        """Return zero and the largest total, which is finite only if count and loss are."""
+        """Return zero and the largest total, which is finite only if count and loss are.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         return 0.0, largest_total(self.frequency, self.severity)
 
     @property
@@ -84,19 +89,57 @@ class Compound(Law):
         return self.severity.tail_index if self.frequency.rate else math.inf
 
     def mean(self) -> float:
-        """Return the expected count times the mean loss, which may be ``inf``."""
+        """Return the expected count times the mean loss, which may be ``inf``.
+
+        Returns
+        -------
+        float
+        """
         return self.frequency.rate * self.severity.mean() if self.frequency.rate else 0.0
 
     def ppf(self, p: ArrayLike) -> Values:
-        """Return the smallest x with P(S <= x) >= p."""
+        """Return the smallest x with P(S <= x) >= p.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         return self._vouch(super().ppf(p))
 
     def isf(self, q: ArrayLike) -> Values:
-        """Return the smallest x with P(S > x) <= q."""
+        """Return the smallest x with P(S > x) <= q.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Tail probabilities, from 0 to 1. Far out they keep the digits that ``ppf(1 - q)`` loses.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         return self._vouch(super().isf(q))
 
     def logsf(self, x: ArrayLike) -> Values:
-        """Return log P(S > x)."""
+        """Return log P(S > x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            Totals of a period.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         logsf, points = super().logsf(x), floats(x, "x")
         if self._occurs:
             doubtful = np.isfinite(points) & (self._ladder.extrapolation_error(points) > self.rtol)
@@ -115,6 +158,16 @@ class Compound(Law):
 
         It is the change in the VaR when the lattice's step is doubled, which is about three
         times the true error.
+
+        Parameters
+        ----------
+        level : float or array_like
+            Confidence levels, strictly between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
         """
         quantiles = Law.ppf(self, confidence_levels(level))
         return quantiles * self._relative_error(quantiles)
@@ -127,9 +180,11 @@ class Compound(Law):
         Parameters
         ----------
         levels : float or array_like
+            Confidence levels.
         nsim : int, optional
             Periods to simulate; by default as many as 20 million losses allow, up to a million.
         rng : int or Generator, optional
+            The seed of the simulation.
 
         Returns
         -------

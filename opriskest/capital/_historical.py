@@ -57,6 +57,7 @@ def historical_capital(
     totals : array_like or DataFrame
         The loss of each period, such as `LossData.totals`; columns are added up.
     levels : float or array_like
+        Confidence levels.
     alpha : float
         One less the coverage of the VaR's interval.
     missing : {"raise", "drop"}

@@ -34,7 +34,9 @@ def panjer(frequency: object, severity: object, step: float, size: int) -> pd.Se
     Parameters
     ----------
     frequency : Poisson, NegativeBinomial or Binomial
+        The law of the period's count, which sets a and b.
     severity : Law or frozen scipy.stats law
+        The law of one loss, whose lattice probabilities are the f.
     step : float
         The lattice's spacing, in money.
     size : int

@@ -102,6 +102,8 @@ class Portfolio(Saveable):
             The number of scenarios, a million by default. With ``rtol`` it is the most allowed,
             a billion by default.
         rng : int or Generator, optional
+            The seed of the scenarios. Without it a fresh one is drawn, and kept as the result's
+            ``seed``.
         rtol : float, optional
             Simulate until each VaR's standard error is at most this share of it.
         sampling : {"importance", "plain"}
@@ -132,6 +134,10 @@ class Portfolio(Saveable):
         ----------
         insurance : mapping
             From each insured cell, whose law is a `Compound`, to its `Insurance`.
+
+        Returns
+        -------
+        Portfolio
         """
         policies = checked_policies(insurance, self._margins)
         net = {name: policy.net(self._margins[name]) for name, policy in policies.items()}
@@ -146,8 +152,12 @@ class Portfolio(Saveable):
         ----------
         amount : float
             A period's total loss.
-        nsim, rng, n_jobs
-            See `capital`.
+        nsim : int
+            The number of scenarios.
+        rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
+        n_jobs : int, optional
+            Workers; -1 is every core. It does not change the answer.
 
         Returns
         -------
@@ -166,7 +176,9 @@ class Portfolio(Saveable):
         Parameters
         ----------
         size : int
+            The number of scenarios.
         rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
         above : mapping, optional
             One cell and an amount: the scenarios are those in which that cell's loss exceeds it.
 
@@ -211,8 +223,23 @@ class Portfolio(Saveable):
     ) -> pd.DataFrame:
         """Tabulate capital under comonotonicity, independence and each of ``copulas``.
 
-        ``copulas`` maps a label to a copula, and defaults to the portfolio's own. The other
-        arguments are those of `capital`, and the columns those of `CapitalResults.table`.
+        Parameters
+        ----------
+        copulas : mapping, optional
+            From a label to a copula; by default the portfolio's own.
+        levels : float or array_like
+            Confidence levels.
+        nsim : int, optional
+            Scenarios for each copula, a million by default.
+        rng : int or Generator, optional
+            The seed, which is the same for every copula.
+        n_jobs : int, optional
+            Workers; -1 is every core. It does not change the answer.
+
+        Returns
+        -------
+        DataFrame
+            Laid out as `CapitalResults.table`.
         """
         given = {self.copula.type_name: self.copula} if copulas is None else copulas
         others = {label: as_copula(copula) for label, copula in given.items()}
@@ -237,6 +264,24 @@ class Portfolio(Saveable):
         The table is that of Pettere, Stepchenko and Voronova (2015), Tables 4 to 6, for each
         cell, their sum and the portfolio. Its interval is for the mean of the simulations: it
         shrinks with ``nrep``, and says nothing of the uncertainty of the parameters.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        nsim : int
+            Scenarios in each simulation, at least 1 / (1 - level).
+        nrep : int
+            The number of simulations, at least 3.
+        rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
+        n_jobs : int, optional
+            Workers; -1 is every core. It does not change the answer.
+
+        Returns
+        -------
+        DataFrame
+            A row for each statistic, and a column for each cell, "Sum of VaRs" and "Portfolio".
         """
         return repeated_simulation(self, level, nsim, nrep, rng, n_jobs)
 
@@ -248,7 +293,23 @@ class Portfolio(Saveable):
         *,
         n_jobs: int | None = None,
     ) -> Additivity:
-        """Return the portfolio's VaR less the sum of the cells', from 50% to 99.9% by default."""
+        """Return the portfolio's VaR less the sum of the cells' VaRs, by level.
+
+        Parameters
+        ----------
+        levels : array_like, optional
+            Confidence levels; by default a grid from 50% to 99.9%.
+        nsim : int, optional
+            The number of scenarios, a million by default.
+        rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
+        n_jobs : int, optional
+            Workers; -1 is every core. It does not change the answer.
+
+        Returns
+        -------
+        Additivity
+        """
         return model_additivity(self, levels, nsim, rng, n_jobs)
 
     def bounds(
@@ -259,6 +320,7 @@ class Portfolio(Saveable):
         Parameters
         ----------
         levels : float or array_like
+            Confidence levels.
         points : int
             Quantiles taken of each margin; more narrow the brackets.
         rng : int or Generator

@@ -55,7 +55,12 @@ class ReverseStress(Stored, Summarised, Assessed):
         self._assess(findings)
 
     def summary(self) -> Summary:
-        """Return the return period and the cells, as text, HTML or LaTeX."""
+        """Return the return period and the cells, as text, HTML or LaTeX.
+
+        Returns
+        -------
+        Summary
+        """
         facts = {
             "Total loss": self.amount,
             "Return period": self.return_period,

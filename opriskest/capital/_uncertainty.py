@@ -55,23 +55,58 @@ class ParameterUncertainty(Saveable):
         return f"<ParameterUncertainty: {self.nrep:,} {self.method} replicates>"
 
     def draws(self, measure: str = "value_at_risk", cell: Hashable = None) -> pd.DataFrame:
-        """Return each replicate's ``measure`` by level, for the total or for one ``cell``."""
+        """Return the capital of each replicate.
+
+        Parameters
+        ----------
+        measure : {"value_at_risk", "expected_shortfall"}
+            The figure wanted.
+        cell : str, optional
+            One cell alone; by default the total.
+
+        Returns
+        -------
+        DataFrame
+            A row for each replicate, and a column for each level.
+        """
         cells = list(self.cells)
         position = -1 if cell is None else cells.index(choice(cell, "cell", cells))
         return pd.DataFrame(self._of(measure)[:, position], columns=self.levels, copy=True)
 
     def conf_int(self, alpha: float = 0.05, measure: str = "value_at_risk") -> pd.DataFrame:
-        """Return percentile intervals for the total, by level.
+        """Return percentile intervals for the total.
 
-        ``measure`` is ``"value_at_risk"`` or ``"expected_shortfall"``. The lower end is column 0
-        and the upper column 1.
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of the intervals.
+        measure : {"value_at_risk", "expected_shortfall"}
+            The figure that they are for.
+
+        Returns
+        -------
+        DataFrame
+            By level, with the lower end in column 0 and the upper in 1.
         """
         return pd.DataFrame(percentile_interval(self._of(measure)[:, -1], alpha).T, self.levels)
 
     def standalone_conf_int(
         self, alpha: float = 0.05, measure: str = "value_at_risk"
     ) -> pd.DataFrame:
-        """Return percentile intervals for each cell alone, by level and cell."""
+        """Return percentile intervals for each cell alone.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of the intervals.
+        measure : {"value_at_risk", "expected_shortfall"}
+            The figure that they are for.
+
+        Returns
+        -------
+        DataFrame
+            By level and cell, with the lower end in column 0 and the upper in 1.
+        """
         ends = percentile_interval(self._of(measure)[:, :-1], alpha)
         index = pd.MultiIndex.from_product([self.levels, self.cells])
         return pd.DataFrame(ends.T.reshape(-1, 2), index)

@@ -25,7 +25,18 @@ def _commands() -> None:
 
 
 def main(args: Sequence[str] | None = None) -> int:
-    """Run the command line, and return its exit code: 2 for bad input, 130 if interrupted."""
+    """Run the command line.
+
+    Parameters
+    ----------
+    args : sequence of str, optional
+        The words after ``opriskest``; by default those of this process.
+
+    Returns
+    -------
+    int
+        The exit code: 0 on success, 2 for bad input and 130 if interrupted.
+    """
     try:
         with warnings.catch_warnings():
             return _commands.main(args, "opriskest", standalone_mode=False) or 0

@@ -179,15 +179,35 @@ class Copula(Parametrised, ABC):
         return self._logpdf(points.reshape(-1, self.dim)).reshape(points.shape[:-1])[()]
 
     def pdf(self, u: TableLike) -> Values:
-        """Return the density; see `logpdf`."""
+        """Return the density.
+
+        Parameters
+        ----------
+        u : array_like or DataFrame
+            A point strictly inside the unit cube, or one in each row; labels are matched as in
+            `logpdf`.
+
+        Returns
+        -------
+        float or ndarray
+        """
         return np.exp(self.logpdf(u))
 
     def cdf(self, u: TableLike) -> Values:
-        """Return P(U <= u) at a point, or at each row; labels are matched as in `logpdf`.
+        """Return P(U <= u).
 
         The same input always gives the same answer. For the families with a correlation matrix,
         the absolute error is below 1e-8 in up to three variables (two for the Azzalini skew-t),
         and about 1e-4 in more, where a fixed set of quasi-random points is used.
+
+        Parameters
+        ----------
+        u : array_like or DataFrame
+            A point of the closed unit cube, or one in each row; labels are matched as in `logpdf`.
+
+        Returns
+        -------
+        float or ndarray
         """
         points = self._points(u, closed=True)
         positive = (points > 0).all(axis=-1)
@@ -209,7 +229,9 @@ class Copula(Parametrised, ABC):
         Parameters
         ----------
         size : int
+            The number of rows.
         rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
         given : mapping, optional
             From a variable's label or position to its value, such as ``{"fraud": 0.999}``: the
             others are drawn given it. The Gaussian and t copulas take several.

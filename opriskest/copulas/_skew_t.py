@@ -157,6 +157,10 @@ class SkewT(NormalMixture):
         Here :math:`\lambda_t` is the t copula's coefficient, the shapes are those of the pair's
         own bivariate law, and :math:`\alpha^*` is the larger marginal shape. It is given as a lower
         bound, but can exceed the exact value, which `tail_dependence` returns.
+
+        Returns
+        -------
+        TailDependence
         """
         if math.isinf(self.df):
             return self._tail_limits()

@@ -93,6 +93,7 @@ def synthetic_bank(
     threshold : float
         The collection threshold. The severities scale with it.
     rng : int or Generator, optional
+        The seed of the losses; the true laws do not depend on it.
 
     Returns
     -------

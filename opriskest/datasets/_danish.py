@@ -33,6 +33,11 @@ def load_danish_cells() -> LossData:
     """Return the totals of `load_danish`, each in the cell of the fire's largest component.
 
     The threshold is 1. A tie goes to the first of building, contents and profits.
+
+    Returns
+    -------
+    LossData
+        The fires of 1980 to 1990, in millions of kroner at 1985 prices.
     """
     fires = load_danish()
     fires["cell"] = fires[["building", "contents", "profits"]].idxmax(axis=1)

@@ -89,6 +89,7 @@ class SyntheticLedger:
         Parameters
         ----------
         folder : str or path
+            Where they go; files of the same names are replaced.
         """
         tables = {
             "ledger": self.frame,
@@ -114,6 +115,7 @@ def synthetic_ledger(rate: int = 150, rng: Seed = None) -> SyntheticLedger:
     rate : int
         The expected number a year of losses from 10,000 up.
     rng : int or Generator, optional
+        The seed of the losses; the true laws do not depend on it.
 
     Returns
     -------

@@ -98,48 +98,164 @@ class LawArray(Broadcast[Law]):
         return self._of_each(lambda law: law.tail_index)
 
     def logpdf(self, x: ArrayLike) -> Values:
-        """Return the log density."""
+        """Return the log density.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(Law.logpdf, x, "density")
 
     def pdf(self, x: ArrayLike) -> Values:
-        """Return the density."""
+        """Return the density.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(Law.pdf, x, "density")
 
     def logsf(self, x: ArrayLike) -> Values:
-        """Return log P(X > x)."""
+        """Return log P(X > x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(Law.logsf, x, "survival")
 
     def sf(self, x: ArrayLike) -> Values:
-        """Return P(X > x)."""
+        """Return P(X > x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(Law.sf, x, "survival")
 
     def cdf(self, x: ArrayLike) -> Values:
-        """Return P(X <= x)."""
+        """Return P(X <= x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(Law.cdf, x, "survival")
 
     def ppf(self, p: ArrayLike) -> Values:
-        """Return the smallest x with P(X <= x) >= p."""
+        """Return the smallest x with P(X <= x) >= p.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(Law.ppf, p, "quantile")
 
     def isf(self, q: ArrayLike) -> Values:
-        """Return the smallest x with P(X > x) <= q."""
+        """Return the smallest x with P(X > x) <= q.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Tail probabilities, from 0 to 1. Far out they keep the digits that ``ppf(1 - q)`` loses.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(Law.isf, q, "quantile")
 
     def rvs(self, size: Size = None, rng: Seed = None) -> Values:
-        """Draw one value from each law, or values of a ``size`` that ends in their shape."""
+        """Draw independent values from the laws.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the draws, which must end in `batch_shape`; by default one from each law.
+        rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
+
+        Returns
+        -------
+        ndarray
+        """
         depths = generator(rng).standard_exponential(self._size(size))
         return self._apply(Law.quantile_at, -depths, "quantile")
 
     def mean(self) -> Floats:
-        """Return each law's mean."""
+        """Return each law's mean.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._of_each(lambda law: law.mean())
 
     def value_at_risk(self, level: ArrayLike) -> Values:
-        """Return the quantile at a confidence level such as 0.999."""
+        """Return the quantile at a confidence level such as 0.999.
+
+        Parameters
+        ----------
+        level : float or array_like
+            Confidence levels, strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(Law.value_at_risk, level, "quantile")
 
     def expected_shortfall(self, level: ArrayLike) -> Values:
-        """Return the mean of the quantiles above ``level``; ``inf`` if the mean is."""
+        """Return the mean of the quantiles above ``level``; ``inf`` if the mean is.
+
+        Parameters
+        ----------
+        level : float or array_like
+            Confidence levels, strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(Law.expected_shortfall, level)
 
 
@@ -155,7 +271,17 @@ class CountLawArray(Broadcast[CountLaw]):
     """
 
     def over(self, periods: float) -> "CountLawArray":
-        """Return the laws of the counts over ``periods`` independent periods, or part of one."""
+        """Return the laws of the counts over ``periods`` independent periods, or part of one.
+
+        Parameters
+        ----------
+        periods : float
+            How many periods, above 0: 12 turns a month's law into a year's.
+
+        Returns
+        -------
+        CountLawArray
+        """
         laws = [law.over(periods) for law in self._laws.flat]
         arguments = {
             name: value
@@ -166,34 +292,111 @@ class CountLawArray(Broadcast[CountLaw]):
         return CountLawArray(self._family, arguments, self._given_at_once)
 
     def mean(self) -> Floats:
-        """Return each law's expected count."""
+        """Return each law's expected count.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._of_each(lambda law: law.mean())
 
     def variance(self) -> Floats:
-        """Return each law's variance."""
+        """Return each law's variance.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._of_each(lambda law: law.variance())
 
     def pmf(self, k: ArrayLike) -> Values:
-        """Return P(N = k)."""
+        """Return P(N = k).
+
+        Parameters
+        ----------
+        k : int or array_like
+            Counts.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return np.exp(self.logpmf(k))
 
     def logpmf(self, k: ArrayLike) -> Values:
-        """Return log P(N = k)."""
+        """Return log P(N = k).
+
+        Parameters
+        ----------
+        k : int or array_like
+            Counts.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(self._family.logpmf, k, "density")
 
     def cdf(self, k: ArrayLike) -> Values:
-        """Return P(N <= k)."""
+        """Return P(N <= k).
+
+        Parameters
+        ----------
+        k : int or array_like
+            Counts.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(self._family.cdf, k, "survival")
 
     def sf(self, k: ArrayLike) -> Values:
-        """Return P(N > k)."""
+        """Return P(N > k).
+
+        Parameters
+        ----------
+        k : int or array_like
+            Counts.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(self._family.sf, k, "survival")
 
     def ppf(self, p: ArrayLike) -> Values:
-        """Return the smallest count k with P(N <= k) >= p."""
+        """Return the smallest count k with P(N <= k) >= p.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        ndarray
+            In the shape that the argument and the parameters broadcast to.
+        """
         return self._apply(self._family.ppf, p, "quantile")
 
     def rvs(self, size: Size = None, rng: Seed = None) -> Array:
-        """Draw one count from each law, or counts of a ``size`` that ends in their shape."""
+        """Draw independent counts from the laws.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the draws, which must end in `batch_shape`; by default one from each law.
+        rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
+
+        Returns
+        -------
+        ndarray
+        """
         source = generator(rng)
         return self._apply(lambda law, own: law.rvs(len(own), source), np.zeros(self._size(size)))

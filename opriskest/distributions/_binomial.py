@@ -64,7 +64,6 @@ class Binomial(CountLaw):
         return Binomial(round(trials), self.probability * share)
 
     def rvs(self, size: Size = None, rng: Seed = None) -> Array:
-        """Draw counts of shape ``size``, using the seed or generator ``rng``."""
         return np.asarray(generator(rng).binomial(self.trials, self.probability, size))[()]
 
 

@@ -160,7 +160,12 @@ class Broadcast(Generic[One]):
         return np.array([measure(law) for law in self._laws.flat]).reshape(self._shape)
 
     def support(self) -> tuple[Floats, Floats]:
-        """Return each law's smallest and largest possible value."""
+        """Return each law's smallest and largest possible value.
+
+        Returns
+        -------
+        lower, upper : ndarray
+        """
         ends = np.transpose([law.support() for law in self._laws.flat])
         return ends[0].reshape(self._shape), ends[1].reshape(self._shape)
 

@@ -39,6 +39,7 @@ class Burr(Law):
     alpha, gamma : float
         Shapes, whose product is the tail index.
     scale : float
+        Positive, in the unit of the losses.
 
     References
     ----------
@@ -79,7 +80,12 @@ class Burr(Law):
         return np.exp(log_of(self.scale) + (depth + np.log(-np.expm1(-depth))) / self.gamma)
 
     def mean(self) -> float:
-        """Return scale alpha B(1 + 1 / gamma, alpha - 1 / gamma), or ``inf``."""
+        """Return scale alpha B(1 + 1 / gamma, alpha - 1 / gamma), or ``inf``.
+
+        Returns
+        -------
+        float
+        """
         if self.tail_index <= 1:
             return math.inf
         log_beta = special.betaln(1 + 1 / self.gamma, self.alpha - 1 / self.gamma)

@@ -38,7 +38,12 @@ class Capped(Law):
             raise DataError(f"the cap {self.cap:g} must exceed the smallest loss, {smallest:g}")
 
     def support(self) -> tuple[float, float]:
-        """Return the law's support up to the cap."""
+        """Return the law's support up to the cap.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         lower, upper = self.law.support()
         return lower, min(upper, self.cap)
 

@@ -62,43 +62,135 @@ class CountLaw(Parametrised, ABC):
         return math.inf if self.rate else 0.0
 
     def support(self) -> tuple[float, float]:
-        """Return zero and the largest possible count."""
+        """Return zero and the largest possible count.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         return 0.0, float(self.most)
 
     def over(self, periods: float) -> "CountLaw":
-        """Return the law of the count over ``periods`` independent periods, or part of one."""
+        """Return the law of the count over ``periods`` independent periods, or part of one.
+
+        Parameters
+        ----------
+        periods : float
+            How many periods, above 0: 12 turns a month's law into a year's.
+
+        Returns
+        -------
+        CountLaw
+        """
         return self.scaled(number(periods, "periods", lower=0), 1.0)
 
     def mean(self) -> float:
-        """Return the expected count."""
+        """Return the expected count.
+
+        Returns
+        -------
+        float
+        """
         return self.rate
 
     def variance(self) -> float:
-        """Return the variance of the count."""
+        """Return the variance of the count.
+
+        Returns
+        -------
+        float
+        """
         return self.rate * (1 + self.overdispersion * self.rate)
 
     def pmf(self, k: ArrayLike) -> Values:
-        """Return P(N = k)."""
+        """Return P(N = k).
+
+        Parameters
+        ----------
+        k : int or array_like
+            Counts.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         return np.exp(self.logpmf(k))
 
     def logpmf(self, k: ArrayLike) -> Values:
-        """Return log P(N = k)."""
+        """Return log P(N = k).
+
+        Parameters
+        ----------
+        k : int or array_like
+            Counts.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         return self._frozen().logpmf(floats(k, "k"))
 
     def cdf(self, k: ArrayLike) -> Values:
-        """Return P(N <= k)."""
+        """Return P(N <= k).
+
+        Parameters
+        ----------
+        k : int or array_like
+            Counts.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         return self._frozen().cdf(floats(k, "k"))
 
     def sf(self, k: ArrayLike) -> Values:
-        """Return P(N > k)."""
+        """Return P(N > k).
+
+        Parameters
+        ----------
+        k : int or array_like
+            Counts.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         return self._frozen().sf(floats(k, "k"))
 
     def ppf(self, p: ArrayLike) -> Values:
-        """Return the smallest count k with P(N <= k) >= p."""
+        """Return the smallest count k with P(N <= k) >= p.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         return np.maximum(self._frozen().ppf(floats(p, "p")), 0)
 
     def rvs(self, size: Size = None, rng: Seed = None) -> Array:
-        """Draw counts of shape ``size``, using the seed or generator ``rng``."""
+        """Draw independent counts.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the draws; by default a single one.
+        rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
+
+        Returns
+        -------
+        int or ndarray
+        """
         source, dispersion = generator(rng), self.overdispersion
         mixing = source.gamma(1 / dispersion, dispersion, size) if dispersion else 1.0
         return source.poisson(self.rate * mixing, size)

@@ -52,7 +52,12 @@ class Discrete(Law):
         return np.array(self.values), shares, logsf
 
     def support(self) -> tuple[float, float]:
-        """Return the smallest and largest outcome."""
+        """Return the smallest and largest outcome.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         return self.values[0], self.values[-1]
 
     def kinks(self) -> tuple[float, ...]:
@@ -70,7 +75,12 @@ class Discrete(Law):
         return values[np.searchsorted(-logsf, -logq * (1 - FUZZ))]
 
     def mean(self) -> float:
-        """Return the mean."""
+        """Return the mean.
+
+        Returns
+        -------
+        float
+        """
         return float(self._steps[0] @ self._steps[1])
 
     def _mean_excess(self, x: float) -> float:

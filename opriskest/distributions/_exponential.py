@@ -38,7 +38,12 @@ class Exponential(Law):
         return -logq / self.rate
 
     def mean(self) -> float:
-        """Return 1 / rate."""
+        """Return 1 / rate.
+
+        Returns
+        -------
+        float
+        """
         return 1 / self.rate
 
     def _mean_excess(self, x: float) -> float:

@@ -40,6 +40,7 @@ class FoldedStable(Law):
         From 0.1 to 2. It is the tail index, except that 2 is the half-normal law; 1 is the
         half-Cauchy law.
     scale : float
+        Positive, in the unit of the losses. At ``alpha=2``, X has variance ``2 * scale**2``.
 
     References
     ----------
@@ -72,7 +73,12 @@ class FoldedStable(Law):
         return np.exp(u + math.log(self.scale))
 
     def mean(self) -> float:
-        """Return (2 / pi) Gamma(1 - 1 / alpha) scale, or ``inf`` up to alpha = 1."""
+        """Return (2 / pi) Gamma(1 - 1 / alpha) scale, or ``inf`` up to alpha = 1.
+
+        Returns
+        -------
+        float
+        """
         if self.alpha <= 1:
             return math.inf
         return 2 / math.pi * math.gamma(1 - 1 / self.alpha) * self.scale

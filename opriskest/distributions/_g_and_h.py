@@ -93,7 +93,12 @@ class GAndH(Law):
         self._check("h", lower=0, closed="[")
 
     def support(self) -> tuple[float, float]:
-        """Return the whole line, which ends at a - b / g when h is 0."""
+        """Return the whole line, which ends at a - b / g when h is 0.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         if self.h > 0 or self.g == 0:
             return -math.inf, math.inf
         end = self.a - self.b / self.g
@@ -117,7 +122,12 @@ class GAndH(Law):
         return self.a + self.b * transform(self.g, self.h, -special.ndtri_exp(logq))[0]
 
     def mean(self) -> float:
-        """Return a + b (exp(g**2 / (2 - 2 h)) - 1) / (g sqrt(1 - h)), or ``inf`` from h = 1."""
+        """Return a + b (exp(g**2 / (2 - 2 h)) - 1) / (g sqrt(1 - h)), or ``inf`` from h = 1.
+
+        Returns
+        -------
+        float
+        """
         if self.h >= 1:
             return math.inf
         with np.errstate(over="ignore"):

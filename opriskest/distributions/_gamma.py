@@ -88,7 +88,12 @@ class Gamma(Law):
         return self.scale * np.exp(log_quantiles(_solve, self.shape, logq, highest))
 
     def mean(self) -> float:
-        """Return shape times scale."""
+        """Return shape times scale.
+
+        Returns
+        -------
+        float
+        """
         return self.shape * self.scale
 
     def _mean_excess(self, x: float) -> float:

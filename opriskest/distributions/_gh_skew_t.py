@@ -110,7 +110,12 @@ class GHSkewT(TabulatedLaw):
         return np.array([value, self.gamma - precision * x, x - variance * self.gamma, by_eta])
 
     def mean(self) -> float:
-        """Return the mean; with df of 2 or less it is infinite, with the sign of gamma."""
+        """Return the mean; with df of 2 or less it is infinite, with the sign of gamma.
+
+        Returns
+        -------
+        float
+        """
         if self.gamma == 0:
             return t.StudentT(self.df).mean()
         return self.gamma * (self.df / (self.df - 2) if self.df > 2 else math.inf)

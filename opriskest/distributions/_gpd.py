@@ -57,7 +57,12 @@ class GPD(Law):
         self._check("loc")
 
     def support(self) -> tuple[float, float]:
-        """Return loc and, for a negative shape, loc - sigma / xi."""
+        """Return loc and, for a negative shape, loc - sigma / xi.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         return self.loc, self.loc - self.sigma / self.xi if self.xi < 0 else math.inf
 
     def _supports(self) -> tuple[float | Floats, float | Floats]:
@@ -86,7 +91,12 @@ class GPD(Law):
         return self.loc - self.sigma * logq * special.exprel(-self.xi * logq)
 
     def mean(self) -> float:
-        """Return loc + sigma / (1 - xi), or ``inf`` from xi = 1."""
+        """Return loc + sigma / (1 - xi), or ``inf`` from xi = 1.
+
+        Returns
+        -------
+        float
+        """
         return self.loc + self.stop_loss(self.loc)
 
     def _mean_excess(self, x: float) -> float:

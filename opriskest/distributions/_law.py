@@ -86,7 +86,12 @@ class Law(Parametrised, ABC):
         return cls._unchecked(*params)._logsf(x)
 
     def support(self) -> tuple[float, float]:
-        """Return the smallest and largest possible value."""
+        """Return the smallest and largest possible value.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         return 0.0, math.inf
 
     @property
@@ -102,44 +107,138 @@ class Law(Parametrised, ABC):
         return tuple(end for end in self.support() if math.isfinite(end))
 
     def logpdf(self, x: ArrayLike) -> Values:
-        """Return the log density."""
+        """Return the log density.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         points = floats(x, "x")
         lower, upper = self.support()
         inside = (points >= lower) & (points <= upper) & np.isfinite(points)
         return self._piecewise("_logpdf", points, inside, lambda: -np.inf)
 
     def pdf(self, x: ArrayLike) -> Values:
-        """Return the density."""
+        """Return the density.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         return np.exp(self.logpdf(x))
 
     def logsf(self, x: ArrayLike) -> Values:
-        """Return log P(X > x)."""
+        """Return log P(X > x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         return self.log_survival(floats(x, "x"))
 
     def sf(self, x: ArrayLike) -> Values:
-        """Return P(X > x)."""
+        """Return P(X > x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         return np.exp(self.logsf(x))
 
     def cdf(self, x: ArrayLike) -> Values:
-        """Return P(X <= x)."""
+        """Return P(X <= x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         return 0.0 - np.expm1(self.log_survival(floats(x, "x")))
 
     def ppf(self, p: ArrayLike) -> Values:
-        """Return the smallest x with P(X <= x) >= p."""
+        """Return the smallest x with P(X <= x) >= p.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         with np.errstate(divide="ignore"):
             return self.quantile_at(np.log1p(-_probabilities(p)))
 
     def isf(self, q: ArrayLike) -> Values:
-        """Return the smallest x with P(X > x) <= q."""
+        """Return the smallest x with P(X > x) <= q.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Tail probabilities, from 0 to 1. Far out they keep the digits that ``ppf(1 - q)`` loses.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         with np.errstate(divide="ignore"):
             return self.quantile_at(np.log(_probabilities(q)))
 
     def rvs(self, size: Size = None, rng: Seed = None) -> Values:
-        """Draw values of shape ``size``, using the seed or generator ``rng``."""
+        """Draw independent values.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the draws; by default a single one.
+        rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self.quantile_at(-np.asarray(generator(rng).standard_exponential(size)))
 
     def mean(self) -> float:
-        """Return the mean, which is ``inf`` when the tail index is 1 or less."""
+        """Return the mean, which is ``inf`` when the tail index is 1 or less.
+
+        Returns
+        -------
+        float
+        """
         if self.tail_index <= 1:
             return math.inf
         median = float(self.quantile_at(math.log(0.5)))
@@ -149,7 +248,18 @@ class Law(Parametrised, ABC):
         return median + self.stop_loss(median) - float(shortfall)
 
     def value_at_risk(self, level: ArrayLike) -> Values:
-        """Return the quantile at a confidence level such as 0.999."""
+        """Return the quantile at a confidence level such as 0.999.
+
+        Parameters
+        ----------
+        level : float or array_like
+            Confidence levels, strictly between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         return self.ppf(confidence_levels(level))
 
     def expected_shortfall(self, level: ArrayLike) -> Values:
@@ -157,6 +267,16 @@ class Law(Parametrised, ABC):
 
         It is VaR + E[max(X - VaR, 0)] / (1 - level), which also holds where the law has an atom
         (Rockafellar and Uryasev 2002).
+
+        Parameters
+        ----------
+        level : float or array_like
+            Confidence levels, strictly between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
         """
         levels = confidence_levels(level)
         quantiles = np.asarray(self.ppf(levels))

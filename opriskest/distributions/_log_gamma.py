@@ -49,7 +49,12 @@ class LogGamma(OfLog):
         return self.rate
 
     def mean(self) -> float:
-        """Return anchor (1 - 1 / rate)**-shape, or ``inf`` up to a rate of 1."""
+        """Return anchor (1 - 1 / rate)**-shape, or ``inf`` up to a rate of 1.
+
+        Returns
+        -------
+        float
+        """
         return self.anchor + self.stop_loss(self.anchor)
 
     def _mean_excess(self, x: float) -> float:

@@ -54,5 +54,10 @@ class LogLogistic(Law):
         return self._burr._inverse_logsf(logq)
 
     def mean(self) -> float:
-        """Return scale (pi / shape) / sin(pi / shape), or ``inf`` up to a shape of 1."""
+        """Return scale (pi / shape) / sin(pi / shape), or ``inf`` up to a shape of 1.
+
+        Returns
+        -------
+        float
+        """
         return self._burr.mean()

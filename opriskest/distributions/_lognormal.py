@@ -55,7 +55,12 @@ class Lognormal(Law):
         return np.exp(self.mu - self.sigma * special.ndtri_exp(logq))
 
     def mean(self) -> float:
-        """Return exp(mu + sigma**2 / 2)."""
+        """Return exp(mu + sigma**2 / 2).
+
+        Returns
+        -------
+        float
+        """
         with np.errstate(over="ignore"):
             return float(np.exp(self.mu + self.sigma**2 / 2))
 

@@ -90,14 +90,12 @@ class MixedPoisson(CountLaw):
         )
 
     def logpmf(self, k: ArrayLike) -> Values:
-        """Return log P(N = k)."""
         poisson = Poisson(self.rate).logpmf(k)
         counts = np.where(np.isfinite(poisson), floats(k, "k"), 0.0).ravel()
         ratios = FACTORS[self.factor].log_ratio(counts, *np.array([self.rate, self.overdispersion]))
         return poisson + ratios[0].reshape(np.shape(poisson))
 
     def rvs(self, size: Size = None, rng: Seed = None) -> Array:
-        """Draw counts of shape ``size``, using the seed or generator ``rng``."""
         source, variance = generator(rng), self.overdispersion
         mixing = FACTORS[self.factor].draw(variance, size, source) if variance else 1.0
         return np.asarray(source.poisson(self.rate * mixing, size))[()]

@@ -54,7 +54,18 @@ class NegativeBinomial(CountLaw):
         return self.dispersion
 
     def logpmf(self, k: ArrayLike) -> Values:
-        """Return log P(N = k), which stays accurate as the dispersion vanishes."""
+        """Return log P(N = k), which stays accurate as the dispersion vanishes.
+
+        Parameters
+        ----------
+        k : int or array_like
+            Counts.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the argument.
+        """
         poisson = Poisson(self.rate).logpmf(k)
         counts = np.where(np.isfinite(poisson), k, 0.0)
         return poisson + nb2.log_ratio(counts, np.asarray(self.rate), self.dispersion)

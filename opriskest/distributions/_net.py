@@ -72,7 +72,12 @@ class Net(Law):
         return np.append(1.0, np.exp(self.law.log_survival(np.array(self.edges))))
 
     def support(self) -> tuple[float, float]:
-        """Return the smallest and largest net loss."""
+        """Return the smallest and largest net loss.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         lower, upper = self.law.support()
         return lower * min(self.shares), upper * max(self.shares)
 
@@ -114,7 +119,12 @@ class Net(Law):
         return np.where(logq >= self.log_survival(0.0), self.support()[0], roots)
 
     def mean(self) -> float:
-        """Return the mean net loss."""
+        """Return the mean net loss.
+
+        Returns
+        -------
+        float
+        """
         return self.stop_loss(0.0)
 
     def _mean_excess(self, x: float) -> float:

@@ -35,7 +35,12 @@ class Normal(Law):
         self._check("sigma", lower=0)
 
     def support(self) -> tuple[float, float]:
-        """Return the whole line."""
+        """Return the whole line.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         return -math.inf, math.inf
 
     def _logpdf(self, x: Floats) -> Floats:
@@ -48,5 +53,10 @@ class Normal(Law):
         return self.mu - self.sigma * special.ndtri_exp(logq)
 
     def mean(self) -> float:
-        """Return mu."""
+        """Return mu.
+
+        Returns
+        -------
+        float
+        """
         return self.mu

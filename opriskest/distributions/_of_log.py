@@ -23,7 +23,12 @@ class OfLog(Law):
         raise NotImplementedError
 
     def support(self) -> tuple[float, float]:
-        """Return the values from the anchor up."""
+        """Return the values from the anchor up.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         return self.anchor, math.inf
 
     def _logpdf(self, x: Floats) -> Floats:

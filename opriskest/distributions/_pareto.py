@@ -43,7 +43,12 @@ class Pareto(Law):
         self._check("scale", lower=0)
 
     def support(self) -> tuple[float, float]:
-        """Return the values from the scale up."""
+        """Return the values from the scale up.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         return self.scale, math.inf
 
     @property
@@ -61,7 +66,12 @@ class Pareto(Law):
         return self.scale * np.exp(-logq / self.alpha)
 
     def mean(self) -> float:
-        """Return scale alpha / (alpha - 1), or ``inf`` up to alpha = 1."""
+        """Return scale alpha / (alpha - 1), or ``inf`` up to alpha = 1.
+
+        Returns
+        -------
+        float
+        """
         return self.scale + self.stop_loss(self.scale)
 
     def _mean_excess(self, x: float) -> float:

@@ -93,7 +93,12 @@ class SkewT(TabulatedLaw):
         return np.array([value, 2 * x * by_square + self.alpha * by_lean, x * by_lean, by_eta])
 
     def mean(self) -> float:
-        """Return the mean, or ``inf`` when df is 1 or less."""
+        """Return the mean, or ``inf`` when df is 1 or less.
+
+        Returns
+        -------
+        float
+        """
         if self.df <= 1:
             return math.inf
         return self.alpha / math.hypot(1, self.alpha) * mean_size(self.df)

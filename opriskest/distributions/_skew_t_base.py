@@ -46,7 +46,12 @@ class TabulatedLaw(Law):
         """
 
     def support(self) -> tuple[float, float]:
-        """Return the whole line."""
+        """Return the whole line.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         return -math.inf, math.inf
 
     def margin(self, log_odds: Floats) -> Margin:

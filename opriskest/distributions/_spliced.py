@@ -67,7 +67,12 @@ class Spliced(Law):
         return float(self.tail.log_survival(self.splice))
 
     def support(self) -> tuple[float, float]:
-        """Return the body's lower end and the tail's upper end."""
+        """Return the body's lower end and the tail's upper end.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         return self.body.support()[0], self.tail.support()[1]
 
     @property
@@ -103,7 +108,12 @@ class Spliced(Law):
         return np.minimum(self.body.ppf(within), self.splice)
 
     def mean(self) -> float:
-        """Return the mean, which is ``inf`` when the tail's is."""
+        """Return the mean, which is ``inf`` when the tail's is.
+
+        Returns
+        -------
+        float
+        """
         return self.splice + self.stop_loss(self.splice) + self._body_excess(0.0, self.splice)
 
     def _body_excess(self, p: float, origin: float) -> float:

@@ -47,7 +47,12 @@ class Truncated(Law):
         return self.law.log_survival(np.nextafter(self.threshold, -math.inf))
 
     def support(self) -> tuple[float, float]:
-        """Return the law's support from the threshold up."""
+        """Return the law's support from the threshold up.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         lower, upper = self.law.support()
         return max(lower, self.threshold), upper
 
@@ -75,7 +80,12 @@ class Truncated(Law):
         return np.maximum(self.law._inverse_logsf(logq + self._log_share), self.threshold)
 
     def mean(self) -> float:
-        """Return the mean of a recorded loss."""
+        """Return the mean of a recorded loss.
+
+        Returns
+        -------
+        float
+        """
         return self.support()[0] + self.stop_loss(self.support()[0])
 
     def _mean_excess(self, x: float) -> float:

@@ -22,6 +22,7 @@ class Weibull(Law):
     shape : float
         Below 1 the tail is heavier than exponential.
     scale : float
+        Positive: the amount exceeded with probability 1 / e.
     """
 
     shape: float
@@ -45,6 +46,11 @@ class Weibull(Law):
         return np.exp(log_of(self.scale) + np.log(-logq) / self.shape)
 
     def mean(self) -> float:
-        """Return scale Gamma(1 + 1 / shape)."""
+        """Return scale Gamma(1 + 1 / shape).
+
+        Returns
+        -------
+        float
+        """
         with np.errstate(over="ignore"):
             return float(np.exp(math.log(self.scale) + math.lgamma(1 + 1 / self.shape)))
