@@ -44,6 +44,7 @@ class AveragedSeverity(Saveable):
         Names, ``scipy.stats`` families or `Family` objects. By default the Weibull, the
         lognormal, the log-logistic and the GPD.
     missing : {"raise", "drop"}
+        Whether a missing amount is an error, or its row is left out with a note.
     **observation
         ``censored``, ``upper``, ``rounded`` and ``freq_weights`` say how the losses were recorded;
         see `Severity`.

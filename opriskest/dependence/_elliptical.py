@@ -212,6 +212,7 @@ class GaussianCopula(Elliptical):
         ``corr_type`` for the pairs that share a business line or an event type, and ``corr`` for
         the rest; or those, and for each pair the part of its departure that is not noise.
     missing : {"raise", "drop"}
+        Whether a row with a missing value is an error, or is left out with a note.
     ties : {"average", "censored"}
         Tied values share their average rank, or stand for the whole range of their ranks, as
         empty periods should. In more than two columns the censored likelihood is pairwise.
@@ -226,6 +227,13 @@ class GaussianCopula(Elliptical):
     ----------
     Genest, Ghoudi and Rivest (1995), A semiparametric estimation procedure of dependence
     parameters in multivariate families of distributions.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> synthetic = ore.copulas.Gaussian([[1, 0.5], [0.5, 1]]).rvs(2000, rng=1)
+    >>> ore.GaussianCopula(synthetic).fit().params.round(1).to_dict()
+    {'corr[0,1]': 0.5}
     """
 
     name, words, spellings = "gaussian", "Gaussian", ("normal",)

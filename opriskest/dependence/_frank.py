@@ -29,8 +29,14 @@ class FrankCopula(ArchimedeanModel):
     ----------
     endog : array_like or DataFrame
         One row for each period and one column for each risk.
-    margins, missing, ties, limits
-        See `GaussianCopula`.
+    margins : {"ranks", "uniform"}, or sequence or mapping of laws
+        How the columns become uniform; see `GaussianCopula`.
+    missing : {"raise", "drop"}
+        Whether a row with a missing value is an error, or is left out with a note.
+    ties : {"average", "censored"}
+        Whether tied values share their average rank, or stand for the whole range of their ranks.
+    limits : array_like or DataFrame, optional
+        With known margins and censored ties, the amount at or below which each value is censored.
 
     Examples
     --------

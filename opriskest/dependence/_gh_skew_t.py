@@ -45,13 +45,33 @@ class GHSkewTCopula(SkewedModel):
     df : float, optional
         Hold the degrees of freedom at this value, from 2 to 500; it is then not among ``params``.
         ``"stepwise"`` needs more than 4, and assumes 5 if none is given, as the paper does.
-    margins, structure, missing, ties, limits, groups
-        See `GaussianCopula`. Unless the structure is full there is one ``gamma`` for all columns.
+    margins : {"ranks", "uniform"}, or sequence or mapping of laws
+        How the columns become uniform; see `GaussianCopula`.
+    structure : {"full", "exchangeable", "factor", "shrunk"}
+        Which pairs share a correlation; see `GaussianCopula`. Unless it is full there is one
+        ``gamma`` for all columns.
+    missing : {"raise", "drop"}
+        Whether a row with a missing value is an error, or is left out with a note.
+    ties : {"average", "censored"}
+        Whether tied values share their average rank, or stand for the whole range of their ranks.
+    limits : array_like or DataFrame, optional
+        With known margins and censored ties, the amount at or below which each value is censored.
+    groups : DataFrame, mapping or sequence, optional
+        Each column's business line and event type, or other groups; see `GaussianCopula`.
 
     References
     ----------
     Giacometti, Rachev, Chernobai and Bertocchi, Aggregation issues in operational risk,
     section 4.3.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> truth = ore.copulas.GHSkewT([[1, 0.5], [0.5, 1]], gamma=[0.5, 0.5], df=6)
+    >>> synthetic = truth.rvs(2000, rng=1)
+    >>> fit = ore.GHSkewTCopula(synthetic, df=6, structure="exchangeable").fit()
+    >>> fit.params.round(1).to_dict()
+    {'corr': 0.5, 'gamma': 0.6}
     """
 
     name, words = "gh-skew-t", "GH skew-t"

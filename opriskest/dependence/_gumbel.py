@@ -17,10 +17,23 @@ class GumbelCopula(AsymmetricModel):
     ----------
     endog : array_like or DataFrame
         One row for each period and one column for each risk.
-    margins, missing, ties, limits
-        See `GaussianCopula`.
+    margins : {"ranks", "uniform"}, or sequence or mapping of laws
+        How the columns become uniform; see `GaussianCopula`.
+    missing : {"raise", "drop"}
+        Whether a row with a missing value is an error, or is left out with a note.
+    ties : {"average", "censored"}
+        Whether tied values share their average rank, or stand for the whole range of their ranks.
+    limits : array_like or DataFrame, optional
+        With known margins and censored ties, the amount at or below which each value is censored.
     survival : bool
         Fit the survival copula, whose tail dependence is in the lower tail.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> synthetic = ore.copulas.Gumbel(2, dim=3).rvs(2000, rng=1)
+    >>> ore.GumbelCopula(synthetic).fit().params.round(1).to_dict()
+    {'theta': 2.0}
     """
 
     name = "gumbel"

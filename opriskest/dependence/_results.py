@@ -68,11 +68,23 @@ class CopulaResults(Results["CopulaModel"]):
         return self._square(self.dist.corr)
 
     def kendall_tau(self) -> pd.DataFrame:
-        """Return the data's Kendall's tau (tau-b) for every pair."""
+        """Return the data's Kendall's tau (tau-b) for every pair.
+
+        Returns
+        -------
+        DataFrame
+            Square, and labelled by the data's columns.
+        """
         return self._square(_ranks.kendall(self.model.uniforms))
 
     def spearman_rho(self) -> pd.DataFrame:
-        """Return the data's Spearman's rho for every pair."""
+        """Return the data's Spearman's rho for every pair.
+
+        Returns
+        -------
+        DataFrame
+            Square, and labelled by the data's columns.
+        """
         return self._square(_ranks.spearman(self.model.uniforms))
 
     def tail_dependence(self, level: float | None = None) -> TailDependenceResults:
@@ -83,6 +95,10 @@ class CopulaResults(Results["CopulaModel"]):
         level : float, optional
             With a level such as 0.95, the coefficients at that level, beside the data's own.
             Without one, their limits.
+
+        Returns
+        -------
+        TailDependenceResults
         """
         return estimate_tails(self, level)
 
@@ -140,8 +156,16 @@ class CopulaResults(Results["CopulaModel"]):
             skewness values. With up to three skewness parameters, it is the default for the
             Azzalini copula, and for a GH copula on an edge.
             For the others see `Results.conf_int`.
-        nrep, rng, n_jobs
-            For the bootstrap.
+        nrep : int
+            The number of resamples, for the bootstrap alone.
+        rng : int or Generator, optional
+            Their seed.
+        n_jobs : int, optional
+            Workers; -1 is every core. It does not change the answer.
+
+        Returns
+        -------
+        DataFrame
         """
         method = choice(method or self._default_interval, "method", self._intervals)
         if method not in ("transformed", "ridge"):

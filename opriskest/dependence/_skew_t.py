@@ -53,13 +53,33 @@ class SkewTCopula(SkewedModel):
     df : float, optional
         Hold the degrees of freedom at this value, at least 0.5; it is then not among ``params``.
         Without it, ``"moments"`` solves :math:`m_4 / m_2^2 = 3 (\nu - 2) / (\nu - 4)`.
-    margins, structure, missing, ties, limits, groups
-        See `GaussianCopula`. Unless the structure is full there is one ``alpha`` for all columns.
+    margins : {"ranks", "uniform"}, or sequence or mapping of laws
+        How the columns become uniform; see `GaussianCopula`.
+    structure : {"full", "exchangeable", "factor", "shrunk"}
+        Which pairs share a correlation; see `GaussianCopula`. Unless it is full there is one
+        ``alpha`` for all columns.
+    missing : {"raise", "drop"}
+        Whether a row with a missing value is an error, or is left out with a note.
+    ties : {"average", "censored"}
+        Whether tied values share their average rank, or stand for the whole range of their ranks.
+    limits : array_like or DataFrame, optional
+        With known margins and censored ties, the amount at or below which each value is censored.
+    groups : DataFrame, mapping or sequence, optional
+        Each column's business line and event type, or other groups; see `GaussianCopula`.
 
     References
     ----------
     Kollo and Pettere (2010), as set out by Pettere, Stepchenko and Voronova (2015), Application
     of the stochastic models in operational risk modelling, equations 3 to 6.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> truth = ore.copulas.SkewT([[1, 0.5], [0.5, 1]], alpha=[2, 2], df=5)
+    >>> synthetic = truth.rvs(2000, rng=1)
+    >>> fit = ore.SkewTCopula(synthetic, df=5, structure="exchangeable").fit()
+    >>> fit.params.round(1).to_dict()
+    {'corr': 0.5, 'alpha': 2.1}
     """
 
     name, words, _limit_words = "skew-t", "skew-t", "skew-normal"
@@ -81,7 +101,9 @@ class SkewTCopula(SkewedModel):
         Parameters
         ----------
         mean : array_like or Series
+            The mean m of each variable; a Series is matched to the labels of ``cov``.
         cov : array_like or DataFrame
+            Their covariance matrix S, which must be positive definite.
         df : float
             Above 2.
 

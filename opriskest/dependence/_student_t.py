@@ -36,8 +36,18 @@ class StudentTCopula(Elliptical):
         One row for each period and one column for each risk.
     df : float, optional
         Hold the degrees of freedom at this value, at least 0.5; it is then not among ``params``.
-    margins, structure, missing, ties, limits, groups
-        See `GaussianCopula`.
+    margins : {"ranks", "uniform"}, or sequence or mapping of laws
+        How the columns become uniform; see `GaussianCopula`.
+    structure : {"full", "exchangeable", "factor", "shrunk"}
+        Which pairs share a correlation; see `GaussianCopula`.
+    missing : {"raise", "drop"}
+        Whether a row with a missing value is an error, or is left out with a note.
+    ties : {"average", "censored"}
+        Whether tied values share their average rank, or stand for the whole range of their ranks.
+    limits : array_like or DataFrame, optional
+        With known margins and censored ties, the amount at or below which each value is censored.
+    groups : DataFrame, mapping or sequence, optional
+        Each column's business line and event type, or other groups; see `GaussianCopula`.
     tail_test : float, optional
         Take df to be infinite unless a one-sided score test at this level, such as 0.05, rejects
         the Gaussian copula. It applies to ``"mle"``, and to every refit of a bootstrap.
@@ -46,6 +56,13 @@ class StudentTCopula(Elliptical):
     ----------
     Mashal and Naldi (2001), as set out by Giacometti, Rachev, Chernobai and Bertocchi,
     Aggregation issues in operational risk, equations 8 to 10.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> synthetic = ore.copulas.StudentT([[1, 0.5], [0.5, 1]], df=4).rvs(2000, rng=1)
+    >>> ore.StudentTCopula(synthetic).fit().params.round(1).to_dict()
+    {'corr[0,1]': 0.5, 'df': 3.4}
     """
 
     name, words, spellings = "t", "Student t", ("student", "student-t")

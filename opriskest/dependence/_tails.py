@@ -50,7 +50,14 @@ class TailDependenceResults(Summarised, Assessed):
         self._assess(self.findings, notes=self.notes)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each pair."""
+        """Return one row for each pair.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``, each with its standard error and, at a level, the data's own
+            value.
+        """
         first, second = np.triu_indices(len(self.lower), 1)
         names = ("lower", "lower_se", "empirical_lower", "upper", "upper_se", "empirical_upper")
         tables = {name: getattr(self, name) for name in names}
@@ -59,7 +66,12 @@ class TailDependenceResults(Summarised, Assessed):
         return pd.DataFrame(columns, pd.MultiIndex.from_arrays([labels[first], labels[second]]))
 
     def summary(self) -> Summary:
-        """Return the pairs' coefficients as text, HTML or LaTeX."""
+        """Return the pairs' coefficients as text, HTML or LaTeX.
+
+        Returns
+        -------
+        Summary
+        """
         where = "in the limit" if self.level is None else f"at {percent(self.level)}"
         table = Table.of_frame(self.to_frame(), digits=3)
         return Summary(f"Tail dependence {where}", [table], findings=self.findings)

@@ -42,10 +42,19 @@ class Frequency(CountModel[FrequencyResults]):
     exposure : float or array_like, optional
         Each period's length or volume, such as 0.5 for half a year. The default is 1.
     missing : {"raise", "drop"}
+        Whether a missing count is an error, or its period is left out with a note.
 
     References
     ----------
     Cameron and Trivedi (1986), Econometric models based on count data: the NB2 model.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> counts = ore.datasets.load_danish_cells().counts("year").sum(axis=1)
+    >>> fit = ore.Frequency(counts, "negative-binomial").fit()
+    >>> fit.params.round(3).to_dict()
+    {'rate': 197.0, 'dispersion': 0.018}
     """
 
     _results_class = FrequencyResults

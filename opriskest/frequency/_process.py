@@ -41,7 +41,17 @@ class NonHomogeneousPoissonResults(Results["NonHomogeneousPoisson"]):
     """A fitted intensity; ``dist`` is the law of the count in the year after the window."""
 
     def intensity(self, t: ArrayLike) -> Values:
-        """Return the rate per year at ``t`` years from the start of the window."""
+        """Return the fitted rate: per year for dates, and else per unit of the times.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Time since the start of the window, in the same unit.
+
+        Returns
+        -------
+        float or ndarray
+        """
         points = floats(t, "t")
         if (points <= 0).any() and self.model.intensity == "power-law":
             raise DataError("a power-law intensity is defined after the window's start: t > 0")
@@ -52,11 +62,23 @@ class NonHomogeneousPoissonResults(Results["NonHomogeneousPoisson"]):
     def expected_count(
         self, horizon: float = 1.0, alpha: float = 0.05, *, method: str = "wald"
     ) -> pd.Series:
-        """Return the expected count in the ``horizon`` years after the window.
+        """Return the expected count in the time after the window, with a confidence interval.
 
-        The Series holds the ``estimate`` and the ``lower`` and ``upper`` ends of its confidence
-        interval, by ``method`` "wald" (on the log scale) or "profile". The interval is for the
-        mean: the count itself scatters around it.
+        The interval is for the mean: the count itself scatters around it.
+
+        Parameters
+        ----------
+        horizon : float
+            The length of that time: in years for dates, and else in the unit of the times.
+        alpha : float
+            One less the coverage.
+        method : {"wald", "profile"}
+            The Wald interval is formed on the log scale.
+
+        Returns
+        -------
+        Series
+            The ``estimate``, and the ``lower`` and ``upper`` ends.
         """
         start = self.model.length
         end = start + number(horizon, "horizon", lower=0)
@@ -109,11 +131,22 @@ class NonHomogeneousPoisson(Model[NonHomogeneousPoissonResults]):
     resolution : {"day", "month", "quarter", "year"}, optional
         The stretch that a date stands for. By default a month or year if every date opens one.
     missing : {"raise", "drop"}
+        Whether a missing time is an error, or its loss is left out with a note.
 
     References
     ----------
     Cox and Lewis (1966), The Statistical Analysis of Series of Events, for the log-linear
     intensity; Crow (1974) for the power law.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> losses = ore.datasets.load_danish_cells()
+    >>> fit = ore.NonHomogeneousPoisson(losses.dates(), losses.window).fit()
+    >>> fit.params.round(2).to_dict()
+    {'rate': 197.0, 'trend': 0.04}
+    >>> fit.expected_count(horizon=1).round().to_dict()
+    {'estimate': 246.0, 'lower': 226.0, 'upper': 268.0}
     """
 
     kind = "Poisson process"

@@ -98,7 +98,7 @@ class EMResults(SeverityResults):
 
 
 class TruncatedLognormalEM(OneFamily):
-    r"""A lognormal severity whose losses below the threshold are missing data.
+    """A lognormal severity whose losses below the threshold are missing data.
 
     Each iteration takes one EM step, which completes the sample with the expected number and
     log-moments of the unrecorded losses, and then extrapolates (Louis 1982). It stops on the
@@ -117,12 +117,25 @@ class TruncatedLognormalEM(OneFamily):
     threshold : float
         The collection threshold.
     missing : {"raise", "drop"}
-    censored, upper, rounded, freq_weights, fixed
-        See `Severity`.
+        Whether a missing amount is an error, or its row is left out with a note.
+    censored, upper, rounded, freq_weights : array_like, optional
+        How the losses were recorded; see `Severity`.
+    fixed : mapping, optional
+        Parameters to hold at given values, by name.
 
     References
     ----------
     Angela, Bisignani, Masala and Micocci (2009), equations 13 to 20.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> synthetic = ore.distributions.Lognormal(9, 2).rvs(5000, rng=1)
+    >>> fit = ore.TruncatedLognormalEM(synthetic[synthetic >= 5000], 5000).fit()
+    >>> fit.params.round(1).to_dict()
+    {'mu': 9.0, 'sigma': 2.0}
+    >>> round(fit.share_recorded, 2)
+    0.6
     """
 
     methods = ("em",)

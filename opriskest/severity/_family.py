@@ -122,24 +122,77 @@ class Family:
     step, flat = STEP, 30.0
 
     def logpdf(self, x: Floats, *params: Param) -> Floats:
-        """Return the log density at an array of amounts, given each parameter in turn."""
+        """Return the log density.
+
+        Parameters
+        ----------
+        x : ndarray
+            Amounts.
+        *params : float or ndarray
+            The parameters, in the order of ``parameters``.
+
+        Returns
+        -------
+        ndarray
+            In the shape that ``x`` and the parameters broadcast to.
+        """
         return self.kind.logpdf_at(x, *params, *self._anchors)  # type: ignore[attr-defined]
 
     def logsf(self, x: Floats, *params: Param) -> Floats:
-        """Return log P(X > x). Capital rests on the far tail, so do not go through 1 - cdf."""
+        """Return log P(X > x). Capital rests on the far tail, so do not go through 1 - cdf.
+
+        Parameters
+        ----------
+        x : ndarray
+            Amounts.
+        *params : float or ndarray
+            The parameters, in the order of ``parameters``.
+
+        Returns
+        -------
+        ndarray
+            In the shape that ``x`` and the parameters broadcast to.
+        """
         x = np.maximum(x, self.anchor or 0.0)
         return self.kind.logsf_at(x, *params, *self._anchors)  # type: ignore[attr-defined]
 
     def start(self, amounts: Floats) -> ArrayLike:
-        """Return rough parameters for some amounts, which should follow their currency unit."""
+        """Return rough parameters for some amounts, which should follow their currency unit.
+
+        Parameters
+        ----------
+        amounts : ndarray
+            The recorded losses.
+
+        Returns
+        -------
+        array_like
+            A value inside the range of each of ``parameters``, in their order.
+        """
         raise NotImplementedError
 
     def support(self, *params: float) -> tuple[float, float]:
-        """Return the least and the greatest loss; the default is all positive amounts."""
+        """Return the least and the greatest loss; the default is all positive amounts.
+
+        Parameters
+        ----------
+        *params : float
+            The parameters, in the order of ``parameters``.
+
+        Returns
+        -------
+        lower, upper : float
+        """
         return 0.0, math.inf
 
     def priors(self) -> Mapping[str, Prior | FrozenLaw]:
-        """Return default priors by name; the others are vague, and centred on `start`."""
+        """Return default priors by name; the others are vague, and centred on `start`.
+
+        Returns
+        -------
+        mapping
+            From a parameter's name to a law, ours or a frozen one of ``scipy.stats``.
+        """
         return {}
 
     # The rest is for the package's own use.

@@ -142,7 +142,18 @@ class SeverityModel(Model[SeverityResults]):
         return "edge" if any(v in ends.get(n, ()) for n, v in null.fixed.items()) else "inside"
 
     def loglikeobs(self, params: Params) -> Floats:
-        """Return each row's log-likelihood, times its weight."""
+        """Return each row's log-likelihood, times its weight.
+
+        Parameters
+        ----------
+        params : array_like or mapping
+            In the order of `param_names`, or by name.
+
+        Returns
+        -------
+        ndarray
+            A value for each row of ``endog``; all are ``-inf`` outside the parameters' range.
+        """
         vector = self._vector(params)
         return (
             self._loglikeobs(vector) if self.admits(vector) else np.full(len(self.endog), -np.inf)

@@ -62,6 +62,7 @@ class Severity(OneFamily):
         GPD laws start at the lowest threshold. A law of the loss's logarithm starts at a tenth of
         that, or without a threshold of the smallest loss, and 1 gives its textbook form.
     missing : {"raise", "drop"}
+        Whether a missing amount is an error, or its row is left out with a note.
     censored : array_like of bool, optional
         True where the loss was at least the amount, as at a policy limit.
     upper : array_like, optional
@@ -132,7 +133,7 @@ class Severity(OneFamily):
 
 
 class StableSymmetrised(OneFamily):
-    r"""A symmetric stable law, fitted to the losses and their mirror images.
+    """A symmetric stable law, fitted to the losses and their mirror images.
 
     That is the same as fitting `~opriskest.distributions.FoldedStable` to the losses. Mirroring
     adds no information, so ``nobs``, ``llf`` and the standard errors count each loss once. The
@@ -145,12 +146,22 @@ class StableSymmetrised(OneFamily):
     threshold : float or array_like
         The collection threshold, or one for each loss.
     missing : {"raise", "drop"}
-    censored, upper, rounded, freq_weights, fixed
-        See `Severity`.
+        Whether a missing amount is an error, or its row is left out with a note.
+    censored, upper, rounded, freq_weights : array_like, optional
+        How the losses were recorded; see `Severity`.
+    fixed : mapping, optional
+        Parameters to hold at given values, by name.
 
     References
     ----------
     Giacometti, Rachev, Chernobai and Bertocchi, Aggregation issues in operational risk, Model 1.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> synthetic = ore.distributions.FoldedStable(1.5, 10).rvs(2000, rng=1)
+    >>> ore.StableSymmetrised(synthetic).fit().params.round(1).to_dict()
+    {'alpha': 1.5, 'scale': 10.0}
     """
 
     serves = StableFamily()

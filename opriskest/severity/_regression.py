@@ -48,11 +48,18 @@ class SeverityRegression(SeverityModel):
     family : str, scipy.stats family or Family
         One that has a scale. With ``"shifted-gpd"`` it is the excess that is scaled.
     threshold : float or array_like
+        The collection threshold, or one for each loss.
     exog_shape : array_like or DataFrame, optional
         Covariates of the family's first shape: of the GPD's ``xi`` itself, of the log of a positive
         shape, and of the log odds of a bounded one. A coefficient is named like ``"xi:year"``.
-    anchor, missing, censored, upper, rounded, freq_weights, fixed
-        See `Severity`.
+    anchor : float, optional
+        Where a law that does not start at zero starts; see `Severity`.
+    missing : {"raise", "drop"}
+        Whether a missing amount or covariate is an error, or its row is left out with a note.
+    censored, upper, rounded, freq_weights : array_like, optional
+        How the losses were recorded; see `Severity`.
+    fixed : mapping, optional
+        Parameters to hold at given values, by name.
 
     References
     ----------
@@ -129,12 +136,22 @@ class SeverityRegression(SeverityModel):
         formula : str
             The losses and the log of their scale, such as ``"amount ~ C(line) + year"``.
         data : DataFrame
+            A row for each loss, with the columns that the formulas name.
         family : str, scipy.stats family or Family
+            One that has a scale.
         threshold : float, array_like or str
+            The collection threshold, one for each loss, or the name of their column.
         shape : str
             The shape's formula, such as ``"~ C(line)"``.
-        anchor, missing, fixed, censored, upper, rounded, freq_weights
-            See `Severity`. Like ``threshold``, the last four can be a column's name.
+        anchor : float, optional
+            Where a law that does not start at zero starts; see `Severity`.
+        missing : {"raise", "drop"}
+            Whether a missing amount or covariate is an error, or its row is left out with a note.
+        fixed : mapping, optional
+            Parameters to hold at given values, by name.
+        **observation
+            ``censored``, ``upper``, ``rounded`` and ``freq_weights`` of `Severity`, as values or as
+            the names of columns.
 
         Returns
         -------

@@ -76,6 +76,7 @@ class SeverityResults(Results["SeverityModel"]):
         alpha : float
             One less the coverage.
         method : {"profile", "wald"}, optional
+            The default is the profile, if the fit maximised the likelihood.
 
         Returns
         -------

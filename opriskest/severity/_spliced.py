@@ -71,12 +71,23 @@ class SplicedSeverity(SeverityModel):
     anchor : float, optional
         See `Severity`.
     missing : {"raise", "drop"}
-    censored, upper, rounded, freq_weights, fixed
-        See `Severity`.
+        Whether a missing amount is an error, or its row is left out with a note.
+    censored, upper, rounded, freq_weights : array_like, optional
+        How the losses were recorded; see `Severity`.
+    fixed : mapping, optional
+        Parameters to hold at given values, by name.
 
     References
     ----------
     Giacometti, Rachev, Chernobai and Bertocchi, Aggregation issues in operational risk, Model 2.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> losses = ore.datasets.load_danish()["total"]
+    >>> fit = ore.SplicedSeverity(losses, "lognormal", splice=10, threshold=1).fit()
+    >>> fit.params[["xi", "sigma", "tail_weight"]].round(2).to_dict()
+    {'xi': 0.5, 'sigma': 6.98, 'tail_weight': 0.05}
     """
 
     methods = ("mle", "hill")

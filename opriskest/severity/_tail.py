@@ -112,10 +112,22 @@ class GPDTail(OneFamily):
     endog : array_like
         All the losses. The attribute ``endog`` and ``nobs`` cover the exceedances alone.
     threshold : float
+        The amount u where the tail starts; `threshold_scan` helps to choose it.
     missing : {"raise", "drop"}
-    censored, upper, rounded, freq_weights, fixed
-        See `Severity`. If an interval holds the threshold, the tail is fitted from its upper end;
-        the parameters still refer to the threshold.
+        Whether a missing amount is an error, or its row is left out with a note.
+    censored, upper, rounded, freq_weights : array_like, optional
+        How the losses were recorded; see `Severity`. If an interval holds the threshold, the tail
+        is fitted from its upper end; the parameters still refer to the threshold.
+    fixed : mapping, optional
+        Parameters to hold at given values, by name.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> losses = ore.datasets.load_danish()["total"]
+    >>> fit = ore.GPDTail(losses, 10).fit()
+    >>> fit.nobs, fit.params.round(2).to_dict()
+    (109, {'xi': 0.5, 'sigma': 6.98})
     """
 
     methods = ("mle", "hill", "pwm")
