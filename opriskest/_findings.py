@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from types import FrameType
-from typing import Literal, Self, TypeAlias, get_args
+from typing import Literal, Self, SupportsIndex, TypeAlias, get_args, overload
 
 import numpy as np
 
@@ -85,6 +85,15 @@ class Findings(tuple[Finding, ...]):
     """A tuple of findings that displays each cause once, at the prompt and in a notebook."""
 
     __slots__ = ()
+
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Finding: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Findings": ...
+    def __getitem__(self, index: SupportsIndex | slice) -> "Finding | Findings":
+        if isinstance(index, slice):
+            return Findings(super().__getitem__(index))
+        return super().__getitem__(index)
 
     def __repr__(self) -> str:
         blocks = [

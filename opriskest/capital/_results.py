@@ -12,6 +12,7 @@ import pandas as pd
 from opriskest._checks import number
 from opriskest._errors import DataError
 from opriskest._findings import Assessed, Finding, doubts, remarks
+from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import Floats
 from opriskest.base import Stored, Summarised, Summary
@@ -27,6 +28,7 @@ from opriskest.copulas import Comonotonic, Copula, Independence
 
 if TYPE_CHECKING:
     from opriskest.capital._portfolio import Portfolio
+    from opriskest.plots import Figure
 
 
 class CapitalResults(Stored, Summarised, Assessed):
@@ -204,6 +206,20 @@ class CapitalResults(Stored, Summarised, Assessed):
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the capital, its errors and the other dependence cases, as text, HTML or LaTeX."""
         return capital_summary(self, alpha)
+
+    def plot(self, unit: str = "") -> "Figure":
+        """Draw the VaR of the total and of each cell at the highest level, with 95% intervals.
+
+        Parameters
+        ----------
+        unit : str
+            The label of the amounts, such as "EUR".
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return later("plots").plot_intervals(self, self.top_level, unit)
 
     def _under(self, copula: Copula) -> "CapitalResults":
         if copula.dim == 1 or type(copula) is type(self.portfolio.copula):

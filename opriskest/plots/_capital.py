@@ -60,7 +60,7 @@ def plot_intervals(capital: CapitalResults, level: float, unit: str = "") -> Fig
     if spread is not None:
         own = spread.standalone_conf_int().loc[level].loc[shown.index]
         ends = np.vstack([capital.conf_int().loc[level], own])
-        note = "Bars are 95% intervals for the error in the parameters."
+        note = "Bars are 95% intervals."
         note += " One that reaches the right edge has no upper end." * bool(np.isinf(ends).any())
     title = f"{percent(level)} VaR of the total, and of each cell alone"
     figure, axes = _rows(["All cells", *shown.index], title, note + _omitted(len(cells)))

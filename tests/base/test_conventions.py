@@ -61,3 +61,5 @@ def test_findings_display_each_cause_once_with_the_users_text_inert():
     assert max(map(len, repr(findings).splitlines())) <= 100
     assert findings._repr_html_().count("&lt;b&gt;, fraud") == 1
     assert "<b>" not in findings._repr_html_()
+    assert repr(findings[:1]).startswith(f"{first.level} [{first.code}] <b>: ")
+    assert findings[1].cell == "fraud"

@@ -49,7 +49,7 @@ def test_additivity_of_empty_periods_at_one_level():
 
 
 def test_cells_are_ranked_under_their_own_names(capital):
-    axes = drawn(plot_intervals(capital, 0.99))
+    axes = drawn(capital.plot())
     assert labels(axes) == ["All cells", NAMES[1], NAMES[0], NAMES[2]]
     assert axes.get_yticklabels()[-1].get_text() == r"\$5m-\$10m"
     values = [capital.value_at_risk[0.99], *sorted(capital.standalone[0.99], reverse=True)]
