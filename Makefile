@@ -18,7 +18,7 @@ lint: $(VENV)/.dev
 	$(BIN)/python -m tools.boundaries
 
 docs: $(VENV)/.dev
-	$(BIN)/sphinx-build -W --keep-going -q -b html docs docs/_build
+	$(BIN)/sphinx-build -W --keep-going -q -b html docs docs/_build/html
 
 findings: $(VENV)/.dev
 	$(BIN)/python -m tools.findings_page
