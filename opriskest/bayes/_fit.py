@@ -34,13 +34,16 @@ def fit_bayes(
     Parameters
     ----------
     model : Model
+        An estimator with its data, such as ``GPDTail(losses, 10)``.
     priors : mapping or Scenario, optional
         From a parameter's name to the law, ours or a frozen one of ``scipy.stats``, that replaces
         its default prior. ``"corr"`` also takes an `LKJ`, and ``"scenario"`` a `Scenario`.
     draws, tune : int
         The draws kept from each chain, and those spent on tuning before them.
     chains : int
+        The number of independent chains.
     rng : int or Generator, optional
+        The seed of the random draws; the same seed gives the same answer.
     target_accept : float, optional
         The acceptance rate that sets the step size. By default it is 0.8, and after any
         divergence all chains are run again at 0.95 and then at 0.99.
@@ -64,6 +67,14 @@ def fit_bayes(
     References
     ----------
     Hoffman and Gelman (2014), The No-U-Turn Sampler.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> model = ore.Frequency([3, 9, 4, 6])
+    >>> posterior = ore.bayes.fit_bayes(model, {"rate": ore.distributions.Gamma(2, 0.5)}, rng=1)
+    >>> round(posterior.params["rate"])  # the conjugate mean is (2 + 22) / (2 + 4)
+    4
     """
     settings = Settings.of(draws, tune, chains, rng, target_accept, n_jobs)
     fit = _maximum(model)
@@ -85,6 +96,7 @@ def pymc_model(model: Model, priors: Priors = None) -> "pymc.Model":
     Parameters
     ----------
     model : Model
+        An estimator with its data, such as ``GPDTail(losses, 10)``.
     priors : mapping or Scenario, optional
         See `fit_bayes`.
 

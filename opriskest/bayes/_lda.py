@@ -44,16 +44,25 @@ def fit_lda(
     Parameters
     ----------
     lda : LDA
+        The model, not yet fitted.
     priors : mapping, optional
         By the names of the results' ``params``, such as ``"severity.xi[fraud]"``,
         ``"frequency.rate[fraud]"`` and ``"copula.df"``; without the cell, a name means every cell
         that has it. ``"scenario[fraud]"`` takes a `Scenario`, and ``"copula.corr"`` an `LKJ`.
-    draws, tune, chains, rng, target_accept, n_jobs
-        See `fit_bayes`.
+    draws, tune : int
+        The draws kept from each chain, and those spent on tuning before them.
+    chains : int
+        The number of independent chains.
+    rng : int or Generator, optional
+        The seed of the random draws; the same seed gives the same answer.
     pool : bool
         Whether cells of one severity family share a prior for the shape of their tail, such as
         ``xi``, whose mean and spread are learnt from them all. Cells on ``"auto"`` then take the
         GPD over the threshold, and a pooled cell needs only two different amounts.
+    target_accept : float, optional
+        The acceptance rate that sets the step size; see `fit_bayes`.
+    n_jobs : int, optional
+        Workers; -1 is every core. It does not change the answer.
 
     Returns
     -------

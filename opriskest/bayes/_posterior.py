@@ -83,17 +83,42 @@ class Posterior(Stored, Summarised, Assessed):
         return inference_data(self._chains, self._observed())
 
     def cov_params(self) -> pd.DataFrame:
-        """Return the posterior covariance matrix."""
+        """Return the posterior covariance matrix.
+
+        Returns
+        -------
+        DataFrame
+            Labelled by parameter on both axes.
+        """
         return self.draws.cov()
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return equal-tailed credible intervals, the lower end in column 0 and the upper in 1."""
+        """Return equal-tailed credible intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the posterior probability of an interval.
+
+        Returns
+        -------
+        DataFrame
+            By parameter, with the lower end in column 0 and the upper in 1.
+        """
         return pd.DataFrame(credible_interval(self._chains.flat, alpha).T, self._chains.names)
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the posterior beside the maximum-likelihood fit.
 
-        The columns are ``mean``, ``sd``, ``median``, ``lower``, ``upper``, ``ml`` and ``ml_se``.
+        Parameters
+        ----------
+        alpha : float
+            One less the posterior probability between ``lower`` and ``upper``.
+
+        Returns
+        -------
+        DataFrame
+            By parameter: ``mean``, ``sd``, ``median``, ``lower``, ``upper``, ``ml`` and ``ml_se``.
         """
         table = pd.DataFrame({"mean": self.params, "sd": self.bse, "median": self.draws.median()})
         table[["lower", "upper"]] = self.conf_int(alpha)

@@ -110,9 +110,11 @@ class BayesResults(Posterior):
         Parameters
         ----------
         nrep : int
+            The number of data sets, from evenly spaced draws.
         alpha : float
             One less the share of the data sets that the band holds at each point.
         rng : int or Generator
+            Their seed.
 
         Returns
         -------
@@ -125,12 +127,32 @@ class BayesResults(Posterior):
         return predictive_check(self.model, draws, alpha, rng)
 
     def plot(self, *, rng: Seed = 0) -> "Figure":
-        """Draw `predictive_check` and the parameters' posteriors; return the matplotlib figure."""
+        """Draw `predictive_check` and the parameters' posteriors.
+
+        Parameters
+        ----------
+        rng : int or Generator
+            The seed of the simulated data sets.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         checks = {"Posterior predictive check": self.predictive_check(rng=rng)}
         return later("plots").plot_posterior(self.model.title, checks, self.draws, self.mle.params)
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the posterior beside the ML fit, the sampler's diagnostics and the priors."""
+        """Return the posterior beside the ML fit, the sampler's diagnostics and the priors.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the posterior probability of an interval.
+
+        Returns
+        -------
+        Summary
+        """
         facts: dict[str, object] = {"Observations": self.nobs}
         if isinstance(self.model, SeverityModel):
             facts["P(infinite mean)"] = f"{self.prob_infinite_mean:.3g}"

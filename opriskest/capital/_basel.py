@@ -146,8 +146,9 @@ def basel_standardised(
 
     Examples
     --------
+    >>> import opriskest as ore
     >>> losses = {year: 1e8 for year in range(2015, 2025)}
-    >>> round(basel_standardised(35e9, losses)["capital"] / 1e9, 2)
+    >>> round(ore.basel_standardised(35e9, losses)["capital"] / 1e9, 2)
     3.93
     """
     figures, found = _standardised(

@@ -52,6 +52,14 @@ class Compound(Law):
     ----------
     Grubel and Hermesmeier (1999), Computation of compound distributions I: aliasing errors and
     exponential tilting.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> laws = ore.distributions
+    >>> total = ore.Compound(laws.Poisson(100), laws.Lognormal(0, 2))
+    >>> round(total.mean()), round(total.value_at_risk(0.999))
+    (739, 5853)
     """
 
     frequency: CountLaw
@@ -79,7 +87,7 @@ class Compound(Law):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         return 0.0, largest_total(self.frequency, self.severity)
 

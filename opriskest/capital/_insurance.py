@@ -37,7 +37,8 @@ class Insurance(Parametrised):
 
     Examples
     --------
-    >>> Insurance(deductible=1, limit=10, annual_limit=15, share=0.8).pays([0.5, 8, 40])
+    >>> import opriskest as ore
+    >>> ore.Insurance(deductible=1, limit=10, annual_limit=15, share=0.8).pays([0.5, 8, 40])
     12.0
     """
 

@@ -52,6 +52,14 @@ class Portfolio(Saveable):
     References
     ----------
     Giacometti, Rachev, Chernobai and Bertocchi, section 4.4.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> cell = ore.Compound(ore.distributions.Poisson(100), ore.distributions.Lognormal(0, 2))
+    >>> both = ore.Portfolio({"fraud": cell, "damage": cell}, ore.copulas.Comonotonic(2))
+    >>> round(both.capital(0.999).value_at_risk[0.999])  # twice the VaR of a cell
+    11706
     """
 
     def __init__(self, margins: Mapping[Name, object], copula: Copula | Results) -> None:

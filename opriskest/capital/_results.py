@@ -191,7 +191,25 @@ class CapitalResults(Stored, Summarised, Assessed):
         return self._allocation.copy()
 
     def conf_int(self, alpha: float = 0.05, measure: str = "value_at_risk") -> pd.DataFrame:
-        """Return intervals for the total by level; see `ParameterUncertainty.conf_int`."""
+        """Return percentile intervals for the total, from the bootstrap's refits.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of the intervals.
+        measure : {"value_at_risk", "expected_shortfall"}
+            The figure that they are for.
+
+        Returns
+        -------
+        DataFrame
+            By level, with the lower end in column 0 and the upper in 1.
+
+        Raises
+        ------
+        DataError
+            Unless the capital was computed with ``uncertainty="bootstrap"``.
+        """
         if self.uncertainty is None:
             raise DataError(
                 "an interval needs refits: use LDA's capital(uncertainty='bootstrap'); "
@@ -200,11 +218,32 @@ class CapitalResults(Stored, Summarised, Assessed):
         return self.uncertainty.conf_int(alpha, measure)
 
     def share_of(self, exposure: float) -> pd.DataFrame:
-        """Return the measures and their errors as shares of an exposure, such as total assets."""
+        """Return the measures and their errors as shares of an exposure.
+
+        Parameters
+        ----------
+        exposure : float
+            A positive amount in the unit of the losses, such as total assets.
+
+        Returns
+        -------
+        DataFrame
+            Laid out as `measures`.
+        """
         return self.measures / number(exposure, "exposure", lower=0)
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the capital, its errors and the other dependence cases, as text, HTML or LaTeX."""
+        """Return the capital, its errors and the other dependence cases, as text, HTML or LaTeX.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of the intervals, if there are any.
+
+        Returns
+        -------
+        Summary
+        """
         return capital_summary(self, alpha)
 
     def plot(self, unit: str = "") -> "Figure":

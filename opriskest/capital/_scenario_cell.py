@@ -71,7 +71,8 @@ def scenario_cell(
 
     Examples
     --------
-    >>> cell = scenario_cell({10: 5e6, 100: 4e7}, rate=0.5)
+    >>> import opriskest as ore
+    >>> cell = ore.scenario_cell({10: 5e6, 100: 4e7}, rate=0.5)
     >>> round(float(1 / (0.5 * cell.severity.sf(4e7))))
     100
     """

@@ -123,7 +123,8 @@ def synthetic_ledger(rate: int = 150, rng: Seed = None) -> SyntheticLedger:
 
     Examples
     --------
-    >>> synthetic_ledger(rng=1).losses.price_year
+    >>> import opriskest as ore
+    >>> ore.datasets.synthetic_ledger(rng=1).losses.price_year
     2024
     """
     rate, source = whole(rate, "rate"), generator(rng)

@@ -128,6 +128,7 @@ def pseudo_observations(data: TableLike, *, missing: str = "raise") -> pd.DataFr
     data : array_like or DataFrame
         One column for each risk.
     missing : {"raise", "drop"}
+        Whether a row with a missing value is an error, or is left out.
 
     Returns
     -------
@@ -146,6 +147,7 @@ def kendall_tau(data: TableLike, *, missing: str = "raise") -> pd.DataFrame:
     data : array_like or DataFrame
         One column for each risk.
     missing : {"raise", "drop"}
+        Whether a row with a missing value is an error, or is left out.
 
     Returns
     -------
@@ -163,6 +165,7 @@ def spearman_rho(data: TableLike, *, missing: str = "raise") -> pd.DataFrame:
     data : array_like or DataFrame
         One column for each risk.
     missing : {"raise", "drop"}
+        Whether a row with a missing value is an error, or is left out.
 
     Returns
     -------

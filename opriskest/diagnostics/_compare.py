@@ -61,9 +61,11 @@ def compare(
 
     Parameters
     ----------
-    data, *others
+    data : array_like, LossData, DataFrame, Results, sequence or mapping
         Amounts or `LossData`, to fit severities; a table with a column for each risk, to fit
-        copulas; or fitted models of one kind, given one by one, in a list or in a mapping by name.
+        copulas; or fitted models of one kind, in a list or in a mapping by name.
+    *others : Results
+        More fitted models, when ``data`` is one.
     threshold : float or array_like, optional
         The amounts' collection threshold. `LossData` has its own, which this can raise.
     candidates : sequence of str, optional
@@ -78,7 +80,9 @@ def compare(
         as few as 19 for large data and slow families. Sampling stops early when a p-value is
         plainly large.
     rng : int or Generator
+        The seed of the bootstrap, which is the same for every model.
     n_jobs : int, optional
+        Workers; -1 is every core. It does not change the answer.
     censored, upper, rounded, freq_weights : array_like, optional
         How the amounts were recorded; see `Severity`. `LossData` has its own.
     fixed : mapping, optional
@@ -92,6 +96,14 @@ def compare(
     -----
     FitWarning
         If every model is rejected. Doubts about single models stand in the table.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> losses = ore.datasets.load_danish_cells()
+    >>> ranking = ore.compare(losses, candidates=["exponential", "lognormal", "gpd"], nrep=0)
+    >>> ranking.table["aic"].round().to_dict()
+    {'gpd': 6682.0, 'lognormal': 6689.0, 'exponential': 8103.0}
     """
     observation = RecordingOptions(
         censored=censored, upper=upper, rounded=rounded, freq_weights=freq_weights

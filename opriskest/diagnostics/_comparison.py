@@ -75,11 +75,21 @@ class Comparison(Summarised, Assessed):
         self.warnings, self.notes = as_texts(doubts([self._verdict])), as_texts(remarks(own))
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a copy of the table."""
+        """Return a copy of the table.
+
+        Returns
+        -------
+        DataFrame
+        """
         return self.table.copy()
 
     def summary(self) -> Summary:
-        """Return the comparison as text, HTML or LaTeX."""
+        """Return the comparison as text, HTML or LaTeX.
+
+        Returns
+        -------
+        Summary
+        """
         table = self.table.loc[list(self.fits)].drop(columns=["converged", "warnings"])
         for column in ("llf", "aic", "bic"):
             table[column] = table[column].map("{:,.1f}".format)

@@ -74,7 +74,12 @@ class GoodnessOfFit(Summarised, Assessed):
         return float(self.pvalues[self._decisive])
 
     def summary(self) -> Summary:
-        """Return the tests as text, HTML or LaTeX."""
+        """Return the tests as text, HTML or LaTeX.
+
+        Returns
+        -------
+        Summary
+        """
         table = Table.of_frame(self.table.rename(columns={"pvalue": "p-value"}), digits=4)
         return Summary(f"Goodness of fit: {self._title}", [table], findings=self.findings)
 

@@ -47,7 +47,12 @@ class HypothesisTest(Summarised, Assessed):
         return pd.DataFrame([row], index=[self.name])
 
     def summary(self) -> Summary:
-        """Return the test as text, HTML or LaTeX."""
+        """Return the test as text, HTML or LaTeX.
+
+        Returns
+        -------
+        Summary
+        """
         setting = [["Null:", self.null], ["Alternative:", self.alternative]]
         figures = {"Statistic": self.statistic, "p-value": self.pvalue, **self.details}
         tables = [Table([*setting, ["Reference:", self.reference]]), Table.of_facts(figures)]

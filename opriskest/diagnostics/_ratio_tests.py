@@ -49,7 +49,9 @@ def lr_test(
     nrep : int, optional
         Use the bootstrap, with at most this many replicates. The models need not be nested then.
     rng : int or Generator, optional
+        The seed of the bootstrap.
     n_jobs : int, optional
+        Workers; -1 is every core. It does not change the answer.
 
     Returns
     -------
@@ -144,7 +146,9 @@ def symmetry_test(
     nrep : int
         The most replicates; sampling stops early once the p-value is plainly large.
     rng : int or Generator, optional
+        The seed of the bootstrap.
     n_jobs : int, optional
+        Workers; -1 is every core. It does not change the answer.
 
     Returns
     -------

@@ -63,11 +63,21 @@ class ThresholdScan(Summarised, Assessed):
         self._assess(self.findings, self.warnings, self.notes)
 
     def plot(self) -> "Figure":
-        """Draw the mean excess, Hill and parameter-stability plots, and return the figure."""
+        """Draw the mean excess, Hill and parameter-stability plots.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return later("plots").plot_scan(self)
 
     def summary(self) -> Summary:
-        """Return the scan as text, HTML or LaTeX."""
+        """Return the scan as text, HTML or LaTeX.
+
+        Returns
+        -------
+        Summary
+        """
         table = self.table.drop(columns="note").reset_index()
         table.columns = ["se" if c.endswith("_se") else c.replace("_", " ") for c in table.columns]
         table.index = pd.Index(np.where(self.table.index == self.threshold, "chosen", ""))
@@ -103,6 +113,7 @@ def threshold_scan(
     Parameters
     ----------
     losses : array_like or LossData
+        All the recorded losses, not only the large ones.
     thresholds : array_like, optional
         The default is up to 20 of the losses, from the smallest to the one with 15 above it,
         evenly spaced in the log of the number of exceedances.
@@ -113,9 +124,13 @@ def threshold_scan(
     nrep : int
         The most bootstrap replicates for a p-value; 0 leaves out the tests and the choice.
     rng : int or Generator
+        The seed of the bootstrap.
     n_jobs : int, optional
-    censored, upper, rounded, freq_weights, fixed
-        See `GPDTail`. `LossData` says itself how its losses were recorded.
+        Workers; -1 is every core. It does not change the answer.
+    censored, upper, rounded, freq_weights : array_like, optional
+        How the amounts were recorded; see `GPDTail`. `LossData` has its own.
+    fixed : mapping, optional
+        ``xi`` or ``sigma``, to hold at every threshold.
 
     Returns
     -------

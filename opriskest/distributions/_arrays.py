@@ -81,6 +81,7 @@ class LawArray(Broadcast[Law]):
 
     Examples
     --------
+    >>> import opriskest as ore
     >>> laws = ore.distributions.Lognormal([9, 10], [[1], [2]])
     >>> laws.sf(1e5).round(3)
     array([[0.006, 0.065],
@@ -266,6 +267,7 @@ class CountLawArray(Broadcast[CountLaw]):
 
     Examples
     --------
+    >>> import opriskest as ore
     >>> ore.distributions.Poisson([5, 50]).ppf(0.999)
     array([13., 73.])
     """

@@ -164,7 +164,7 @@ class Broadcast(Generic[One]):
 
         Returns
         -------
-        lower, upper : ndarray
+        tuple of ndarray
         """
         ends = np.transpose([law.support() for law in self._laws.flat])
         return ends[0].reshape(self._shape), ends[1].reshape(self._shape)

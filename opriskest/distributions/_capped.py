@@ -42,7 +42,7 @@ class Capped(Law):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         lower, upper = self.law.support()
         return lower, min(upper, self.cap)

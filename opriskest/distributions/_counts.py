@@ -66,7 +66,7 @@ class CountLaw(Parametrised, ABC):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         return 0.0, float(self.most)
 

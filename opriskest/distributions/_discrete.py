@@ -26,7 +26,9 @@ class Discrete(Law):
 
     Examples
     --------
-    >>> float(Discrete([1e6, 5e6, 2e7], [0.7, 0.25, 0.05]).value_at_risk(0.95))
+    >>> import opriskest as ore
+    >>> law = ore.distributions.Discrete([1e6, 5e6, 2e7], [0.7, 0.25, 0.05])
+    >>> float(law.value_at_risk(0.95))
     5000000.0
     """
 
@@ -56,7 +58,7 @@ class Discrete(Law):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         return self.values[0], self.values[-1]
 

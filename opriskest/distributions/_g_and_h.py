@@ -97,7 +97,7 @@ class GAndH(Law):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         if self.h > 0 or self.g == 0:
             return -math.inf, math.inf

@@ -61,7 +61,7 @@ class GPD(Law):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         return self.loc, self.loc - self.sigma / self.xi if self.xi < 0 else math.inf
 

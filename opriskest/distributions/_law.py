@@ -90,7 +90,7 @@ class Law(Parametrised, ABC):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         return 0.0, math.inf
 

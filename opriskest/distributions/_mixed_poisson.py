@@ -47,7 +47,8 @@ class MixedPoisson(CountLaw):
 
     Examples
     --------
-    >>> month = MixedPoisson(10, 0.0, 0.25, years=1 / 12)
+    >>> import opriskest as ore
+    >>> month = ore.distributions.MixedPoisson(10, 0.0, 0.25, years=1 / 12)
     >>> round(month.over(12).variance())  # 120 + 0.25 * 120**2
     3720
     """

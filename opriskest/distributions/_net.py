@@ -76,7 +76,7 @@ class Net(Law):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         lower, upper = self.law.support()
         return lower * min(self.shares), upper * max(self.shares)

@@ -39,7 +39,7 @@ class Normal(Law):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         return -math.inf, math.inf
 

@@ -27,7 +27,7 @@ class OfLog(Law):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         return self.anchor, math.inf
 

@@ -47,7 +47,7 @@ class Pareto(Law):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         return self.scale, math.inf
 

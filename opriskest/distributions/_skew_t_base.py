@@ -50,7 +50,7 @@ class TabulatedLaw(Law):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         return -math.inf, math.inf
 

@@ -71,7 +71,7 @@ class Spliced(Law):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         return self.body.support()[0], self.tail.support()[1]
 

@@ -51,7 +51,7 @@ class Truncated(Law):
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         lower, upper = self.law.support()
         return max(lower, self.threshold), upper

@@ -100,6 +100,15 @@ class LDA(Saveable):
     ----------
     Angela, Bisignani, Masala and Micocci (2009), section 1.1; Giacometti, Rachev, Chernobai and
     Bertocchi, section 2.
+
+    Examples
+    --------
+    >>> import opriskest as ore
+    >>> losses = ore.datasets.load_danish_cells()
+    >>> fit = ore.LDA(losses, severity="gpd", frequency="poisson", copula="comonotonic").fit()
+    >>> capital = fit.capital(0.999, benchmark=False)
+    >>> capital.standalone[0.999].round(-1).to_dict()  # millions of kroner
+    {'building': 710.0, 'contents': 4870.0, 'profits': 100.0}
     """
 
     def __init__(
@@ -171,6 +180,10 @@ class LDA(Saveable):
         n_jobs : int, optional
             Workers over which the cells are spread; -1 is every core.
 
+        Returns
+        -------
+        LDAResults
+
         Raises
         ------
         DataError
@@ -194,7 +207,25 @@ class LDA(Saveable):
         rng: Seed = None,
         **options: object,
     ) -> "BayesLDAResults":
-        """Sample the posterior of the whole model; see `opriskest.bayes.fit_lda`."""
+        """Sample the posterior of every frequency and severity, and of the copula.
+
+        Parameters
+        ----------
+        priors : mapping, optional
+            By names such as ``"severity.xi[fraud]"``; see `opriskest.bayes.fit_lda`.
+        draws, tune : int
+            The draws kept from each chain, and those spent on tuning before them.
+        chains : int
+            The number of independent chains.
+        rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
+        **options
+            ``pool``, ``target_accept`` and ``n_jobs``; see `opriskest.bayes.fit_lda`.
+
+        Returns
+        -------
+        BayesLDAResults
+        """
         return later("bayes").fit_lda(self, priors, draws, tune, chains, rng, **options)
 
     def fit_quietly(self, n_jobs: int | None = None) -> LDAResults:

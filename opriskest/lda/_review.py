@@ -71,7 +71,12 @@ class Review(Stored, Summarised, Assessed):
             self._assess(findings or review_findings(self), name_cells=self.several)
 
     def summary(self) -> Summary:
-        """Return the sensitivity, the tests and the findings, as text, HTML or LaTeX."""
+        """Return the sensitivity, the tests and the findings, as text, HTML or LaTeX.
+
+        Returns
+        -------
+        Summary
+        """
         tables = []
         if not isinstance(table := self.sensitivity, Failure):
             change = table["change"].map("{:+,.0%}".format).where(table["change"].notna(), "n/a")
@@ -90,6 +95,7 @@ class Review(Stored, Summarised, Assessed):
         Parameters
         ----------
         path : str or path
+            The file, which is replaced if it exists.
         title, unit : str, optional
             See `opriskest.report.write_report`.
         """
@@ -231,6 +237,7 @@ class Review(Stored, Summarised, Assessed):
         cell : str
             The cell's name, or ``""`` for the copula.
         role : {"severity", "frequency", "copula"}
+            The part of the model that was tested.
 
         Returns
         -------

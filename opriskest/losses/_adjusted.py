@@ -78,20 +78,56 @@ class AdjustedLosses(Accounted):
         )
 
     def amounts(self, cell: str | None = None) -> Floats:
-        """Return the adjusted amounts of one cell, or of all."""
+        """Return the adjusted amounts.
+
+        Parameters
+        ----------
+        cell : str, optional
+            One cell; by default all.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._events.amounts[self._events.members(cell)]
 
     def thresholds(self, cell: str | None = None) -> Floats:
-        """Return the thresholds that go with `amounts`; one that landed below zero gives zero."""
+        """Return the thresholds that go with `amounts`; one that landed below zero gives zero.
+
+        Parameters
+        ----------
+        cell : str, optional
+            One cell; by default all.
+
+        Returns
+        -------
+        ndarray
+        """
         return np.maximum(self._thresholds[self._events.members(cell)], 0)
 
     def observation(self, cell: str | None = None) -> Observation:
-        """Return the arguments of a severity estimator, as `LossData.observation` does."""
+        """Return the arguments of a severity estimator, as `LossData.observation` does.
+
+        Parameters
+        ----------
+        cell : str, optional
+            One cell; by default all.
+
+        Returns
+        -------
+        dict
+            ``endog`` holds the adjusted amounts, and ``threshold`` their `thresholds`.
+        """
         events = replace(self._events, thresholds=self.thresholds())
         return events.observation(cell)
 
     def positive(self) -> "AdjustedLosses":
-        """Return the losses above zero; the others move to `excluded`."""
+        """Return the losses above zero; the others move to `excluded`.
+
+        Returns
+        -------
+        AdjustedLosses
+        """
         events = self._events
         keep = events.amounts > 0
         gone = []
@@ -132,6 +168,10 @@ class AdjustedLosses(Accounted):
 
         Each origin is described as it was, and then the whole as "adjusted": the layout of
         Table 1 in Giacometti et al. The log scale counts positive amounts only.
+
+        Returns
+        -------
+        DataFrame
         """
         samples: dict[tuple[str, ...], Floats] = {}
         for cell in self.cells:

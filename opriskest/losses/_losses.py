@@ -119,11 +119,31 @@ class LossData(Accounted, OnRecord, Saveable):
         return self._terms.raised_to is not None or not codes.isdisjoint(_CHANGES)
 
     def amounts(self, cell: str | None = None) -> Floats:
-        """Return the amounts of one cell, or of all, in input order and net of any recovery."""
+        """Return the amounts, in input order and net of any recovery.
+
+        Parameters
+        ----------
+        cell : str, optional
+            One cell; by default all.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._events.amounts[self._events.members(cell)]
 
     def dates(self, cell: str | None = None) -> pd.DatetimeIndex:
-        """Return the dates that go with `amounts`; they are NaT without dates."""
+        """Return the dates that go with `amounts`; they are NaT without dates.
+
+        Parameters
+        ----------
+        cell : str, optional
+            One cell; by default all.
+
+        Returns
+        -------
+        DatetimeIndex
+        """
         members, days = self._events.members(cell), self._events.days
         chosen = np.full(members.size, NO_DAY) if days is None else days[members]
         return pd.DatetimeIndex(chosen.astype("datetime64[us]"), name="date")
@@ -135,11 +155,26 @@ class LossData(Accounted, OnRecord, Saveable):
         ----------
         period : {"week", "month", "quarter", "year"}
             Calendar periods; a week runs from Monday to Sunday.
+
+        Returns
+        -------
+        DataFrame
         """
         return self._tabulate(period, None)
 
     def totals(self, period: str = "month") -> pd.DataFrame:
-        """Return the sum of the losses, laid out as in `counts`."""
+        """Return the sum of the losses, periods by cells, with empty periods as zeros.
+
+        Parameters
+        ----------
+        period : {"week", "month", "quarter", "year"}
+            Calendar periods; a week runs from Monday to Sunday.
+
+        Returns
+        -------
+        DataFrame
+            The amounts are net of any recovery.
+        """
         return self._tabulate(period, self._events.amounts)
 
     def steady_totals(self, period: str) -> pd.DataFrame:
@@ -157,11 +192,26 @@ class LossData(Accounted, OnRecord, Saveable):
         As in Table 1 of Giacometti et al.: ``sd`` divides by n - 1, ``skewness`` is
         m3 / m2^1.5 and ``kurtosis`` is m4 / m2^2 (3 for a normal law). They are NaN where a
         cell has one loss; the last two also where its losses are all equal.
+
+        Returns
+        -------
+        DataFrame
         """
         return describe({(cell,): self.amounts(cell) for cell in self.cells}, ["cell"])
 
     def above(self, threshold: float) -> "LossData":
-        """Return the losses whose gross amount is at or above a higher threshold."""
+        """Return the losses whose gross amount is at or above a higher threshold.
+
+        Parameters
+        ----------
+        threshold : float
+            In the unit of the amounts, and no lower than the present threshold.
+
+        Returns
+        -------
+        LossData
+            It has the new threshold, and lists the smaller losses in `excluded`.
+        """
         threshold = number(threshold, "threshold")
         if threshold < self.threshold:
             raise DataError(
@@ -192,7 +242,18 @@ class LossData(Accounted, OnRecord, Saveable):
         return replace(kept, _window=window)
 
     def without_largest(self, k: int) -> "LossData":
-        """Return the losses without the ``k`` largest of all; of equal ones the first go first."""
+        """Return the losses without the largest; of equal ones the first go first.
+
+        Parameters
+        ----------
+        k : int
+            How many to leave out, of all cells together and by their gross amounts.
+
+        Returns
+        -------
+        LossData
+            It lists them in `excluded`.
+        """
         k = whole(k, "k", lower=0)
         drop = np.zeros(len(self), dtype=bool)
         drop[np.argsort(-self._events.sizes, kind="stable")[:k]] = True
@@ -200,14 +261,35 @@ class LossData(Accounted, OnRecord, Saveable):
         return self._without(drop, reason, "largest")
 
     def select(self, cells: str | Iterable[str]) -> "LossData":
-        """Return the losses of the given cells."""
+        """Return the losses of the given cells.
+
+        Parameters
+        ----------
+        cells : str or iterable of str
+            The cell or cells to keep.
+
+        Returns
+        -------
+        LossData
+            It lists the other losses in `excluded`.
+        """
         codes = [self._events.code(cell) for cell in _names(cells)]
         return self._without(
             ~np.isin(self._events.codes, codes), "cell not selected", "not-selected"
         )
 
     def merge_cells(self, groups: Mapping[str, Iterable[str]]) -> "LossData":
-        """Return the losses with cells joined as ``{new: [old, ...]}``; other cells stay."""
+        """Return the losses with some cells joined; other cells stay.
+
+        Parameters
+        ----------
+        groups : mapping
+            From each new name to the cells that it takes in, as ``{new: [old, ...]}``.
+
+        Returns
+        -------
+        LossData
+        """
         if not isinstance(groups, Mapping):
             raise DataError(f"give the cells to merge as {{new: [old, ...]}}, got {groups!r}")
         renamed: dict[int, str] = {}

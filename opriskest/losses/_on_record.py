@@ -56,6 +56,15 @@ class OnRecord:
 
         It is the latest one, unless all the cell's losses were recorded under higher ones, which
         say nothing of smaller losses. Then it is the lowest of those.
+
+        Parameters
+        ----------
+        cell : str, optional
+            One cell; by default all together.
+
+        Returns
+        -------
+        float
         """
         events = self._events
         if events.thresholds is None:
@@ -91,6 +100,7 @@ class OnRecord:
         Parameters
         ----------
         cell : str, optional
+            One cell; by default all.
         pooled : bool
             Whether to add the cell's external losses, in the data of an `LDA` that has some.
 
@@ -115,6 +125,15 @@ class OnRecord:
         """Return the share of each period that lies inside the window: 1 for a whole period.
 
         With dates of discovery, it is multiplied by the share of the period's losses found so far.
+
+        Parameters
+        ----------
+        period : {"week", "month", "quarter", "year"}
+            Calendar periods, as in `counts`.
+
+        Returns
+        -------
+        Series
         """
         if self._terms.extract is None:
             return self.window_shares(period)
@@ -140,6 +159,7 @@ class OnRecord:
         Parameters
         ----------
         period : {"week", "month", "quarter", "year"}
+            Calendar periods, as in `counts`.
         cell : str, optional
             By default all cells as one.
         law : Law, optional

@@ -45,6 +45,7 @@ def pool_losses(
     Parameters
     ----------
     internal : LossData
+        The firm's own losses, which set the cells and each one's mean and spread.
     external : LossData, or mapping from name to LossData
         One or more sources. Cells match whatever their case and spacing.
     scale : {"log", "money"}

@@ -26,9 +26,11 @@ def plot_pairs(results: CopulaResults, *, pairs: int = 6, rng: Seed = 0) -> Figu
     Parameters
     ----------
     results : CopulaResults
+        A fit of any copula.
     pairs : int
         The most pairs to show; those with the largest rank correlation, of either sign, go first.
     rng : int or Generator
+        The seed of the simulated rows.
 
     Returns
     -------
@@ -70,6 +72,7 @@ def plot_df_profile(results: CopulaResults, *, df: ArrayLike | None = None) -> F
     Parameters
     ----------
     results : CopulaResults
+        A fit of a t or skew-t copula.
     df : array_like, optional
         The default is a grid around the peak.
 

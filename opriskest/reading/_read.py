@@ -176,6 +176,17 @@ def read_losses(
     FitWarning
         For each high finding, as when the rows left out hold much of the money, if ten or
         more losses remain.
+
+    Examples
+    --------
+    >>> import pandas as pd, opriskest as ore
+    >>> table = pd.DataFrame({
+    ...     "amount": ["12,500", "9,000", "48,000"],
+    ...     "date": ["2023-02-14", "2023-09-30", "2024-11-25"],
+    ... })
+    >>> losses = ore.read_losses(table, threshold=10_000, window=(2023, 2024))
+    >>> losses.amounts().tolist(), len(losses.excluded)
+    ?
     """
     # Every other argument is a field of Options.
     options = Options(**{k: v for k, v in locals().items() if k != "path_or_frame"})

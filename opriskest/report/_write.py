@@ -52,7 +52,9 @@ def write_report(
     Parameters
     ----------
     fit : LDAResults
+        The model to report on.
     path : str or path
+        The file, which is replaced if it exists.
     capital : CapitalResults, optional
         From ``fit.capital``. Its levels, seed, horizon, cap and treatment of unrecorded losses
         then hold throughout. Without it, capital is computed for one year of recorded losses.
@@ -68,6 +70,7 @@ def write_report(
         The most replicates for a test of fit; 0 skips the tests. The copula, and a severity that
         is slow to refit, get a fifth as many, but 19 if that is allowed.
     title : str
+        The report's heading.
     unit : str, optional
         What the amounts are in, such as ``"EUR"`` or ``"million DKK"``. The default is the
         currency that the input showed, if any.
@@ -135,14 +138,28 @@ def write_tables(
     Parameters
     ----------
     fit : LDAResults
+        The model to report on.
     path : str or path
         Ending in ``.xlsx`` or ``.tex``.
     capital : CapitalResults, optional
+        From ``fit.capital``; see `write_report`.
     full : bool
         Whether to add the slow parts: tests of fit, bounds, additivity, the cross-check,
         sensitivity and the backtest.
-    levels, nrep, rng, n_jobs, gof_nrep, title, unit
-        See `write_report`; here there is no bootstrap by default.
+    levels : float or array_like, optional
+        Without ``capital``, its levels; by default 0.995 and 0.999.
+    nrep : int
+        Without ``capital``, the bootstrap refits behind its interval; by default there is none.
+    rng : int or Generator, optional
+        Without ``capital``, the seed.
+    n_jobs : int, optional
+        Workers; -1 is every core. It does not change the answer.
+    gof_nrep : int
+        With ``full``, the most replicates for a test of fit.
+    title : str
+        The document's heading.
+    unit : str, optional
+        What the amounts are in; see `write_report`.
     """
     render = _exporter(path)
     unit, gof_nrep = _checked(fit, unit, gof_nrep)
@@ -170,12 +187,15 @@ def write_comparison_report(
         A result of `compare`, or a mapping from each cell to such a result or to a sentence that
         says why it has none.
     path : str or path
+        The file, which is replaced if it exists.
     losses : LossData, optional
         Adds the data, the rows left out and the input's hash.
     seed : int, optional
         The seed that `compare` was given, to be stated.
-    title, unit
-        See `write_report`.
+    title : str
+        The report's heading.
+    unit : str, optional
+        What the amounts are in; see `write_report`.
     """
     _check_destination(path)
     with quietly():
@@ -192,7 +212,23 @@ def write_comparison_tables(
     title: str = _COMPARISON_TITLE,
     unit: str | None = None,
 ) -> None:
-    """Write the tables of `write_comparison_report` to a path ending in ``.xlsx`` or ``.tex``."""
+    """Write the tables of `write_comparison_report` as a workbook or as a LaTeX document.
+
+    Parameters
+    ----------
+    comparisons : Comparison or mapping
+        A result of `compare`, or one for each cell; see `write_comparison_report`.
+    path : str or path
+        Ending in ``.xlsx`` or ``.tex``.
+    losses : LossData, optional
+        Adds the data, the rows left out and the input's hash.
+    seed : int, optional
+        The seed that `compare` was given, to be stated.
+    title : str
+        The document's heading.
+    unit : str, optional
+        What the amounts are in; see `write_report`.
+    """
     render = _exporter(path)
     with quietly():
         document = comparison_document(comparisons, losses, seed, title, _unit(unit, losses))

@@ -181,7 +181,7 @@ class Family:
 
         Returns
         -------
-        lower, upper : float
+        tuple of float
         """
         return 0.0, math.inf
 
