@@ -37,6 +37,7 @@ from opriskest.base._optimiser import (
     Curvature as Curvature,
     Optimum as Optimum,
     maximise as maximise,
+    roughly as roughly,
 )
 from opriskest.base._profile import Contour as Contour, Profile as Profile, gradient as gradient
 from opriskest.base._refit import (

@@ -5,7 +5,10 @@ point has zero likelihood, which is routine where the support moves with the par
 rule is the Newton decrement, which bounds the log-likelihood still to be gained.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +19,7 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 Curvature = Callable[[Floats], Floats]
 
 # A decrement of 1e-10 puts the estimate within 1e-5 standard errors, before the last step.
-_SETTLED = 1e-10
+_SETTLED = ContextVar("settled", default=1e-10)
 # Below this, rounding in the sum over many rows can hide the gain from a line search.
 _ROUNDING = 1e-6
 _LONGEST_STEP = 3.0
@@ -31,6 +34,16 @@ class Optimum:
     converged: bool
     iterations: int
     at_bound: tuple[int, ...]
+
+
+@contextmanager
+def roughly() -> Iterator[None]:
+    """End each search with the first step of under a thirtieth of a standard error."""
+    token = _SETTLED.set(1e-3)
+    try:
+        yield
+    finally:
+        _SETTLED.reset(token)
 
 
 def maximise(
@@ -68,15 +81,22 @@ def maximise(
                     break
                 information = None
                 continue
-            converged = abs(decrement) < _SETTLED
+            converged = abs(decrement) < _SETTLED.get()
             information = _bfgs(information, found[0] - x, slope - found[2]) if secant else None
             x, value, slope = found
+    if _is_inside(x, bounds):
+        return Optimum(x, float(value), converged, iteration, ())
     pressing = ((x <= lower) | (x >= upper)) & (lower < upper)
     return Optimum(x, float(value), converged, iteration, tuple(np.flatnonzero(pressing).tolist()))
 
 
 def _is_finite(value: float, slope: Floats) -> bool:
-    return bool(np.isfinite(value + slope.sum()))
+    return math.isfinite(sum(slope.tolist(), value))
+
+
+def _is_inside(x: Floats, bounds: Floats) -> bool:
+    # On a few coordinates, NumPy's comparisons cost a good part of a cheap objective.
+    return all(low < at < high for at, low, high in zip(x.tolist(), *bounds.tolist(), strict=True))
 
 
 def _differenced(objective: Objective, x: Floats, slope: Floats, bounds: Floats) -> Floats:
@@ -125,9 +145,9 @@ def solve(information: Floats, slope: Floats) -> Floats:
 
 def _newton_step(information: Floats, x: Floats, slope: Floats, bounds: Floats) -> Floats:
     """Return the Newton step in the coordinates that a bound does not block."""
-    at_lower, at_upper = x <= bounds[0], x >= bounds[1]
-    if not (at_lower | at_upper).any():
+    if _is_inside(x, bounds):
         return solve(information, slope)
+    at_lower, at_upper = x <= bounds[0], x >= bounds[1]
     moving = ~((at_lower & (slope <= 0)) | (at_upper & (slope >= 0)))
     while True:
         step = np.zeros_like(x)
@@ -143,12 +163,16 @@ def _line_search(
 ) -> tuple[Floats, float, Floats] | None:
     """Return the first point along the step that gains enough, with its value and gradient."""
     decrement = float(slope @ step)
-    wall = np.where(step > 0, bounds[1], bounds[0])
-    room = np.where(step != 0, (wall - x) / step, np.inf)
-    length = min(1.0, _LONGEST_STEP / np.abs(step).max(initial=_LONGEST_STEP), room.min())
+    length, room = _LONGEST_STEP / max([_LONGEST_STEP, *map(abs, step.tolist())]), None
+    if not _is_inside(x + length * step, bounds):
+        wall = np.where(step > 0, bounds[1], bounds[0])
+        room = np.where(step != 0, (wall - x) / step, np.inf)
+        length = min(length, room.min())
     slack = 1e-13 * abs(value) if decrement < _ROUNDING else 0.0
     for _ in range(4 if decrement < _ROUNDING else 40):
-        trial = np.where(length >= room, wall, x + length * step)
+        trial = x + length * step
+        if room is not None:
+            trial = np.where(length >= room, wall, trial)
         trial_value, trial_slope = objective(trial)
         gained = trial_value - value >= 1e-4 * length * decrement - slack
         if gained and _is_finite(trial_value, trial_slope):

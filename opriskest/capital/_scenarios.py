@@ -10,6 +10,7 @@ no weight exceeds 2.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import chain
 from typing import Protocol
 
@@ -179,14 +180,16 @@ class Scenarios:
 
 def _latent_grids(copula: Copula, deepest: float, steps: int) -> tuple[Floats, Floats, Floats]:
     """Return by column the start and width of even steps in asinh(latent), and log tails there."""
-    grids: dict[Law, tuple[float, float, Floats]] = {}
-    laws = [copula.latent_law(column) for column in range(copula.dim)]
-    for law in set(laws):
-        start, end = np.arcsinh(law.quantile_at([math.log1p(-_LOWER_TAIL), math.log(deepest)]))
-        logsf = law.log_survival(np.sinh(np.linspace(start, end, steps + 1)))
-        grids[law] = start, (end - start) / steps, np.minimum.accumulate(logsf)
-    starts, widths, tails = zip(*(grids[law] for law in laws), strict=True)
+    grids = (_latent_grid(copula.latent_law(j), deepest, steps) for j in range(copula.dim))
+    starts, widths, tails = zip(*grids, strict=True)
     return np.array(starts), np.array(widths), np.array(tails)
+
+
+@lru_cache(maxsize=64)
+def _latent_grid(law: Law, deepest: float, steps: int) -> tuple[float, float, Floats]:
+    start, end = np.arcsinh(law.quantile_at([math.log1p(-_LOWER_TAIL), math.log(deepest)]))
+    logsf = law.log_survival(np.sinh(np.linspace(start, end, steps + 1)))
+    return start, (end - start) / steps, np.minimum.accumulate(logsf)
 
 
 def _capped_quantiles(law: Margin, logsf: Floats, cap: float) -> Floats:
@@ -202,7 +205,7 @@ def _cuts(margins: Sequence[Margin], values: Floats, logsf: Floats, least: float
 
     A line across such a step would give losses that cannot occur, and misplace their probability.
     """
-    rises = np.pad(np.diff(values), ((0, 0), (1, 1)))
+    rises = np.diff(values, prepend=values[:, :1], append=values[:, -1:])
     rows, steps = np.nonzero(rises[:, 1:-1] > np.maximum(8 * (rises[:, :-2] + rises[:, 2:]), least))
     if not rows.size:
         return np.empty(0)

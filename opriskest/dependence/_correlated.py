@@ -100,26 +100,40 @@ class CorrelatedModel(StructuredModel[R]):
         """Return the censored likelihood's terms and their slopes; an invalid matrix has none."""
 
         def compute() -> tuple[Floats, list[Slope]]:
-            point, pairs = self._point(natural), self._pairs
+            point = self._point(natural)
             if not math.isfinite(point.half_log_determinant):
-                return np.full(len(pairs.kind), -np.inf), []
-            logs, slopes = pairs.logs(self._pair_law(point, Shift(), pairs.levels)), []
-            for shift, jacobian in self._shifts(point):
-                rise = pairs.logs(self._pair_law(point, shift, pairs.levels)) - logs
-                # A difference of the likelihood has no bias, where one of its logarithm would.
-                slopes.append(Slope(np.expm1(rise) / STEP, jacobian))
-            return logs, slopes
+                return np.full(len(self._pairs.kind), -np.inf), []
+            return self._pair_terms_at(point)
 
         return self._remembered("pair terms", natural.tobytes(), compute)
 
+    def _pair_terms_at(self, point: Point) -> tuple[Floats, list[Slope]]:
+        pairs = self._pairs
+        logs, slopes = pairs.logs(self._pair_law(point, Shift(), pairs.levels)), []
+        for shift, jacobian in self._shifts(point):
+            rise = pairs.logs(self._pair_law(point, shift, pairs.levels)) - logs
+            # A difference of the likelihood has no bias, where one of its logarithm would.
+            slopes.append(Slope(np.expm1(rise) / STEP, jacobian))
+        return logs, slopes
+
+    @property
+    def _jacobians(self) -> tuple[Floats, Floats]:
+        """By kind of pair, the slopes in the coordinates of its correlation and of the last."""
+
+        def compute() -> tuple[Floats, Floats]:
+            pairs, places = self._pairs, np.arange(len(self.space.names))
+            owners = pair_matrix(self._pattern.classes, self.dim)[pairs.first, pairs.second, None]
+            return 1.0 * (owners == places), np.ones_like(owners) * (places == places[-1])
+
+        return self._remembered("jacobians", None, compute)
+
     def _shifts(self, point: Point) -> Iterator[tuple[Shift, Floats]]:
         """Yield a step in each parameter of a pair, and by kind its slopes in the coordinates."""
-        pairs, size = self._pairs, len(self.space.names)
-        stretch = 1 - point.corr[pairs.first, pairs.second] ** 2
-        owners = pair_matrix(self._pattern.classes, self.dim)[pairs.first, pairs.second]
-        yield Shift(corr=STEP * stretch), (owners[:, None] == np.arange(size)) / stretch[:, None]
+        of_corr, of_eta = self._jacobians
+        stretch = 1 - point.corr[self._pairs.first, self._pairs.second] ** 2
+        yield Shift(corr=STEP * stretch), of_corr / stretch[:, None]
         if self.df is None:
-            yield Shift(eta=STEP), np.tile(np.arange(size) == size - 1, (len(owners), 1)) * 1.0
+            yield Shift(eta=STEP), of_eta
 
     def _by_df(self, params: Floats) -> Floats:
         """Return the derivative of each natural coordinate in its parameter."""

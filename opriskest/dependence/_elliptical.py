@@ -13,7 +13,9 @@ from opriskest._typing import Floats, Ints, TableLike
 from opriskest.base import Curvature, Estimate, Optimum
 from opriskest.dependence._correlated import CorrelatedModel, Point, Terms
 from opriskest.dependence._margins import Margins
+from opriskest.dependence._normal_pairs import NormalPairs
 from opriskest.dependence._pair_laws import EllipticalPairs, Shift
+from opriskest.dependence._pairs import Slope
 from opriskest.dependence._patterns import GroupsLike
 from opriskest.dependence._ranks import kendall, kendall_influence
 from opriskest.dependence._results import CopulaResults
@@ -94,13 +96,23 @@ class Elliptical(CorrelatedModel[CopulaResults]):
 
     def _pair_law(self, point: Point, shift: Shift, levels: Floats) -> EllipticalPairs:
         eta = point.eta * (point.eta > 1e-15) + shift.eta
-        x = self._remembered(
+        corr = point.corr[self._pairs.first, self._pairs.second]
+        return EllipticalPairs(corr + shift.corr, eta, self._at_levels(eta, levels))
+
+    def _at_levels(self, eta: float, levels: Floats) -> Floats:
+        return self._remembered(
             "levels",
             (eta, len(levels)),
             lambda: StudentTLaw(df_of(eta)).quantile_at(np.log1p(-levels)),
         )
-        corr = point.corr[self._pairs.first, self._pairs.second]
-        return EllipticalPairs(corr + shift.corr, eta, x)
+
+    def _pair_terms_at(self, point: Point) -> tuple[Floats, list[Slope]]:
+        if point.eta:
+            return super()._pair_terms_at(point)
+        pairs = self._pairs
+        corr, x = point.corr[pairs.first, pairs.second], self._at_levels(0.0, pairs.levels)
+        logs, *slopes = pairs.logs_with_slopes(NormalPairs(corr, x, by_eta=self.df is None))
+        return logs, list(map(Slope, slopes, self._jacobians))
 
     def _curvature(self) -> Curvature:
         return self._outer_product if self._is_pairwise else self._information

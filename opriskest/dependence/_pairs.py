@@ -8,6 +8,7 @@ one is computed once.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -52,6 +53,19 @@ class _Corners(NamedTuple):
             values[self.unknown] = function(*self.arguments)
         return np.log(np.maximum(self.signs @ values, 1e-300) / self.widths)
 
+    def with_slopes(self, function: Callable[[Ints, Ints, Ints], Floats]) -> Floats:
+        """Return `logs` and their derivatives, from a function that has a row for each."""
+        found = function(*self.arguments)
+        values = np.zeros((len(found), *self.known.shape))
+        values[0] = self.known
+        for row, part in zip(values, found, strict=True):
+            row[self.unknown] = part
+        sums = self.signs @ values
+        chances = np.maximum(sums[0], 1e-300)
+        sums *= (sums[0] > 1e-300) / chances
+        sums[0] = np.log(chances / self.widths)
+        return sums
+
 
 class Pairs:
     """The distinct terms of a table whose values lie in ``ranges``, of shape (2, rows, columns).
@@ -71,7 +85,7 @@ class Pairs:
 
     def __init__(self, ranges: Floats, classes: Ints, symmetric: bool = True) -> None:
         self._shape = ranges.shape
-        self._columns = np.array(np.triu_indices(ranges.shape[2], 1))
+        self._columns = _column_pairs(ranges.shape[2])
         self.first, self.second = self._columns[:, np.unique(classes, return_index=True)[1]]
         table, places = np.unique(np.append(ranges, [0.0, 1.0]), return_inverse=True)
         self.levels, size = table[1:-1], len(table)
@@ -119,6 +133,24 @@ class Pairs:
     def logs(self, law: PairLaw) -> Floats:
         """Return each term's log-likelihood, under copulas on `levels`."""
         return self._logs(law, *self._layout)
+
+    def logs_with_slopes(self, law: PairLaw) -> Floats:
+        """Return `logs` and their derivatives, under a law whose answers have a row for each."""
+        _, arguments, mixed, boxes = self._layout
+        parts = (
+            law.logpdf(*arguments),
+            mixed.with_slopes(law.conditional),
+            boxes.with_slopes(law.cdf),
+        )
+        return np.concatenate(parts, axis=1).take(self._places, axis=1)
+
+    @cached_property
+    def _places(self) -> Ints:
+        """Each term's place when those with no range, one and two are laid end to end."""
+        exact, _, mixed, boxes = self._layout
+        places = np.empty_like(self.kind)
+        places[np.concatenate([exact, mixed.terms, boxes.terms])] = np.arange(len(places))
+        return places
 
     def _logs(
         self, law: PairLaw, exact: Ints, arguments: Ints, mixed: _Corners, boxes: _Corners
@@ -183,6 +215,11 @@ class Pairs:
         places = (columns + dim * np.arange(rows)[:, None]).ravel()
         totals = (side.take(self._where, axis=1).ravel() for side in sides.swapaxes(0, 1))
         return np.reshape([np.bincount(places, t, rows * dim) for t in totals], self._shape)
+
+
+@cache
+def _column_pairs(dim: int) -> Ints:
+    return np.array(np.triu_indices(dim, 1))
 
 
 def _distinct(keys: Ints, bound: int) -> tuple[Ints, Ints]:

@@ -4,7 +4,7 @@ import copy
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from opriskest.dependence._patterns import STRUCTURES, GroupsLike, pattern_of, r
 from opriskest.dependence._shrinkage import departures
 from opriskest.dependence._space import CorrelationSpace
 from opriskest.distributions import Lognormal, Prior
-from opriskest.numerics import repair, to_correlation
+from opriskest.numerics import Labelled, repair, to_correlation
 
 # Quantiles overflow not far below this df.
 _LEAST_DF = 0.1
@@ -197,9 +197,9 @@ class StructuredModel(CopulaModel[R]):
         """Return the matrix of unit diagonal that the structure makes of another's pairs."""
         return self._pattern.matrix(self._pattern.summarise(matrix))
 
-    def _named(self, matrix: Floats) -> Floats | pd.DataFrame:
-        names = list(self.columns)
-        return pd.DataFrame(matrix, names, names) if self._labelled else matrix
+    def _named(self, matrix: Floats) -> Floats:
+        # A copula's constructor takes a labelled matrix for an array, as it does a DataFrame.
+        return cast(Floats, Labelled(matrix, self.columns)) if self._labelled else matrix
 
     def _law(self, params: Floats) -> Copula:
         corr, skew, df = self._split(params)

@@ -1,6 +1,6 @@
 """Poisson and negative binomial fits to counts by period."""
 
-from functools import cached_property
+import copy
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -9,8 +9,9 @@ from scipy import special
 
 from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base import Estimate, Parameter, Space, positive
+from opriskest.base import Estimate, Optimum, Parameter, Space, positive
 from opriskest.distributions import T4, CountLaw, NegativeBinomial, Poisson, Prior, nb2
+from opriskest.frequency._dispersion import profile_root
 from opriskest.frequency._glm import Covariates, fit_glm
 from opriskest.frequency._periodic import NO_DISPERSION, CountModel, CountResults, rate_prior
 
@@ -117,7 +118,7 @@ class Frequency(CountModel[FrequencyResults]):
         # The dispersion is that of a period, which is the sum of its units of exposure.
         return NegativeBinomial(params[0], params[1] * self._period)
 
-    @cached_property
+    @property
     def _period(self) -> float:
         """The exposure of a typical period: the median, counting each period by its exposure."""
         ordered = np.sort(self.exposure)
@@ -130,7 +131,9 @@ class Frequency(CountModel[FrequencyResults]):
     def _loglikeobs(self, params: Floats) -> Floats:
         mean = params[0] * self.exposure
         poisson = special.xlogy(self.endog, mean) - mean - special.gammaln(self.endog + 1)
-        return poisson if self._is_poisson else poisson + nb2.log_ratio(self.endog, mean, params[1])
+        if self._is_poisson or not params[1]:
+            return poisson
+        return poisson + nb2.log_ratio(self.endog, mean, params[1])
 
     def _score_obs(self, params: Floats) -> Floats:
         mean = params[0] * self.exposure
@@ -158,11 +161,29 @@ class Frequency(CountModel[FrequencyResults]):
             poisson, optimum.value, False, optimum.iterations, (finding,), limit, at_edge=(1,)
         )
 
+    def optimum(self, start: Floats | None, maxiter: int) -> Optimum:
+        has_dispersion = self._mean_rate > 0 and not self._is_poisson
+        root = profile_root(self.endog, self.exposure, maxiter) if has_dispersion else None
+        if root is None:
+            return super().optimum(start, maxiter)
+        free, value = self.space.to_free(root.params), float(self._loglikeobs(root.params).sum())
+        return Optimum(free, value, root.converged, root.iterations, () if root.params[1] else (1,))
+
+    def warm_start(self, estimate: Estimate) -> None:
+        return None  # A resample's own moments are nearer, and cost less.
+
     def resampled(self, rng: np.random.Generator) -> Self:
         rows = rng.integers(self.nobs, size=self.nobs)
-        return self.replaced(counts=self.endog[rows], exposure=self.exposure[rows])
+        return self._on(self.endog[rows], self.exposure[rows])
 
     def simulated(self, estimate: Estimate, rng: np.random.Generator) -> Self:
         means, dispersion = self.period_moments(estimate.params)
         mixing = rng.gamma(1 / dispersion, dispersion) if dispersion.all() else 1.0
-        return self.replaced(counts=rng.poisson(means * mixing))
+        return self._on(rng.poisson(means * mixing).astype(float), self.exposure)
+
+    def _on(self, counts: Floats, exposure: Floats) -> Self:
+        """Return this model on as many other periods, which need no checks."""
+        model = copy.copy(self)
+        model.endog, model.exposure = counts, exposure
+        model._mean_rate = float(counts.sum() / exposure.sum())
+        return model

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opriskest._errors import Failure
-from opriskest.base import Estimate, Results, refitted
+from opriskest.base import Estimate, Results, refitted, roughly
 from opriskest.frequency import CountResults
 from opriskest.lda._part import FrequencyPart
 from opriskest.lda._shocks import with_drawn_share
@@ -78,7 +78,8 @@ def draw_copula(fit: "LDAResults", rng: np.random.Generator) -> Estimate | Failu
     part = fit.copula
     if not isinstance(part, Results):
         return None
-    refit = refitted(part.model, part.method, part.estimate, "nonparametric", rng)
+    with roughly():
+        refit = refitted(part.model, part.method, part.estimate, "nonparametric", rng)
     return refit if isinstance(refit, Failure) else with_drawn_share(part, refit, rng)
 
 

@@ -55,6 +55,8 @@ class Table(NamedTuple):
     tails: Floats
     # By state and each of SCORES, the total's place among the nodes.
     places: Floats
+    # By node and state, the chance of a total between that node and the next.
+    masses: Floats
 
 
 class GivenFactor(Saveable):
@@ -80,7 +82,8 @@ class GivenFactor(Saveable):
         nodes = np.unique(nodes)
         scores = np.array([np.interp(nodes, row, SCORES) for row in logs])
         places = np.interp(logs, nodes, np.arange(len(nodes)))
-        return Table((states[1:] + states[:-1]) / 2, special.ndtr(-scores), places)
+        tails = special.ndtr(-scores)
+        return Table((states[1:] + states[:-1]) / 2, tails, places, -np.diff(tails).T.copy())
 
     def _states(self) -> Floats:
         """Return logs of the factor, so close that the count's own noise hides the steps."""

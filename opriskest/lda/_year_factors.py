@@ -19,7 +19,7 @@ class _Column:
     """A total's normal score, from that of its factor and its own score given the factor."""
 
     def __init__(self, given: GivenFactor, variance: float) -> None:
-        edges, self._tails, self._places = given.table
+        edges, self._tails, self._places, self._masses = given.table
         logs = FACTORS[given.counts.factor].log_quantiles(_FACTOR_SCORES, max(variance, 1e-10))
         self._cuts = np.interp(edges, logs, _FACTOR_SCORES)
         self._above = np.concatenate([[1.0], special.ndtr(-self._cuts), [0.0]])
@@ -42,8 +42,7 @@ class _Column:
         count = len(self._scores)
         places = np.minimum(np.interp(scores, self._scores, np.arange(count)), count - 1.000001)
         node, (pick, within) = places.astype(np.intp), rng.random((2, len(scores)))
-        state = np.searchsorted(self._by_node, node + pick) - node * len(self._weights)
-        state = np.clip(state, 0, len(self._weights) - 1)
+        state = self._states(node, pick)
         high, low = self._tails[state, node], self._tails[state, node + 1]
         tails = (
             self._above[state] - within * self._weights[state],
@@ -52,11 +51,14 @@ class _Column:
         factor, own = -special.ndtri(np.clip(tails, 1e-16, 1 - 1e-9))
         return factor, own
 
-    @cached_property
-    def _by_node(self) -> Floats:
-        """Each node's number plus the distribution function of the state, given that node."""
-        masses = np.cumsum(-np.diff(self._tails).T * self._weights + 1e-300, axis=1)
-        return (masses / masses[:, -1:] + np.arange(len(masses))[:, None]).ravel()
+    def _states(self, nodes: Ints, uniforms: Floats) -> Ints:
+        """Invert the distribution function of the state, given each node."""
+        # Scenarios from the upper tail meet few of the nodes.
+        met, rows = np.unique(nodes, return_inverse=True)
+        masses = np.cumsum(self._masses[met] * self._weights + 1e-300, axis=1)
+        in_turn = (masses / masses[:, -1:] + np.arange(len(met))[:, None]).ravel()
+        states = np.searchsorted(in_turn, rows + uniforms) - rows * len(self._weights)
+        return np.clip(states, 0, len(self._weights) - 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from opriskest.numerics._bessel import (
 )
 from opriskest.numerics._cdf_table import CdfTable as CdfTable, Piecewise as Piecewise
 from opriskest.numerics._correlation import (
+    Labelled as Labelled,
     checked_correlation as checked_correlation,
     labelled_square as labelled_square,
     nearest_correlation as nearest_correlation,

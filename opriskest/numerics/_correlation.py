@@ -1,6 +1,7 @@
 """Checking and repairing correlation matrices."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,20 @@ _ROUNDING = 1e-8
 _SINGULAR = 1e-13
 
 
+class Labelled(NamedTuple):
+    """A square matrix with its labels, in place of a DataFrame where many are made."""
+
+    values: Floats
+    labels: tuple[str, ...] | None
+
+
 def labelled_square(matrix: TableLike, name: str) -> tuple[Floats, tuple[str, ...] | None]:
     """Return a finite symmetric matrix, and its labels if it is a labelled DataFrame."""
-    table = as_pandas(matrix)
-    labels = _labels(table, name) if isinstance(table, pd.DataFrame) else None
-    if labels and isinstance(table, pd.DataFrame) and not isinstance(table.index, pd.RangeIndex):
-        table = table.set_axis(map(str, table.index), axis=0).loc[list(labels)]
+    table, labels = matrix if isinstance(matrix, Labelled) else (as_pandas(matrix), None)
+    if isinstance(table, pd.DataFrame):
+        labels, rows = _labels(table, name), table.index
+        if labels and not isinstance(rows, pd.RangeIndex) and not rows.equals(table.columns):
+            table = table.set_axis(map(str, rows), axis=0).loc[list(labels)]
     values = floats(table, name)
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
         raise DataError(f"{name} must be a square matrix, got shape {values.shape}")

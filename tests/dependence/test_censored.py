@@ -61,6 +61,14 @@ def test_likelihood_is_that_of_the_definition_and_the_gradient_its_slope(name, s
     )
 
 
+def test_the_slope_at_the_gaussian_limit_is_that_of_the_t_likelihood():
+    model = catalogue.build("t", HEAPED, ties="censored")
+    free = model.space.to_free(somewhere(model))
+    values = [model.objective(np.append(free[:-1], eta))[0] for eta in (0.0, 1e-4, 2e-4)]
+    slope = model.objective(np.append(free[:-1], 0.0))[1][-1]
+    assert slope == pytest.approx(np.dot([-3, 4, -1], values) / 2e-4, rel=1e-5)  # differences
+
+
 @pytest.mark.parametrize("name", ["t", "survival-clayton", "skew-t", "gh-skew-t"])
 def test_rank_correction_is_the_effect_of_moving_the_ranks(name):
     data = SPARSE[:40]

@@ -33,6 +33,17 @@ def test_negative_binomial_agrees_with_statsmodels():
     assert fit.llf == pytest.approx(peer.llf, rel=1e-10)
 
 
+@pytest.mark.parametrize("exposure", [np.ones(60), np.resize([0.3, 1.0, 1.0, 4.0], 60)])
+@pytest.mark.parametrize("rate", [0.8, 300.0])
+def test_a_resample_of_few_distinct_exposures_agrees_with_statsmodels(exposure, rate):
+    rng = np.random.default_rng(2)
+    counts = rng.poisson(rate * exposure * rng.gamma(1.0, 1.0, 60))
+    drawn = ore.Frequency(counts, "negbin", exposure).resampled(rng)
+    found, peer = drawn.estimate("mle"), nb2(drawn.endog, np.ones(60), drawn.exposure)
+    assert_allclose(found.params, [np.exp(peer.params[0]), peer.params[1]], rtol=FITTED)
+    assert found.llf == pytest.approx(peer.llf, rel=1e-10)
+
+
 def test_poisson_has_its_closed_form():
     fit = ore.Frequency([3, 0, 7, 1], exposure=[1, 1, 1, 0.5]).fit()
     assert_allclose([fit.params.rate, fit.bse.rate], np.array([11, 11**0.5]) / 3.5, rtol=1e-8)
