@@ -148,7 +148,7 @@ def basel_standardised(
     --------
     >>> import opriskest as ore
     >>> losses = {year: 1e8 for year in range(2015, 2025)}
-    >>> round(ore.basel_standardised(35e9, losses)["capital"] / 1e9, 2)
+    >>> round(float(ore.basel_standardised(35e9, losses)["capital"]) / 1e9, 2)
     3.93
     """
     figures, found = _standardised(

@@ -181,12 +181,12 @@ def read_losses(
     --------
     >>> import pandas as pd, opriskest as ore
     >>> table = pd.DataFrame({
-    ...     "amount": ["12,500", "9,000", "48,000"],
+    ...     "amount": ["12,500.00", "9,000.00", "48,000.50"],
     ...     "date": ["2023-02-14", "2023-09-30", "2024-11-25"],
     ... })
     >>> losses = ore.read_losses(table, threshold=10_000, window=(2023, 2024))
     >>> losses.amounts().tolist(), len(losses.excluded)
-    ?
+    ([12500.0, 48000.5], 1)
     """
     # Every other argument is a field of Options.
     options = Options(**{k: v for k, v in locals().items() if k != "path_or_frame"})
