@@ -88,7 +88,8 @@ def margin_findings(margins: Mapping[Hashable, Law], levels: Floats) -> Iterator
         if law.tail_index <= 1:
             yield _INFINITE_SHORTFALL(
                 "The mean loss is infinite, and so are the total's expected loss and expected "
-                "shortfall. The VaR is finite, but can exceed the sum of the cells' VaRs.",
+                "shortfall. The VaR is finite"
+                + (", but can exceed the sum of the cells' VaRs." if len(margins) > 1 else "."),
                 cell=str(name),
                 tail_index=law.tail_index,
             )

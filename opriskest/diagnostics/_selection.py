@@ -18,7 +18,7 @@ from scipy import special
 from opriskest._errors import Failure
 from opriskest._findings import Assessed, Cause, Finding
 from opriskest._typing import Floats
-from opriskest.base import show
+from opriskest._words import short
 from opriskest.diagnostics import _candidates
 from opriskest.diagnostics._comparison import BEST_MODEL
 from opriskest.diagnostics._edf import edf_statistics
@@ -202,7 +202,7 @@ def _fault(fit: SeverityResults, p_tail: float, too_light: bool) -> tuple[int, s
     if not fit.converged:
         return _NO_MAXIMUM, "no maximum inside the family"
     if math.isfinite(top := fit.observed_dist.support()[1]):
-        return _BOUNDED, f"it rules out any loss above {show(top, 3)}"
+        return _BOUNDED, f"it rules out any loss above {short(top)}"
     if p_tail < _TAIL_LEVEL:
         return _TAIL, f"its tail is too {'light' if too_light else 'heavy'} for the largest losses"
     if fit.n_params > 2 and fit.nobs < _LOSSES_PER_PARAMETER * fit.n_params:
@@ -270,6 +270,6 @@ def _close_call(best: str, second: str, rows: dict[str, _Row]) -> tuple[Finding,
         return ()
     text = (
         f"The choice is close: {second} fits about as well as {best}, and puts the 99.9% "
-        f"quantile of a loss at {show(other, 3)} rather than {show(own, 3)}."
+        f"quantile of a loss at {short(other)} rather than {short(own)}."
     )
     return (_CLOSE_CALL(text, model=best, rival=second, quantile=own, rival_quantile=other),)

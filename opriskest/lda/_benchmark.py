@@ -37,6 +37,8 @@ def with_benchmark(
     text = (
         "The benchmark keeps the counts and the dependence, and averages each severity over "
         "several families, with the tails pooled across cells."
+        if len(fit.cells) > 1
+        else "The benchmark keeps the counts, and averages the severity over several families."
     )
     found = _METHOD(text), *_comparison(capital, benchmark)
     return capital.replaced(benchmark=benchmark).adding(*found)
@@ -73,8 +75,9 @@ def _comparison(capital: CapitalResults, benchmark: CapitalResults) -> Iterator[
     if stake < math.log(_FAR) and not is_outside:
         return
     gaps = (capital.standalone[level] - benchmark.standalone[level]) * (own - other)
+    changed = "severities averaged and pooled" if len(gaps) > 1 else "severity averaged"
     yield _APART(
-        f"With the severities averaged and pooled the capital is {factor(other / own)}: "
+        f"With the {changed} the capital is {factor(other / own)}: "
         f"{short(other)}, not {short(own)}."
         + " The fitted figure lies outside its own 95% interval."
         * is_outside,

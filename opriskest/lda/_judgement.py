@@ -70,6 +70,13 @@ _SHORT = Cause(
     "Add earlier years, or external losses.",
 )
 
+_OVER_CAP = Cause(
+    "loss-above-cap",
+    "note",
+    "A loss on record is larger than the cap",
+    "Check that the cap is in the unit of the losses, and that no future loss can pass it.",
+)
+
 DECISIVE = 2.0
 _THIN_LOSSES, _SHORT_YEARS, _MINOR_SHARE = 100, 5, 0.05
 # At a tail index of 1, the 99.9% VaR is typically 70 times the worst of ten years.
@@ -94,6 +101,7 @@ def capital_findings(fit: "LDAResults", capital: CapitalResults, basis: Basis) -
         _worst_year,
         _wide_interval,
         _short_window,
+        _above_cap,
     )
     return [found for check in checks for found in check(case)]
 
@@ -292,6 +300,20 @@ def _wide_interval(case: WhatIf) -> Iterator[Finding]:
         weight=min(stake(ratio) / 2, 5),
         ratio=ratio,
     )
+
+
+def _above_cap(case: WhatIf) -> Iterator[Finding]:
+    for name in case.fit.cells:
+        cap, amounts = case.basis.cap_of(name), case.fit.model.losses.amounts(name)
+        if cap is not None and (above := int(np.sum(amounts > cap))):
+            largest = float(np.max(amounts))
+            yield _OVER_CAP(
+                f"The cap of {short(cap)} is below {count(above, 'loss', 'losses')} on record, "
+                f"of up to {short(largest)}.",
+                cell=name,
+                losses=above,
+                largest=largest,
+            )
 
 
 def _short_window(case: WhatIf) -> Iterator[Finding]:

@@ -13,6 +13,7 @@ from opriskest._findings import Cause, Finding, warn
 from opriskest._later import later
 from opriskest._saveable import Saveable, State
 from opriskest._typing import Seed
+from opriskest._words import option
 from opriskest.capital import Compound
 from opriskest.dependence import STRUCTURES
 from opriskest.lda._cell import CellResults, observed_law
@@ -156,13 +157,8 @@ class LDA(Saveable):
         named = any(isinstance(spec, str) for spec in self.frequency.values())
         if year_effects in ("common", "separate") and not named:
             raise DataError(f"year_effects={year_effects!r} needs a frequency that is to be fitted")
-        if losses.window is None and (named or isinstance(self.copula, str)):
-            raise DataError(
-                "the losses have no dates, so nothing tells how often they occur; name the column "
-                "with date= (command line: --date), or give the losses a year as "
-                "frequency=Poisson(12) (command line: --frequency 12) and, for several cells, a "
-                "copula such as 'comonotonic'"
-            )
+        if losses.window is None:
+            _check_undated(named, isinstance(self.copula, str))
 
     def __repr__(self) -> str:
         return f"<LDA of {len(self.losses):,} losses in {len(self.losses.cells)} cell(s)>"
@@ -357,6 +353,22 @@ def _regrouped(spec: ByCell[T], group: list[str], name: str) -> ByCell[T | str]:
     named = {_spec(spec, cell) for cell in group} - {"auto"}
     kept = {cell: value for cell, value in spec.items() if cell not in group}
     return {name: named.pop() if len(named) == 1 else "auto"} | kept
+
+
+def _check_undated(fits_frequency: bool, fits_copula: bool) -> None:
+    """Refuse what cannot be fitted without dates, and name only the remedies still needed."""
+    lacking = {}
+    if fits_frequency:
+        rate = option("frequency", "Poisson(12)", "frequency 12")
+        lacking["how often they occur"] = f"the losses a year as {rate}"
+    if fits_copula:
+        copula = option("copula", "'comonotonic'", "copula comonotonic")
+        lacking["how the cells move together"] = f"a copula such as {copula}"
+    if lacking:
+        raise DataError(
+            f"the losses have no dates, so nothing tells {' or '.join(lacking)}; name the column "
+            f"with {option('date')}, or give {' and '.join(lacking.values())}"
+        )
 
 
 def _by_cell(

@@ -23,7 +23,7 @@ HARDSHIPS = {"share": "Share recorded, if lognormal", "xi": "Shape xi, if GPD"}
 HARDSHIPS_NOTE = (
     "A lognormal with no maximum tends to a Pareto law, and a tiny share recorded leaves the "
     "losses below the threshold unknown. A shape of 1 or more is an infinite mean, unless losses "
-    "are capped. Empty periods weaken the estimate of dependence."
+    "are capped."
 )
 
 
@@ -35,7 +35,7 @@ def cell_overview(fit: "LDAResults", basis: Basis, level: float) -> pd.DataFrame
             "frequency": part_name(cell.frequency),
             "per year": cell.annual.frequency.rate,
             "severity": part_name(cell.severity),
-            "tail index": cell._total(Basis(cap=basis.cap)).tail_index,
+            "tail index": cell.annual.tail_index,
             "VaR": _value_at_risk(cell, basis, level),
             "runner-up": cell.runner_up and part_name(cell.runner_up),
             "runner-up's VaR": cell.runner_up

@@ -11,6 +11,7 @@ from opriskest._errors import Failure
 from opriskest._findings import Cause, Finding, Level
 from opriskest._words import factor, times
 from opriskest.diagnostics import LEVEL
+from opriskest.lda._basis import Basis
 from opriskest.lda._cell import part_name
 from opriskest.lda._judgement import DECISIVE, ONE_LOSS, stake, weighted
 
@@ -97,7 +98,9 @@ def _moves(ratios: pd.Series) -> str:
         return factor(far)
     if abs(near - 1) < 0.01:
         return f"up to {factor(far)}"
-    return f"between {factor(near)} and {factor(far)}"
+    first, last = factor(near), factor(far)
+    size, _, direction = first.partition(" ")
+    return f"{size} to {last}" if last.endswith(direction) else f"between {first} and {last}"
 
 
 def _two_losses(review: "Review") -> Iterator[Finding]:
@@ -108,13 +111,27 @@ def _two_losses(review: "Review") -> Iterator[Finding]:
         yield ONE_LOSS(text, level="medium", weight=weight, ratio=max(ratios, key=stake))
 
 
+def _threshold_ratios(review: "Review") -> pd.Series:
+    """Return the ratios at higher thresholds, with the mean of the losses that they drop added.
+
+    Under a light tail those losses are much of the capital, which is no fault of the threshold.
+    """
+    ratios, basis = _ratios(review, "threshold"), Basis.of(**review.capital.basis)
+    losses = review.fit.model.losses
+    if basis.unrecorded or not losses.years or ratios.empty:
+        return ratios
+    thresholds = [float(case.replace(",", "")) for _, case in ratios.index]
+    total, kept = losses.amounts().sum(), (losses.above(t).amounts().sum() for t in thresholds)
+    return ratios + [(total - own) * basis.years / losses.years / review.value for own in kept]
+
+
 def _assumptions(review: "Review") -> Iterator[Finding]:
-    topics = (
-        (_THRESHOLD, ("threshold",), "With only the losses above a higher threshold"),
-        (_COPULA, ("copula", "copula df"), "From independence to perfect dependence"),
-    )
-    for cause, assumptions, opening in topics:
-        ratios = _ratios(review, *assumptions)
+    higher = "Fitted from a higher threshold, with the smaller losses at their mean total"
+    joined = "From independence to perfect dependence"
+    for cause, ratios, opening in (
+        (_THRESHOLD, _threshold_ratios(review), higher),
+        (_COPULA, _ratios(review, "copula", "copula df"), joined),
+    ):
         if (weight := _most_at_stake(ratios)) >= math.log(_NOTED):
             level: Level = "medium" if weight >= math.log(_MATERIAL) else "note"
             text = f"{opening}, the capital is {_moves(ratios)}."

@@ -39,6 +39,7 @@ def lda_summary(fit: "LDAResults", cap: Caps) -> Summary:
         facts |= {"From": start, "To": end, "Years": losses.years, "Period": fit.model.period}
     basis = fit.basis_of(1.0, "exclude", cap, "year", None)
     overview = cell_overview(fit, basis, _LEVEL).rename(columns={"VaR": "VaR 99.9%"})
+    overview["tail index"] = [i if i < math.inf else "light" for i in overview["tail index"]]
     capped = ", with losses capped" * (basis.cap is not None)
     hard, remarks = difficulties(fit, basis)
     tables = [

@@ -62,7 +62,7 @@ def capital_section(review: Review, unit: str) -> Section:
         period = review.fit.model.period
         blocks.append(_bounds(review))
         blocks += _additivity(review, unit, review.additivity, "the model")
-        if len(review.fit.cells) > 1:
+        if len(review.fit.cells) > 1 and review.fit.model.losses.window is not None:
             blocks += _additivity(review, unit, review.past_additivity, f"past {period}s")
     if review.full:
         blocks.append(_cross_check(review))
@@ -147,9 +147,9 @@ def _cells_alone(review: Review) -> Table:
     columns = [CELL, *(Column(key, f"VaR {key}", "money") for key in sorted(frame, key=_level))]
     if capital.uncertainty is not None:
         frame[["low", "high"]] = capital.uncertainty.standalone_conf_int().loc[level]
-        edges = capital.uncertainty.n_boundary
-        if edges.any():
-            frame["edge"] = [edges.get(f"{name}: severity", 0) for name in frame.index]
+        edges = [capital.uncertainty.n_boundary.get(f"{name}: severity", 0) for name in frame.index]
+        if any(edges):
+            frame["edge"] = edges
     frame["expected_shortfall"] = capital.standalone_es[level]
     if capital.benchmark is not None:
         frame["benchmark"] = capital.benchmark.standalone[level]

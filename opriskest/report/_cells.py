@@ -66,7 +66,8 @@ def _choices(review: Review) -> Table:
         Column("warnings", "Warnings", "count"),
     ]
     frame = _parts.tail_words(frame.rename(columns={"tail index": "tail_index"}))
-    return Table("Cells", "The chosen laws", frame, columns, _parts.TAIL_NOTE)
+    note = _parts.TAIL_NOTE + " These are before the cap." * bool(review.capital.basis.get("cap"))
+    return Table("Cells", "The chosen laws", frame, columns, note)
 
 
 def _warnings(review: Review, cell: str) -> tuple[str, ...]:
@@ -119,7 +120,9 @@ def _difficulties(review: Review) -> Table:
         Column("empty", f"Empty {period}s", "share"),
     ]
     title = "What makes the data hard, whichever family is chosen"
-    return Table("Difficulties", title, frame.rename_axis("cell"), columns, HARDSHIPS_NOTE)
+    is_joined = "empty" in frame and len(frame) > 1
+    note = HARDSHIPS_NOTE + " Empty periods weaken the estimate of dependence." * is_joined
+    return Table("Difficulties", title, frame.rename_axis("cell"), columns, note)
 
 
 def _cell(review: Review, unit: str, cell: CellResults) -> list[Block]:
@@ -156,7 +159,8 @@ def _standing(review: Review, unit: str, cell: CellResults) -> str:
     capital, level = review.capital, review.level
     text = (
         f"{count(cell.nobs, 'loss', 'losses')}, {rounded(cell.annual.frequency.rate)} a year. "
-        f"Alone, its {percent(level)} VaR is {money(capital.standalone.at[cell.name, level], unit)}"
+        f"{'Alone, its' if review.several else 'The'} {percent(level)} VaR is "
+        f"{money(capital.standalone.at[cell.name, level], unit)}"
     )
     if capital.uncertainty is None:
         return f"{text}."

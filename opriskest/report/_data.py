@@ -55,14 +55,18 @@ def data_section(losses: LossData, unit: str) -> Section:
     dates = "No dates are used."
     if losses.window is not None:
         start, end = losses.window
-        dates = f"They cover {losses.years:.3g} years, from {start:%Y-%m-%d} to {end:%Y-%m-%d}."
+        span = "one year" if (years := f"{losses.years:.3g}") == "1" else f"{years} years"
+        dates = f"They cover {span}, from {start:%Y-%m-%d} to {end:%Y-%m-%d}."
     gone = losses.rows_left_out
     added = len(excluded) - gone
-    text = (
-        f"Of {count(len(losses) + len(excluded), 'row')} in the input, {len(losses):,} are kept "
-        f"as losses{threshold}, {f'{added:,} are added to their events, ' * bool(added)}"
-        f"and {f'{gone:,}' if gone else 'none'} left out. "
-    )
+    rows = count(len(losses) + len(excluded), "row")
+    text = f"The input has {rows}, all kept as losses{threshold}. "
+    if len(excluded):
+        text = (
+            f"Of {rows} in the input, {len(losses):,} are kept as losses{threshold}, "
+            f"{f'{added:,} added to their events, ' * bool(added)}"
+            f"and {f'{gone:,}' if gone else 'none'} left out. "
+        )
     blocks: list[Block] = [Text(text + dates), _statistics(losses), _largest(losses)]
     if len(excluded):
         groups = excluded.groupby("reason", sort=False)["row"]

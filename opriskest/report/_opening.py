@@ -147,8 +147,9 @@ def _errors(review: Review) -> Table:
         if capital.nsim
         else "Nothing was simulated, so there is no Monte Carlo error."
     )
+    total = "each cell's total" if review.several else "the total"
     note = (
-        f"{_interval_words(review)} {simulation} The numerical "
-        "error is that of computing each cell's total on a grid."
+        f"{_interval_words(review)} {simulation} The numerical error is that of computing {total} "
+        "on a grid."
     )
     return Table("Capital", "Three kinds of error, kept apart", frame, columns, note)

@@ -34,11 +34,14 @@ def sensitivity_section(review: Review, unit: str) -> Section:
     if isinstance(found, Failure):
         return Section("sensitivity", "Sensitivity", [unavailable("The sensitivity", found)])
     frame = found.set_axis(pd.Index([_case(*key) for key in found.index], name="case"))
+    simulated = (
+        f", on {SIDE_SCENARIOS:,} scenarios with one seed, so the first can differ from the "
+        "headline by a few Monte Carlo errors"
+    ) * bool(review.capital.nsim)
     text = (
-        f"Each case changes one assumption and computes the {percent(review.level)} VaR again, "
-        f"on {SIDE_SCENARIOS:,} scenarios with one seed, so the first can differ from the headline "
-        "by a few Monte Carlo errors. A higher threshold also drops the losses below it. A family "
-        "that is forced on the losses may fit them badly."
+        f"Each case changes one assumption and computes the {percent(review.level)} VaR again"
+        f"{simulated}. A higher threshold also drops the losses below it. A family that is forced "
+        "on the losses may fit them badly."
     )
     absent = "A dash marks a case that could not be computed; its note says why."
     columns = [
@@ -73,8 +76,9 @@ def backtest_section(review: Review, unit: str) -> Section:
         return Section("backtest", "Backtest", [unavailable("The backtest", frame)])
     text = (
         f"This counts the {period}s whose recorded total exceeded the model's VaR for one "
-        f"{period}, before any cap. The model was fitted to the same periods, so the test is "
-        "lenient. It checks the body of the law, and cannot reach the level of the capital."
+        f"{period}{_before_terms(review.capital.basis)}. The model was fitted to the same "
+        f"{period}s, so the test is lenient. It checks the body of the law, and cannot reach the "
+        "level of the capital."
     )
     columns = [
         CELL,
@@ -94,16 +98,19 @@ def backtest_section(review: Review, unit: str) -> Section:
     return Section("backtest", "Backtest", [Text(text), table, *_past_years(review, unit)])
 
 
+def _before_terms(basis: Mapping[str, object]) -> str:
+    return ", before any cap or insurance" * bool(basis.get("cap") or basis.get("insurance"))
+
+
 def year_columns(level: float, basis: Mapping[str, object]) -> list[Column]:
     """Return the columns of `LDAResults.past_years`, which knows of no cap and no insurance."""
-    before = ", before any cap or insurance" * bool(basis.get("cap") or basis.get("insurance"))
     return [
         Column("year", "Year"),
         Column("total", "Recorded total", "money"),
         Column("lower", "Predicted 2.5%", "money"),
         Column("median", "Median", "money"),
         Column("upper", "97.5%", "money"),
-        Column("value_at_risk", f"{percent(level)} VaR{before}", "money"),
+        Column("value_at_risk", f"{percent(level)} VaR{_before_terms(basis)}", "money"),
     ]
 
 
@@ -112,12 +119,15 @@ def _past_years(review: Review, unit: str) -> list[Block]:
     if isinstance(fitted, Failure):
         return [unavailable("The test of whole years", fitted)]
     columns = year_columns(review.level, review.capital.basis)
-    text = (
-        "Bad years can pass a test of shorter periods, so each whole year is set against the "
-        "model's law for a year. Out of time, the same families are fitted to the earlier years "
-        "alone; that band leaves out the error in those estimates."
-    )
+    period = review.fit.model.period
+    text = f"A bad year can pass a test of {period}s. " * (period != "year")
+    text += "Each whole year is set against the model's law for a year."
     second = None if isinstance(earlier, Failure) else earlier
+    if second is not None:
+        text += (
+            " Out of time, the same families are fitted to the earlier years alone; that band "
+            "leaves out the error in those estimates."
+        )
     plot = partial(capital_plot, "plot_past_years", fitted, second, unit)
     return [
         Text(text),

@@ -36,7 +36,7 @@ _SMALL_SHARE = Cause(
     "small-share-recorded",
     "medium",
     "A fit implies that few losses reach the threshold, or cannot say how many",
-    "Rely on observed_dist, and not on dist or unrecorded().",
+    "Rely on the law of recorded losses (observed_dist), not on figures below the threshold.",
 )
 _PILED = Cause(
     "possible-censoring",

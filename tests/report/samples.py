@@ -7,6 +7,7 @@ from html.parser import HTMLParser
 import pandas as pd
 
 import opriskest as ore
+from opriskest import report
 from tests.lda import synthetic
 
 THRESHOLD = synthetic.THRESHOLD
@@ -71,6 +72,14 @@ class Page(HTMLParser):
             if table in path and any(tag == "td" for tag, _, _ in path):
                 rows.setdefault(next(n for tag, n, _ in path if tag == "tr"), []).append(text)
         return list(rows.values())
+
+
+def written(fit, tmp_path, capital=None, **options):
+    path = tmp_path / "report.html"
+    report.write_report(fit, path, capital or capital_of(fit), **{"gof_nrep": 0, **options})
+    page = Page(path)
+    assert not RAW.search(page.prose)
+    return page
 
 
 def number(text):

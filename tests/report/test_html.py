@@ -14,18 +14,10 @@ from opriskest import report
 from opriskest.copulas import Gaussian
 from opriskest.distributions import Lognormal, Poisson
 from tests.lda import synthetic
-from tests.report.samples import NAMES, RAW, THRESHOLD, Page, capital_of, fitted, number
+from tests.report.samples import NAMES, RAW, THRESHOLD, Page, capital_of, fitted, number, written
 
 # Tables show three significant digits or more, and errors two.
 THREE_DIGITS, TWO_DIGITS = 5e-3, 5e-2
-
-
-def written(fit, tmp_path, capital=None, **options):
-    path = tmp_path / "report.html"
-    report.write_report(fit, path, capital or capital_of(fit), **{"gof_nrep": 0, **options})
-    page = Page(path)
-    assert not RAW.search(page.prose)
-    return page
 
 
 def one_cell(**options):
