@@ -140,6 +140,8 @@ class Chains(Saveable):
 def sample(targets: Sequence[Target], settings: Settings) -> Chains:
     """Sample independent targets, and set their draws side by side."""
     runs: dict[int, list[Run]] = {}
+    for target in targets:
+        target.expect((settings.draws + settings.tune) * settings.chains)
     pending, n_jobs = list(range(len(targets))), _workers(targets, settings)
     for accept in settings.acceptances:
         jobs = [(targets[i], (i, chain)) for i in pending for chain in range(settings.chains)]

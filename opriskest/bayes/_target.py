@@ -10,6 +10,7 @@ from opriskest._typing import Floats
 from opriskest.base import maximise, spans
 from opriskest.bayes._density import Density, Evaluation
 from opriskest.bayes._pooling import Pool
+from opriskest.bayes._surface import EVALUATIONS, Surface
 
 # Differences are taken over this share of a posterior standard deviation.
 _STEP = 1e-4
@@ -57,6 +58,7 @@ class Target:
         held = np.concatenate([density.held for density in densities])
         self.fixed = [name for name, is_held in zip(names, held, strict=True) if is_held]
         self._recent: dict[bytes, Evaluation] = {}
+        self._surface: Surface | None = None
         self._parts = list(zip(densities, spans([len(d.names) for d in densities]), strict=True))
         bounds = np.hstack([density.bounds for density in densities])
         self._box = SoftBox(bounds, np.full(size, 0.3))
@@ -71,6 +73,8 @@ class Target:
 
     def __call__(self, coordinates: Floats) -> Evaluation:
         """Evaluate the posterior; where floats cannot, its density is zero."""
+        if self._surface and (found := self._surface(coordinates)):
+            return found
         key = coordinates.tobytes()
         if (found := self._recent.pop(key, None)) is None:
             with np.errstate(all="ignore"):
@@ -80,6 +84,13 @@ class Target:
             self._recent.pop(next(iter(self._recent)))
         self._recent[key] = found
         return found
+
+    def expect(self, iterations: int) -> None:
+        """Tabulate a slow posterior of two parameters, if this many iterations will repay it."""
+        is_slow = any(density.model.slow for density, _ in self._parts)
+        if is_slow and len(self.names) == 2 and iterations > EVALUATIONS:
+            with np.errstate(all="ignore"):
+                self._surface = Surface(self)
 
     def draw_prior(self, count: int, rng: np.random.Generator) -> Floats | None:
         """Return draws from the prior, by importance resampling; None if no proposal suits it."""

@@ -178,3 +178,20 @@ def test_a_scenario_and_lkj_check_their_numbers():
     for build in (lambda: Scenario(-1, 20), lambda: Scenario(1, 20, factor=1), lambda: LKJ(0)):
         with pytest.raises(ore.DataError, match="must lie in"):
             build()
+
+
+def test_a_slow_posterior_is_read_from_a_table_only_where_that_is_exact():
+    fit = ore.StableSymmetrised(d.FoldedStable(1.2, 1).rvs(300, 1), 0).fit_quietly()
+    direct, tabulated = (Target([Density(fit, None)], ["alpha", "scale"]) for _ in range(2))
+    tabulated.expect(4000)
+    assert tabulated._surface.is_exact
+    for point in np.array([[0.3, -1.1], [-4.4, 4.5], [4.6, 0]]):
+        for found, exact in zip(tabulated(point), direct(point), strict=True):
+            np.testing.assert_allclose(found, exact, 1e-7, 1e-5)  # the table's own tolerance
+    # A kink in the prior is more than a polynomial can follow.
+    kinked = stats.laplace(fit.params["alpha"], 0.1)
+    rough = Target([Density(fit, {"alpha": kinked})], ["alpha", "scale"])
+    before = rough(np.array([0.3, -1.1])).log_prior
+    rough.expect(4000)
+    assert not rough._surface.is_exact
+    assert rough(np.array([0.3, -1.1])).log_prior == before
