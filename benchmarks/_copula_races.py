@@ -9,6 +9,7 @@ import pandas as pd
 import opriskest as ore
 from benchmarks._r import in_r
 from benchmarks._race import Peer, Race, timed
+from benchmarks._release import release_peer
 from opriskest import copulas
 from opriskest._typing import Floats
 
@@ -132,7 +133,10 @@ RACES: list[Race] = [
         "Azzalini skew-t copula, d = 5, n = 1,000, with errors",
         _skew_data,
         partial(_fit, ore.SkewTCopula),
-        [Peer("R copula::fitCopula, plain t", _R_T_FIT, None, _PLAIN_T, 3)],
+        [
+            release_peer(partial(_fit, ore.SkewTCopula), 1e-5, "each table has its own error", 3),
+            Peer("R copula::fitCopula, plain t", _R_T_FIT, None, _PLAIN_T, 3),
+        ],
     ),
     Race(
         "gh",

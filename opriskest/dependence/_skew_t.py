@@ -15,9 +15,9 @@ from opriskest.dependence._charts import CentredSkew
 from opriskest.dependence._correlated import Point, Terms
 from opriskest.dependence._moments import Moments, SkewTMoments, from_moments, kurtosis_df
 from opriskest.dependence._skew_results import SkewCopulaResults
-from opriskest.dependence._skewed import SkewedModel
+from opriskest.dependence._skewed import MarginReader, SkewedModel
 from opriskest.dependence._space import CorrelationSpace, Full
-from opriskest.distributions import T4, SkewT, skew_t_logpdf, skew_t_terms
+from opriskest.distributions import T4, SkewQuantiles, SkewT, skew_t_logpdf, skew_t_terms
 from opriskest.numerics import to_correlation
 
 _NOTE = (
@@ -120,6 +120,9 @@ class SkewTCopula(SkewedModel):
 
     def _copula(self, corr: Floats, skew: Floats, df: float) -> copulas.SkewT:
         return copulas.SkewT(corr, skew, df)
+
+    def _reader(self, log_odds: Floats) -> MarginReader:
+        return SkewQuantiles(log_odds)
 
     def _shapes(self, point: Point) -> tuple[Floats, Floats]:
         # The margins' shapes depend on R alpha and on alpha' R alpha.

@@ -3,8 +3,9 @@
 import dataclasses
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
-from typing import ClassVar
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -21,6 +22,9 @@ from opriskest.dependence._pairs import Pairs
 from opriskest.dependence._skew_results import SkewCopulaResults
 from opriskest.dependence._student_t import StudentTCopula
 from opriskest.distributions import Margin, TabulatedLaw, df_of
+
+# From some margins' skewness and 1 / df to the rows of each one's `Margin`.
+MarginReader: TypeAlias = Callable[[Floats, float], Floats]
 
 # Every start takes a few steps, and only the best go on to a maximum.
 _STARTS, _FIRST_STEPS, _FINALISTS = 8, 8, 3
@@ -130,23 +134,36 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
 
     def _margins(self, shapes: Floats, eta: float) -> Margin:
         """Return every pseudo-observation's quantile, under its column's shape."""
-        odds, where = self._remembered("odds", None, self._distinct_odds)
-
-        def column(j: int) -> Floats:
-            law = type(self)._margin_law(shapes[j], df_of(eta))
-            return self._remembered(f"margin {j}", law, lambda: np.array(law.margin(odds[j])))
-
+        readers, where = self._remembered("odds", None, self._distinct_odds)
         if self._are_alike:
-            return Margin(*column(0)[:, where])
-        columns = [column(j).take(where[j], axis=1) for j in range(self.dim)]
-        return Margin(*np.stack(columns, axis=2))
+            return Margin(*readers[0][0](shapes[:1], eta)[0][:, where])
+        found = np.empty((self.dim, len(Margin._fields), self.nobs))
+        for reader, columns in readers:
+            for j, rows in zip(columns, reader(shapes[columns], eta), strict=True):
+                rows.take(where[j], axis=1, out=found[j], mode="clip")
+        return Margin(*found.transpose(1, 2, 0))
 
-    def _distinct_odds(self) -> tuple[list[Floats], Ints]:
-        """Return the distinct log odds of each margin, and where each observation is among them."""
+    def _distinct_odds(self) -> tuple[list[tuple[MarginReader, list[int]]], Ints]:
+        """Return a reader for the columns that share their odds, and each observation's place."""
         groups = [self.uniforms] if self._are_alike else self.uniforms.T
         distinct, where = zip(*(np.unique(u, return_inverse=True) for u in groups), strict=True)
-        odds = [special.logit(values) for values in distinct]
-        return odds, where[0].reshape(self.uniforms.shape) if self._are_alike else np.array(where)
+        # Untied ranks are the same in every column.
+        sharing: dict[bytes, list[int]] = {}
+        for j, values in enumerate(distinct):
+            sharing.setdefault(values.tobytes(), []).append(j)
+        readers = [(self._reader(special.logit(distinct[js[0]])), js) for js in sharing.values()]
+        places = where[0].reshape(self.uniforms.shape) if self._are_alike else np.array(where)
+        return readers, places
+
+    def _reader(self, log_odds: Floats) -> MarginReader:
+        law = type(self)._margin_law
+
+        # A step in one column's skewness leaves the other margins as they were.
+        @lru_cache(maxsize=2 * self.dim)
+        def margin(shape: float, eta: float) -> Margin:
+            return law(shape, df_of(eta)).margin(log_odds)
+
+        return lambda shapes, eta: np.array([margin(shape, eta) for shape in shapes.tolist()])
 
     def _score(self, by_corr: Floats, by_skew: Floats, by_eta: Floats, point: Point) -> Floats:
         """Lay out the derivatives by parameter; ``by_corr`` still lacks the determinant's part."""

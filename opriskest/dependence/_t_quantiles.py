@@ -3,19 +3,13 @@
 import math
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy import special
 
 from opriskest._typing import Floats
 from opriskest.distributions import StudentT, df_of
+from opriskest.numerics.chebyshev import Chebyshev
 
-_ORDER = 16
-_WIDTH = 1.5
-# Nodes that include both ends make neighbouring pieces meet, and the Gaussian limit exact.
-_NODES = chebyshev.chebpts2(_ORDER)
-_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
-_SLOPE = np.vstack([chebyshev.chebder(np.eye(_ORDER)), np.zeros(_ORDER)])
-_DEGREES = np.arange(_ORDER)
+_POLYNOMIAL, _WIDTH = Chebyshev(16), 1.5
 
 
 class TQuantiles:
@@ -36,10 +30,9 @@ class TQuantiles:
         piece = int(position)
         if piece not in self._pieces:
             self._pieces[piece] = self._build(piece)
-        basis = np.cos(_DEGREES * math.acos(2 * (position - piece) - 1))
-        level, slope = np.array([basis, basis @ _SLOPE]) @ self._pieces[piece]
+        level, slope = _POLYNOMIAL.with_slope(2 * (position - piece) - 1) @ self._pieces[piece]
         return np.sinh(level), np.cosh(level) * slope * (2 / _WIDTH / (1 / self._reach + eta))
 
     def _build(self, piece: int) -> Floats:
-        etas = np.expm1((piece + (_NODES + 1) / 2) * _WIDTH) / self._reach
-        return _FIT @ np.arcsinh([StudentT(df_of(eta)).quantile_at(self._logs) for eta in etas])
+        etas = np.expm1((piece + (_POLYNOMIAL.nodes + 1) / 2) * _WIDTH) / self._reach
+        return np.arcsinh([StudentT(df_of(eta)).quantile_at(self._logs) for eta in etas])

@@ -48,6 +48,7 @@ from opriskest.distributions._of_log import log_above as log_above
 from opriskest.distributions._pareto import Pareto
 from opriskest.distributions._poisson import Poisson
 from opriskest.distributions._scipy import ScipyLaw as ScipyLaw
+from opriskest.distributions._skew_quantiles import SkewQuantiles as SkewQuantiles
 from opriskest.distributions._skew_t import (
     SkewT,
     mean_size as mean_size,

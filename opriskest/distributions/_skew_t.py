@@ -17,7 +17,7 @@ def mean_size(df: float) -> float:
 
 
 def skew_t_logpdf(square: Floats, lean: Floats, eta: float, dim: int) -> Floats:
-    """Return the first of `skew_t_terms`, at a third of the cost."""
+    """Return the first of `skew_t_terms` alone."""
     slant = lean * np.sqrt((1 + dim * eta) / (1 + eta * square))
     tilt = math.log(2) + t.t_logcdf(slant, t.df_of(eta) + dim)
     return t.log_constant(eta, dim)[0] + t.log_kernel(square, eta, dim) + tilt
@@ -31,14 +31,13 @@ def skew_t_terms(square: Floats, lean: Floats, eta: float, dim: int) -> tuple[Fl
     widened, spread = 1 + dim * eta, 1 + eta * square
     root = np.sqrt(widened / spread)
     slant, inner_eta = lean * root, eta / widened
-    log_tilt = t.t_logcdf(slant, t.df_of(inner_eta))
-    hazard = np.exp(t.t_logpdf(slant, t.df_of(inner_eta)) - log_tilt)
+    log_tilt, hazard, tilt_slope = t.t_tail_terms(slant, inner_eta)
     constant, constant_slope = t.log_constant(eta, dim)
     value = t.log_kernel(square, eta, dim) + log_tilt + (constant + math.log(2))
     pull = hazard * slant
     by_eta = constant_slope + t.log_kernel_slope(square, eta, dim)
-    by_eta += pull / 2 * (dim / widened - square / spread)
-    by_eta += t.t_logcdf_slope(slant, inner_eta, log_tilt) / widened**2
+    by_eta = by_eta + pull / 2 * (dim / widened - square / spread)
+    by_eta += tilt_slope / widened**2
     return value, -(widened + eta * pull) / (2 * spread), hazard * root, by_eta
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -9,9 +10,12 @@ from scipy import special
 from opriskest._typing import Floats
 from opriskest.distributions._law import Law
 from opriskest.distributions._normal import LOG_ROOT_TWO_PI
+from opriskest.numerics.chebyshev import Chebyshev
 
 # Below this log probability, the incomplete beta function is close to underflow.
 _DEEP = -600.0
+# Mills' ratio is tabulated in 1 / (1 + x / _MILLS_TURN) and sqrt(1 + 8 eta).
+_MILLS_TURN, _BY_SIZE, _BY_ROOT = 2.0, Chebyshev(29), Chebyshev(26)
 
 
 def log_constant(eta: float, dim: int = 1) -> tuple[float, float]:
@@ -72,14 +76,55 @@ def t_logcdf(x: Floats, df: float) -> Floats:
     return value
 
 
-def t_logcdf_slope(x: Floats, eta: float, logcdf: Floats) -> Floats:
-    """Return the derivative of log P(T <= x) in eta, to about 1e-9.
+def t_tail_terms(x: Floats, eta: float) -> tuple[Floats, Floats, Floats]:
+    """Return log P(T <= x) and its derivatives in x and in eta, for df of at least 1.
 
-    It has no closed form. The difference is one-sided so that it holds at eta = 0.
+    The derivative in eta has no closed form, so all three come from a table of Mills' ratio, which
+    is good to 1e-11 and quicker than one incomplete beta function.
     """
-    step = 1e-5 * (0.2 + eta)
-    near, far = (t_logcdf(x, 1 / (eta + k * step)) for k in (1, 2))
-    return (4 * near - far - 3 * logcdf) / (2 * step)
+    size = np.abs(x)
+    square, nearness = size * size, _MILLS_TURN / (_MILLS_TURN + size)
+    powers = np.empty((len(_BY_SIZE.nodes), x.size))
+    powers[0], powers[1] = 1.0, 2 * nearness.ravel() - 1
+    for k in (1, 2, 4, 8, 16):
+        higher = powers[k + 1 : 2 * k + 1]
+        np.multiply(powers[1 : len(higher) + 1], powers[k], out=higher)
+    root = math.sqrt(1 + 8 * eta)
+    ratio, by_root = (_BY_ROOT.with_slope(root - 2) @ _mills_table() @ powers).reshape(2, *x.shape)
+    constant, constant_slope = log_constant(eta)
+    spread = 1 + eta * square
+    mills, logpdf = ratio * nearness * spread, constant + log_kernel(square, eta)
+    slope = constant_slope + log_kernel_slope(square, eta) + square / spread
+    slope += by_root / ratio * (4 / root)
+    density, below = np.exp(logpdf), x < 0
+    tail = density * mills
+    return (
+        np.where(below, logpdf + np.log(mills), np.log1p(-tail)),
+        np.where(below, 1 / mills, density / (1 - tail)),
+        np.where(below, slope, slope * tail / (tail - 1)),
+    )
+
+
+@cache
+def _mills_table() -> Floats:
+    """Return Mills' ratio less its growth, as a polynomial for each node in sqrt(1 + 8 eta)."""
+    nearness = np.maximum((_BY_SIZE.nodes + 1) / 2, 1e-30)
+    size, rows = _MILLS_TURN / nearness - _MILLS_TURN, []
+    near, far = size[size < 20], size[size >= 20]
+    for eta in ((_BY_ROOT.nodes + 2) ** 2 - 1) / 8:
+        mills = np.exp(t_logcdf(-near, df_of(eta)) - t_logpdf(near, df_of(eta)))
+        rows.append(np.append(_mills_series(far, eta) / far, mills / (1 + eta * near**2)))
+    powers = np.vander(_BY_SIZE.nodes, increasing=True)
+    return np.linalg.solve(powers, (np.array(rows) / nearness).T).T
+
+
+def _mills_series(x: Floats, eta: float) -> Floats:
+    """Return Mills' ratio over (1 + eta x^2) / x, from its asymptotic series."""
+    term = total = np.ones_like(x)
+    for k in range(1, 9):
+        term = -term / x / x * (2 * k - 1) / (1 + 2 * k * eta)
+        total = total + term
+    return total
 
 
 def df_of(eta: float) -> float:
@@ -88,13 +133,8 @@ def df_of(eta: float) -> float:
 
 
 def _deep_log_tail(x: Floats, df: float) -> Floats:
-    """Return log P(T > x) far out, from the asymptotic series of the Mills ratio."""
-    ratio = df / x / x
-    term = total = np.ones_like(x)
-    for k in range(1, 9):
-        term = -term * ratio * (2 * k - 1) / (df + 2 * k)
-        total = total + term
-    return t_logpdf(x, df) + np.log(x) + np.log((1 + ratio) * total / df)
+    """Return log P(T > x) far out."""
+    return t_logpdf(x, df) + np.log(x) + np.log((1 / df + 1 / x / x) * _mills_series(x, 1 / df))
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,9 @@ class Piecewise:
 class CdfTable:
     """A table that reaches tail probabilities of exp(-depth), to a relative 1e-9.
 
+    If ``logpdf`` returns a row for each of several laws they share the panels, and ``log_odds``
+    and ``rows`` have an axis of laws before that of panels.
+
     Attributes
     ----------
     z, log_odds : ndarray
@@ -80,7 +83,10 @@ class CdfTable:
     ) -> None:
         self.centre, self.scale = centre, scale
         with np.errstate(all="ignore"):
-            edges = _first_edges(logpdf(self.x(_SCOUT)) + np.log(np.cosh(_SCOUT)), depth)
+            seen = logpdf(self.x(_SCOUT))
+            self._laws = seen.shape[:-1]
+            highest = np.fmax.reduce(np.atleast_2d(seen))
+            edges = _first_edges(highest + np.log(np.cosh(_SCOUT)), depth)
             for _ in range(14):
                 rough = self._tabulate(density, edges, depth)
                 if not rough.any() or len(edges) > 2000:
@@ -99,32 +105,49 @@ class CdfTable:
         """Fill the table, and return which panels are too rough."""
         half = (edges[1:] - edges[:-1])[:, None] / 2
         z = edges[:-1, None] + half * (_NODES + 1)
-        rows = density(self.x(z).ravel()).reshape(-1, *z.shape)
+        rows = density(self.x(z).ravel()).reshape(-1, *self._laws, *z.shape)
         level = rows[0] + np.log(self.scale * np.cosh(z))
         self._mass = np.exp(level + _LIFT) * half
-        left = _beyond(z[0, ::-1], level[0, ::-1], edges[0])
-        below, above = _from_both_ends(self._mass, left, _beyond(z[-1], level[-1], edges[-1]))
+        left = _beyond(z[0, ::-1], level[..., :1, ::-1], edges[0])
+        right = _beyond(z[-1], level[..., -1:, :], edges[-1])
+        below, above = _from_both_ends(self._mass, left, right)
         totals = self._mass @ _WEIGHTS
-        inner = np.minimum(np.cumsum(totals), np.cumsum(totals[::-1])[::-1])
+        inner = np.minimum(totals.cumsum(axis=-1), totals[..., ::-1].cumsum(axis=-1)[..., ::-1])
         floor = math.exp(_LIFT - depth)
         wanted = inner > floor
         # A panel beyond the depth gives only its total, for which Gauss's rule has double order.
-        wobble = np.abs(self._mass @ _TO_LEGENDRE[-2:].T).sum(axis=1)
-        outer = np.minimum(below[:, 0], above[:, -1])
+        wobble = np.abs(self._mass @ _TO_LEGENDRE[-2:].T).sum(axis=-1)
+        outer = np.minimum(below[..., 0], above[..., -1])
         rough = np.where(
             wanted,
             ~(wobble <= 30 * _TOLERANCE * outer),
             wobble / totals * wobble > _TOLERANCE * floor,
         )
-        self._kept = kept = slice(wanted.argmax(), len(wanted) - wanted[::-1].argmax())
-        self.z, self.rows, self._half = z[kept], rows[:, kept], half[kept]
-        self.log_odds = np.log(below[kept]) - np.log(above[kept])
+        used = _for_any_law(wanted)
+        self._kept = kept = slice(used.argmax(), len(used) - used[::-1].argmax())
+        self.z, self.rows, self._half = z[kept], rows[..., kept, :], half[kept]
+        self.log_odds = np.log(below[..., kept, :]) - np.log(above[..., kept, :])
+        self._wanted = wanted[..., kept]
         self._all_rows = rows
         if not rough.any():
-            rough[kept] = np.ptp(self.log_odds, axis=1) > 2.6 + 0.25 * np.abs(self.log_odds).min(
-                axis=1
-            )
-        return rough
+            steep = np.ptp(self.log_odds, axis=-1) > 2.6 + 0.25 * np.abs(self.log_odds).min(axis=-1)
+            rough[..., kept] = steep & self._wanted
+        return _for_any_law(rough)
+
+    def quantiles(self, log_odds: Floats) -> Floats:
+        """Return a row of quantiles for each of several laws, by Newton's divided differences."""
+        laws, panels = self._wanted.nonzero()
+        nodes, differences = self.log_odds[laws, panels].T.copy(), self.z[panels].T.copy()
+        for k in range(1, _ORDER):
+            differences[k:] = (differences[k:] - differences[k - 1]) / (nodes[k:] - nodes[k - 1])
+        # Laid end to end, the panels of all the laws are in order.
+        apart = 2 * np.ptp(nodes) * np.arange(self._laws[0])
+        breaks = (nodes[0, 1:] + apart[laws[1:]] + nodes[-1, :-1] + apart[laws[:-1]]) / 2
+        at = breaks.searchsorted(log_odds + apart[:, None])
+        z = np.zeros(at.shape)
+        for difference, node in zip(differences[::-1], nodes[::-1], strict=True):
+            z = z * (log_odds - node[at]) + difference[at]
+        return self.x(z)
 
     def drift(self, rows: Span) -> Floats:
         """Return dz / d theta at fixed probability, where ``rows`` hold d log density / d theta."""
@@ -136,16 +159,21 @@ class CdfTable:
         return moved * (self._half / self._mass[kept])
 
 
-def _beyond(z: Floats, level: Floats, edge: float) -> float:
+def _for_any_law(panels: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    return np.logical_or.reduce(np.atleast_2d(panels))
+
+
+def _beyond(z: Floats, level: Floats, edge: float) -> Floats | float:
     """Return the mass past an outermost panel; at the scout's reach a tail is a pure power."""
     if abs(edge) < 0.999 * _SCOUT[-1]:
         return 0.0
-    slope = (level[-1] - level[0]) / (z[-1] - z[0])
-    mass = np.exp(level[-1] + slope * (edge - z[-1]) + _LIFT) / abs(slope)
-    return float(mass) if mass > 0 else 0.0
+    slope = (level[..., -1:] - level[..., :1]) / (z[-1] - z[0])
+    return np.fmax(np.exp(level[..., -1:] + slope * (edge - z[-1]) + _LIFT) / np.abs(slope), 0.0)
 
 
-def _from_both_ends(mass: Floats, left: float = 0.0, right: float = 0.0) -> tuple[Floats, Floats]:
+def _from_both_ends(
+    mass: Floats, left: Floats | float = 0.0, right: Floats | float = 0.0
+) -> tuple[Floats, Floats]:
     """Return the integrals up to and beyond each node."""
     totals = mass @ _WEIGHTS
     below, above = mass @ _PARTIAL + left, mass @ _REMAINING + right

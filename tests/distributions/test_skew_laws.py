@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 from opriskest import DataError
-from opriskest.distributions import GHSkewT, SkewT
-from opriskest.distributions._student_t import StudentT
+from opriskest.distributions import GHSkewT, SkewQuantiles, SkewT
+from opriskest.distributions._student_t import StudentT, t_tail_terms
 
 # The accuracy that both laws promise.
 RTOL = 1e-8
@@ -142,6 +142,34 @@ def test_quantiles_derivatives_match_differences(family):
     )
     # Differencing errs by the square of the step, and by the table's error over the step.
     assert_allclose([margin.x_by_skew, margin.x_by_eta], [by_skew, by_eta], 1e-5)
+
+
+@pytest.mark.parametrize("df", [1.0001, 1.5, 7, 300])
+def test_the_t_tail_and_its_slopes_match_mpmath(df):
+    def logcdf(x, eta):
+        tail = mp.betainc(0.5 / eta, 0.5, 0, 1 / (1 + eta * x * x), regularized=True) / 2
+        return mp.log(tail if x < 0 else 1 - tail)
+
+    points = np.array([-3e4, -25, -4, -0.3, 0.7, 5])
+    with mp.workdps(30):
+        exact = [
+            [float(mp.diff(logcdf, (x, 1 / df), order)) for x in points]
+            for order in ((0, 0), (1, 0), (0, 1))
+        ]
+    # The table is good to 1e-11, and differentiating it loses two digits.
+    assert_allclose(t_tail_terms(points, 1 / df), exact, 2e-9)
+
+
+@pytest.mark.parametrize("df", [1.9, 2, 3.7, 40, math.inf])
+@pytest.mark.parametrize("ranks", [30, 1095, 5000])
+def test_the_table_over_all_laws_gives_each_laws_own_margin(ranks, df):
+    odds = special.logit(np.linspace(1, ranks, 60) / (ranks + 1))
+    shapes = np.array([0, -0.4, 1.18, -3] + [12, -50] * (ranks == 1095))
+    found = SkewQuantiles(odds)(shapes, 1 / df)
+    own = np.array([SkewT(shape, df).margin(odds) for shape in shapes])
+    # Quantiles and densities, then slopes, which lose digits by differentiation.
+    assert_allclose(found[:, :2], own[:, :2], 2e-7, 2e-7)
+    assert_allclose(found, own, 2e-5, 2e-5)
 
 
 def test_moments_that_do_not_exist():
