@@ -16,7 +16,7 @@ from opriskest.capital import Compound, Portfolio, level_index
 from opriskest.distributions import CountLaw
 from opriskest.lda._basis import Basis
 from opriskest.lda._cell import CellResults, part_name
-from opriskest.lda._joining import joining
+from opriskest.lda._joining import joining_of
 from opriskest.lda._steady import Steady
 from opriskest.losses import PERIODS_PER_YEAR
 
@@ -141,7 +141,7 @@ def _limits(
     fit: "LDAResults", counts: list[list[CountLaw]], period: str, levels: Floats, seed: int
 ) -> Floats:
     """Return the VaRs and the chances of passing them, by cell (the total last) and period."""
-    copula = joining(fit, Basis(1 / PERIODS_PER_YEAR[period]), fit._joining)
+    copula = joining_of(list(fit.cells), fit, Basis(1 / PERIODS_PER_YEAR[period]), fit._joining, {})
 
     @cache
     def margin(name: str, count: CountLaw) -> Compound:

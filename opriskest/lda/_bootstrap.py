@@ -22,7 +22,7 @@ from opriskest.lda._draw_severities import draw_severities
 from opriskest.lda._joining import joining
 from opriskest.lda._model_risk import chosen_cells
 from opriskest.lda._part import SeverityPart
-from opriskest.lda._scenario_cells import scenario_totals, with_scenarios
+from opriskest.lda._scenario_cells import scenario_totals
 from opriskest.losses import LossData
 from opriskest.numerics import parallel_map, stream
 
@@ -69,7 +69,7 @@ def capital_replicate(
     if of_copula is not None and isinstance(fit.copula, Results):
         copula = fit.copula.model.fitted_law(of_copula)
     frequencies = dict(zip(fit.cells, of_counts, strict=True))
-    copula = with_scenarios(fit, joining(fit, basis, copula, frequencies))
+    copula = joining(fit, basis, copula, frequencies)
     margins.update(scenario_totals(fit.model, basis))
     return Replicate(dict(margins.items()), copula)
 

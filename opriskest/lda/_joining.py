@@ -11,6 +11,7 @@ from opriskest.capital import ByPeriod, copula_order
 from opriskest.copulas import Copula, Independence, Repeated
 from opriskest.distributions import MixedPoisson
 from opriskest.lda._basis import Basis
+from opriskest.lda._scenario_cells import of_all_cells, with_independent
 from opriskest.lda._shocks import shocks
 from opriskest.lda._year_factors import YearFactors
 from opriskest.losses import PERIODS_PER_YEAR
@@ -25,11 +26,26 @@ def joining(
     copula: Copula,
     frequencies: Mapping[str, Estimate | None] | None = None,
 ) -> Copula:
-    """Return the copula of the totals on a basis, from that of one period given the factors.
+    """Return the copula of all totals on a basis, from the fitted cells' in one period.
 
     ``frequencies`` holds other estimates than the fit's own, by cell.
     """
     model, estimates = fit.model, frequencies or {}
+    if (whole := of_all_cells(copula, model)) is not None:
+        return joining_of(model.cells, fit, basis, whole, estimates)
+    joined = joining_of(list(fit.cells), fit, basis, copula, estimates)
+    return with_independent(joined, tuple(model.scenarios))
+
+
+def joining_of(
+    cells: list[str],
+    fit: "LDAResults",
+    basis: Basis,
+    copula: Copula,
+    estimates: Mapping[str, Estimate | None],
+) -> Copula:
+    """Return the copula of some cells' totals, from theirs in one period given the factors."""
+    model = fit.model
     periods = max(round(basis.years * PERIODS_PER_YEAR[model.period]), 1)
     if basis.join == "year" or copula.dim == 1:
         periods = 1
@@ -41,14 +57,15 @@ def joining(
     copula, shock, drawn_shock = shocks(fit, basis, copula)
     if periods == 1 and (copula.adds_up or not (given_years or shock)):
         return copula
-    names = copula_order(list(fit.cells), copula.labels) or list(fit.cells)
-    totals = [fit.cells[name].given_factor(basis, periods, shock) for name in names]
+    names = copula_order(cells, copula.labels) or cells
+    fitted = [fit.cells.get(name) for name in names]  # A scenario cell has no factor.
+    totals = [cell.given_factor(basis, periods, shock) if cell else None for cell in fitted]
     joint = copula if periods == 1 else Repeated(copula, periods)
     if any(totals):
         loading = 0.0 if fit.year_effects is None else fit.year_effects.correlation**0.5
         drawn = [estimates.get(name) for name in names]
         loadings = [(each.extras if each else {}).get("loading", loading) for each in drawn]
-        laws = [fit.cells[n].count_law(basis.years, e) for n, e in zip(names, drawn, strict=True)]
+        laws = [c and c.count_law(basis.years, e) for c, e in zip(fitted, drawn, strict=True)]
         variances = [law.factor_variance if isinstance(law, MixedPoisson) else 0.0 for law in laws]
         if drawn_shock:
             shared = np.square(loadings) * variances + drawn_shock

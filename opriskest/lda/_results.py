@@ -38,7 +38,7 @@ from opriskest.lda._model_risk import ModelRisk
 from opriskest.lda._part import CopulaPart
 from opriskest.lda._recorded import Record
 from opriskest.lda._review import GOF_NREP, Review
-from opriskest.lda._scenario_cells import scenario_totals, with_scenarios
+from opriskest.lda._scenario_cells import scenario_totals
 from opriskest.lda._sensitivity import Wanted, sensitivity
 from opriskest.lda._summary import lda_summary
 from opriskest.lda._year_effects import YearEffects
@@ -349,8 +349,8 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
         ----------
         path : str or path
         capital : CapitalResults, optional
-            From `capital`, for one year. The file then has its caps and insurance, and claims
-            its figures at the highest level.
+            From `capital`. The file then has its horizon, join, caps and insurance, and claims its
+            figures at the highest level.
         """
         later("challenger").write_model(self, path, capital)
 
@@ -381,7 +381,7 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
 
     def _portfolio(self, basis: Basis) -> Portfolio:
         margins = {name: cell._total(basis) for name, cell in self._cells.items()}
-        copula = with_scenarios(self, joining(self, basis, self._joining))
+        copula = joining(self, basis, self._joining)
         return Portfolio({**margins, **scenario_totals(self.model, basis)}, copula)
 
     def basis_of(

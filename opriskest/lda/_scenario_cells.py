@@ -22,7 +22,6 @@ from opriskest.lda._part import CopulaSpec
 if TYPE_CHECKING:
     from opriskest.lda._cell import CellResults
     from opriskest.lda._model import LDA
-    from opriskest.lda._results import LDAResults
 
 _USUAL_PERIODS = (10.0, 100.0)
 _SCENARIOS = Cause("scenario-cells", "note", "How the scenario cells enter the capital")
@@ -147,19 +146,19 @@ def scenario_totals(model: "LDA", basis: Basis) -> dict[str, Law]:
     }
 
 
-def with_scenarios(fit: "LDAResults", joined: Copula) -> Copula:
-    """Return the copula of all the cells, from that of the fitted cells' totals."""
-    if not (names := tuple(fit.model.scenarios)):
-        return joined
-    if isinstance(joined, Marginal):
-        return joined.copula
-    if isinstance(fit.copula, Marginal):
-        raise DataError(
-            "a copula that also joins the scenario cells holds for whole years as it is: it "
-            "cannot be used with join='period' or year_effects='common'"
-        )
-    if isinstance(joined, Comonotonic | Independence):
-        return type(joined)(joined.dim + len(names))
+def of_all_cells(copula: Copula, model: "LDA") -> Copula | None:
+    """Return the copula that joins the scenario cells too, if the fitted cells' is part of one."""
+    if not model.scenarios:
+        return copula
+    if isinstance(copula, Comonotonic):
+        return Comonotonic(len(model.cells))
+    return copula.copula if isinstance(copula, Marginal) else None
+
+
+def with_independent(joined: Copula, names: tuple[str, ...]) -> Copula:
+    """Return the copula of some totals followed by independent ones."""
+    if isinstance(joined, Independence):
+        return Independence(joined.dim + len(names))
     if isinstance(joined, ByPeriod):
         return ByPeriod(WithIndependent(joined.copula, names, joined.periods), joined.periods)
     return WithIndependent(joined, names)

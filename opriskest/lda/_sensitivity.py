@@ -21,7 +21,7 @@ from opriskest.lda._dependence import check_copula
 from opriskest.lda._joining import joining
 from opriskest.lda._part import CopulaSpec, SeveritySpec
 from opriskest.lda._rivals import STANDARD_FAMILIES
-from opriskest.lda._scenario_cells import scenario_totals, with_scenarios
+from opriskest.lda._scenario_cells import scenario_totals
 from opriskest.lda._severity import check_severity, fit_severity, is_thin, was_fitted_to
 from opriskest.losses import PERIODS_PER_YEAR, LossData
 from opriskest.numerics import parallel_map
@@ -112,7 +112,7 @@ def _row(
             for cell in cells
         }
         margins |= scenario_totals(fit.model, basis)
-        portfolio = Portfolio(margins, with_scenarios(variant, copula))
+        portfolio = Portfolio(margins, copula)
         capital = portfolio.capital_quietly(level, nsim, seed, n_jobs=1)
     except DataError as error:
         return math.nan, math.nan, math.nan, str(error)

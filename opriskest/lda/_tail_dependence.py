@@ -13,7 +13,6 @@ from opriskest.capital import Portfolio
 from opriskest.copulas import Copula
 from opriskest.lda._joining import joining
 from opriskest.lda._rivals import WhatIf
-from opriskest.lda._scenario_cells import with_scenarios
 from opriskest.lda._sensitivity import with_copula
 
 _RESTS = Cause(
@@ -50,7 +49,7 @@ def on_tail_dependence(case: WhatIf) -> Iterator[Finding]:
 
 def _under_gaussian(case: WhatIf) -> float:
     fit = with_copula("gaussian", case.fit)
-    copula = with_scenarios(fit, joining(fit, case.basis, fit._joining))
+    copula = joining(fit, case.basis, fit._joining)
     portfolio = Portfolio(case.capital.portfolio.margins, copula)
     capital = portfolio.capital_quietly(case.level, _NSIM, case.capital.seed, n_jobs=1)
     return float(capital.value_at_risk.iloc[0])
