@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -22,6 +23,7 @@ from opriskest.capital import CapitalResults
 from opriskest.challenger._model_file import ModelLike, read_model
 from opriskest.challenger._stated import StatedCell, StatedModel, capital_of
 from opriskest.distributions import Poisson
+from opriskest.lda import horizon_words
 from opriskest.numerics import fixed_seed
 
 if TYPE_CHECKING:
@@ -213,6 +215,11 @@ def bridge_between(
         raise DataError(
             f"the models share no cell: one has {listing(list(old.cells))}, the other "
             f"{listing(list(new.cells))}"
+        )
+    if not math.isclose(old.horizon, new.horizon):
+        raise DataError(
+            f"the models' horizons differ: one covers {horizon_words(old.horizon)}, the other "
+            f"{horizon_words(new.horizon)}"
         )
     floors = {name: max(old.cells[name].threshold, new.cells[name].threshold) for name in names}
     before, after = ({n: m.cells[n].above(floors[n]) for n in names} for m in (old, new))

@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from opriskest._errors import DataError, Failure, attempt
 from opriskest._findings import Cause, Finding, quietly
@@ -11,9 +11,11 @@ from opriskest._words import count, label_key, listing, option, quote, short
 from opriskest.capital import CapitalResults
 from opriskest.challenger._stated import StatedCell, StatedModel
 from opriskest.copulas import Copula
+from opriskest.diagnostics import select_severity
 from opriskest.distributions import Net
 from opriskest.lda import LDA, LDAResults, is_thin
 from opriskest.losses import LossData
+from opriskest.severity import SeverityResults
 
 _NOT_MODELLED = Cause(
     "cell-not-modelled",
@@ -103,7 +105,11 @@ class Case:
         if lost := [name for name in thin if name not in cells]:
             losses = losses.select([name for name in losses.cells if name not in lost])
         severity = {name: cells[name].gross_law for name in thin if name in cells}
-        scenarios = {n: c.total for n, c in self.model.cells.items() if n not in losses.cells}
+        scenarios = {
+            name: dataclasses.replace(cell, horizon=1.0).total
+            for name, cell in self.model.cells.items()
+            if name not in losses.cells
+        }
         frequency = {} if losses.window else {name: cell.frequency for name, cell in cells.items()}
         if losses.window is None:
             losses = losses.select(list(cells))
@@ -119,6 +125,22 @@ class Case:
             if isinstance(fit, Failure):  # There are no dates, or too few periods.
                 return fitted(self.model.copula_of(names) if is_stated else "comonotonic")
         return fit
+
+    @cached_property
+    def best_fits(self) -> dict[str, SeverityResults]:
+        """By cell, the fit that a likelihood ratio sets the stated severity against.
+
+        An average or a given law has no count of parameters, so there a family is chosen.
+        """
+        fits = {}
+        for name in self.recorded:
+            if isinstance(own := self.ours.cells[name].severity, SeverityResults):
+                fits[name] = own
+            elif not is_thin(self.losses.amounts(name)):
+                seen = self.losses.observation(name, pooled=False)
+                if not isinstance(chosen := attempt(partial(select_severity, **seen)), Failure):
+                    fits[name] = chosen.best
+        return fits
 
     def with_fit(self, fit: LDAResults | None) -> "Case":
         """Return the case with a user's own fit as ours."""

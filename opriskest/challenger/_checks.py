@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from opriskest._findings import Finding, Level
-from opriskest.challenger._case import Case
-from opriskest.severity import SeverityResults
 
 
 @dataclass(frozen=True)
@@ -32,11 +30,6 @@ Tested: TypeAlias = tuple[list[Test], list[Finding]]
 def level_of(tests: list[Test]) -> Level | None:
     verdicts = {test.verdict for test in tests}
     return "high" if "fail" in verdicts else "medium" if "doubt" in verdicts else None
-
-
-def best_fit(case: Case, name: str) -> SeverityResults | None:
-    fit = case.ours.cells[name].severity
-    return fit if isinstance(fit, SeverityResults) else None
 
 
 def stake(first: float, second: float) -> float:

@@ -8,6 +8,7 @@ import pandas as pd
 from opriskest._findings import Cause, Finding
 from opriskest._typing import Floats
 from opriskest._words import p_words
+from opriskest.capital import ByPeriod
 from opriskest.challenger._case import Case
 from opriskest.challenger._checks import Test, Tested, level_of
 from opriskest.challenger._frequency import frequency_checks
@@ -58,7 +59,9 @@ def _dependence(case: Case) -> Iterator[Tested]:
 
     rng, pairs = np.random.default_rng(case.seed), len(names) * (len(names) - 1)
     places = [list(case.model.cells).index(name) for name in names]
-    stated = mean_correlation(np.asarray(case.model.copula.rvs(20_000, rng))[:, places])
+    copula = case.model.copula
+    copula = copula.copula if isinstance(copula, ByPeriod) else copula  # The first period serves.
+    stated = mean_correlation(np.asarray(copula.rvs(20_000, rng))[:, places])
     seen = mean_correlation(totals)
     error = np.std([mean_correlation(rng.choice(totals, len(totals))) for _ in range(_RESAMPLES)])
     pvalue = float(special.ndtr((stated - seen) / max(float(error), 1e-3)))

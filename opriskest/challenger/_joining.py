@@ -1,20 +1,21 @@
 """The copula of a model file."""
 
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
-from opriskest._checks import floats, number
+from opriskest._checks import floats, number, whole
 from opriskest._errors import DataError
 from opriskest._findings import Cause, Finding
 from opriskest._toml import as_table, keyed, nearest, within
 from opriskest._typing import Floats
 from opriskest._words import label_key, quote
-from opriskest.capital import Compound
+from opriskest.capital import ByPeriod, Compound, one_period
 from opriskest.challenger import _laws
 from opriskest.challenger._stated import StatedCell
-from opriskest.copulas import Copula, Independence
-from opriskest.distributions import MixedPoisson
+from opriskest.copulas import Copula, Independence, Repeated
+from opriskest.distributions import CountLaw, MixedPoisson
 from opriskest.lda import GivenFactor, WithIndependent, YearFactors
 from opriskest.numerics import nearest_correlation
 
@@ -26,13 +27,20 @@ _MATRIX = Cause(
 )
 
 _COPULA_ALIASES = {"rho": "corr", "correlation": "corr", "matrix": "corr", "nu": "df"}
+_BESIDE_PARAMETERS = ("cells", "independent", "year_factors", "periods")
 _SINGULAR = 1e-10
+# Each period adds its cells to every simulated scenario.
+_MOST_PERIODS = 1000
 
 
 def written_copula(copula: Copula, cells: list[str]) -> dict[str, object]:
     """Return the table that `read_copula` reads, for cells in the copula's order."""
+    if isinstance(copula, ByPeriod):
+        return {**written_copula(copula.copula, cells), "periods": copula.periods}
+    if isinstance(copula, Repeated):
+        return written_copula(copula.copula, cells)
     if isinstance(copula, WithIndependent):
-        joined = written_copula(copula.copula, cells[: copula.copula.dim])
+        joined = written_copula(copula.copula, cells[: -len(copula.names)])
         return {**joined, "independent": list(copula.names)}
     if isinstance(copula, YearFactors):
         each = zip(cells, copula.totals, copula.variances, copula.loadings, strict=True)
@@ -59,14 +67,16 @@ def read_copula(
     name, given = _laws.split(value)
     kind = _laws.copula_class(name)
     own = _laws.own_parameters(kind)
-    table = keyed(given, [*own, "cells", "independent", "year_factors"], _COPULA_ALIASES)
+    table = keyed(given, [*own, *_BESIDE_PARAMETERS], _COPULA_ALIASES)
     apart = _named(table.pop("independent", []), cells, "independent")
     cells = [cell for cell in cells if cell not in apart]
     order = _named(table.pop("cells", cells), list(stated), "cells")
     findings: tuple[Finding, ...] = ()
     if sorted(order) != sorted(cells):
         raise DataError("cells must name every cell once, unless it is among the independent")
-    factors = table.pop("year_factors", None)
+    factors, periods = table.pop("year_factors", None), whole(table.pop("periods", 1), "periods")
+    if periods > _MOST_PERIODS:
+        raise DataError(f"periods must be at most {_MOST_PERIODS:,}, got {periods:,}")
     if "dim" in own:
         table.setdefault("dim", len(cells))
     if missing := [key for key, required in own.items() if required and key not in table]:
@@ -76,23 +86,35 @@ def read_copula(
     copula = _laws.from_arguments(kind, table)
     if copula.dim != len(cells):
         raise DataError(f"it joins {copula.dim} variables, but there are {len(cells)} cells")
+    if periods > 1:
+        copula = Repeated(copula, periods)
+        # A cell's periods share its year factor, or they would not add up to its stated law.
+        if lost := [name for name in apart if _variance(stated[name].frequency)]:
+            raise DataError(f"with periods, {quote(lost[0])} has a year factor and must be joined")
+        if factors is None and any(_variance(stated[name].frequency) for name in order):
+            factors = {}
     if factors is not None:
         with within("year_factors"):
-            copula = _with_year_factors(
-                copula, as_table(factors, "it"), {n: stated[n] for n in order}
-            )
-    return [*order, *apart], WithIndependent(copula, tuple(apart)) if apart else copula, findings
+            joined = {name: stated[name] for name in order}
+            copula = _with_year_factors(copula, as_table(factors, "it"), joined, periods)
+    copula = WithIndependent(copula, tuple(apart), periods) if apart else copula
+    return [*order, *apart], ByPeriod(copula, periods) if periods > 1 else copula, findings
+
+
+def _variance(counts: CountLaw) -> float:
+    return counts.factor_variance if isinstance(counts, MixedPoisson) else 0.0
 
 
 def _with_year_factors(
-    copula: Copula, factors: Mapping[str, object], cells: Mapping[str, StatedCell]
+    copula: Copula, factors: Mapping[str, object], cells: Mapping[str, StatedCell], periods: int
 ) -> Copula:
     by_cell = dict(zip(_named(list(factors), list(cells), "it"), factors.values(), strict=True))
     columns: list[tuple[GivenFactor | None, float, float]] = []
     for name, cell in cells.items():
         table = keyed(as_table(by_cell.get(name, {}), name), ("counts", "variance", "loading"))
-        counts = _laws.read_frequency(table["counts"]) if "counts" in table else cell.frequency
-        own = counts.factor_variance if isinstance(counts, MixedPoisson) else 0.0
+        counts = cast(Compound, one_period(cell.total, periods)).frequency
+        counts = _laws.read_frequency(table["counts"]) if "counts" in table else counts
+        own = _variance(counts)
         variance = number(table.get("variance", own), "variance", 0, closed="[")
         if variance and not own:
             raise DataError(f"{quote(name)} needs a mixed-poisson frequency with a year_variance")

@@ -39,7 +39,7 @@ _RARE = 0.03
 
 
 def our_capital(case: Case, nrep: int) -> CapitalResults:
-    """Return our model's capital, under the stated caps and insurance."""
+    """Return our model's capital, over the stated horizon and under its terms."""
     ours = case.ours.model.cells
     cells = {name: cell for name, cell in case.model.cells.items() if name in ours}
     caps = {name: cell.cap for name, cell in cells.items() if cell.cap is not None}
@@ -52,6 +52,7 @@ def our_capital(case: Case, nrep: int) -> CapitalResults:
             case.seed,
             uncertainty="bootstrap" if nrep else None,
             nrep=nrep,
+            horizon=case.model.horizon,
             cap=next(iter(caps.values())) if is_one_cap else caps or None,
             insurance=policies or None,
             n_jobs=case.n_jobs,
@@ -68,7 +69,8 @@ def level_checks(case: Case, capital: CapitalResults) -> tuple[pd.Series, list[F
     if capital.benchmark is not None:
         figures["benchmark"] = capital.benchmark.value_at_risk.iloc[0]
     found = list(_against_ours(figures, capital))
-    if case.losses.window is not None:
+    # A year's losses say nothing against the capital for less than a year.
+    if case.losses.window is not None and case.model.horizon >= 1:
         years = Basis.of(**capital.basis).yearly_costs(case.losses.frame)
         figures["worst_year"] = years.max()
         found += _against_years(case, years)

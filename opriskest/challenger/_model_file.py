@@ -13,18 +13,18 @@ from opriskest._toml import as_table, keyed, read_toml, within, write_toml
 from opriskest._typing import FilePath
 from opriskest._words import label_key, quote
 from opriskest.base import load
-from opriskest.capital import CapitalResults, Insurance
+from opriskest.capital import ByPeriod, CapitalResults, Insurance
 from opriskest.challenger import _laws
 from opriskest.challenger._joining import read_copula, written_copula
 from opriskest.challenger._sheet import SHEETS, read_sheet
 from opriskest.challenger._stated import DEFAULT_LEVEL, MEASURES, StatedCell, StatedModel
-from opriskest.lda import LDAResults
+from opriskest.lda import Basis, LDAResults
 
 ModelLike: TypeAlias = FilePath | Mapping[str, object] | LDAResults | StatedModel
 
 _SHARED = ("threshold", "truncated", "cap")
 _CELL_KEYS = ("frequency", "severity", *_SHARED, "insurance", "capital", *MEASURES[1:])
-_MODEL_KEYS = ("name", "level", *_SHARED, "capital", *MEASURES[1:], "copula", "cells")
+_MODEL_KEYS = ("name", "level", "horizon", *_SHARED, "capital", *MEASURES[1:], "copula", "cells")
 _ALIASES = {"value_at_risk": "capital", "var": "capital", "es": "expected_shortfall"}
 
 
@@ -52,10 +52,10 @@ def read_model(source: ModelLike) -> StatedModel:
 
 def write_model(fit: LDAResults, path: FilePath, capital: CapitalResults | None) -> None:
     """Write a fitted model in the form that `read_model` reads."""
-    if capital is not None and capital.basis.get("join") == "period":
-        raise DataError("a model file joins whole years, but this capital has join='period'")
     model = StatedModel.of(fit, capital)
     table: dict[str, object] = {"level": model.level}
+    if model.horizon != 1:
+        table["horizon"] = model.horizon
     if model.collected_from is not None:
         table["threshold"] = model.collected_from
     table |= _written_claims(model.claims)
@@ -86,11 +86,21 @@ def _written_claims(claims: Mapping[str, float]) -> dict[str, object]:
 def _model(given: Mapping[str, object]) -> StatedModel:
     table = keyed(as_table(given, "a model"), _MODEL_KEYS, {**_ALIASES, "cell": "cells"})
     shared, cells = {key: table[key] for key in _SHARED if key in table}, {}
+    span = table.get("horizon", 1)
+    horizon = Basis.of(span if isinstance(span, str) else number(span, "horizon"), "exclude", None)
     for name, entry in _entries(table.get("cells")).items():
         with within(f"cell {quote(name)}"):
-            cells[name] = _cell(shared | keyed(as_table(entry, "a cell"), _CELL_KEYS, _ALIASES))
+            terms = shared | keyed(as_table(entry, "a cell"), _CELL_KEYS, _ALIASES)
+            cells[name] = _cell(terms, horizon.years)
     with within("copula"):
         order, copula, findings = read_copula(table.get("copula"), cells)
+    limits = [cell.insurance.annual_limit for cell in cells.values() if cell.insurance]
+    if min(limits, default=math.inf) < math.inf and (
+        horizon.years > 1 or isinstance(copula, ByPeriod)
+    ):
+        raise DataError(
+            "an annual limit needs a horizon of at most one year, and a copula without periods"
+        )
     level = number(table.get("level", DEFAULT_LEVEL), "level")
     own = {cell.threshold for cell in cells.values()}
     threshold = table.get("threshold", own.pop() if len(own) == 1 and any(own) else None)
@@ -124,7 +134,7 @@ def _entries(cells: object) -> dict[str, object]:
     return dict(pairs)
 
 
-def _cell(table: Mapping[str, object]) -> StatedCell:
+def _cell(table: Mapping[str, object], horizon: float) -> StatedCell:
     if missing := [role for role in ("frequency", "severity") if role not in table]:
         raise DataError(f"it has no {missing[0]}")
     with within("frequency"):
@@ -146,6 +156,7 @@ def _cell(table: Mapping[str, object]) -> StatedCell:
         cap if cap < math.inf else None,
         insurance,
         _claims(table),
+        horizon,
     )
     cell.total  # noqa: B018  A law with nothing above the threshold is refused here, by name.
     return cell

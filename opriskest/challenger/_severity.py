@@ -15,7 +15,7 @@ from opriskest._findings import Cause, Finding
 from opriskest._typing import Bools, Floats
 from opriskest._words import p_words, short
 from opriskest.challenger._case import Case
-from opriskest.challenger._checks import Test, Tested, best_fit, level_of, stake
+from opriskest.challenger._checks import Test, Tested, level_of, stake
 from opriskest.challenger._laws import family_of
 from opriskest.diagnostics import tail_pvalue
 from opriskest.distributions import Law
@@ -106,7 +106,7 @@ def _tests(case: Case, name: str) -> Iterator[Test]:
     yield Test(
         name, "tail", typical, float(sample.amounts.max()), tail_pvalue(logsf)[0], size, True
     )
-    if (best := best_fit(case, name)) is not None:
+    if (best := case.best_fits.get(name)) is not None:
         statistic = 2 * (sample.loglike(best.observed_dist) - sample.loglike(law))
         # One more degree of freedom allows for the best fit having been chosen among many.
         pvalue = float(stats.chi2.sf(statistic, max(best.n_params, 2) + 1))
@@ -122,7 +122,7 @@ def _tests(case: Case, name: str) -> Iterator[Test]:
 def _misfit(case: Case, name: str, tests: list[Test]) -> list[Finding]:
     if (level := level_of(tests)) is None:
         return []
-    best = best_fit(case, name)
+    best = case.best_fits.get(name)
     words = {
         "body": "its median loss is {}, and that of the losses {}",
         "tail": "its largest loss would be near {}, and that seen is {}",

@@ -17,7 +17,7 @@ SHEETS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 Row = dict[str, object]
 
 _ROLES = {"frequency": _laws.read_frequency, "severity": _laws.read_severity}
-_OF_MODEL = ("name", "level", "copula")
+_OF_MODEL = ("name", "level", "horizon", "copula")
 _OF_CELL = (
     *("threshold", "truncated", "cap", "capital", "value_at_risk", "var"),
     *("expected_shortfall", "es", "expected_loss"),

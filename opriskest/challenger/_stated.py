@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
-from opriskest._errors import DataError
 from opriskest._findings import Finding
 from opriskest._saveable import Saveable, State
-from opriskest.capital import CapitalResults, Compound, Insurance, Insured, Portfolio
+from opriskest.capital import ByPeriod, CapitalResults, Compound, Insurance, Insured, Portfolio
 from opriskest.copulas import Copula
 from opriskest.distributions import Capped, CountLaw, Law, Net, Poisson, Truncated
 from opriskest.lda import LDAResults, Marginal
@@ -25,7 +24,10 @@ class _ByFields(Saveable):
 
 @dataclass(frozen=True)
 class StatedCell(_ByFields):
-    """``frequency`` counts a year's losses from ``threshold`` up, where ``severity`` is cut."""
+    """``frequency`` counts a year's losses from ``threshold`` up, where ``severity`` is cut.
+
+    The totals and the claims are over ``horizon`` years.
+    """
 
     frequency: CountLaw
     severity: Law
@@ -33,6 +35,7 @@ class StatedCell(_ByFields):
     cap: float | None = None
     insurance: Insurance | None = None
     claims: Mapping[str, float] = field(default_factory=dict, compare=False)
+    horizon: float = 1.0
 
     @cached_property
     def law(self) -> Law:
@@ -48,10 +51,9 @@ class StatedCell(_ByFields):
 
     @cached_property
     def total(self) -> Compound:
-        """The law of a year's total, before insurance."""
-        return Compound(
-            self.frequency, self.law if self.cap is None else Capped(self.law, self.cap)
-        )
+        """The law of the total, before insurance."""
+        amounts = self.law if self.cap is None else Capped(self.law, self.cap)
+        return Compound(self.frequency.over(self.horizon), amounts)
 
     @cached_property
     def net(self) -> Compound | Insured:
@@ -73,13 +75,13 @@ class StatedCell(_ByFields):
         )
 
     @classmethod
-    def of(cls, total: Compound, threshold: float) -> Self:
-        """Return a fitted cell's total in this form."""
+    def of(cls, total: Compound, threshold: float, horizon: float) -> Self:
+        """Return a fitted cell's total over a horizon in this form."""
         law = total.severity
         law, cap = (law.law, law.cap) if isinstance(law, Capped) else (law, None)
         if isinstance(law, Truncated) and law.threshold == threshold:
             law = law.law
-        return cls(total.frequency, law, threshold, cap)
+        return cls(total.frequency.over(1 / horizon), law, threshold, cap, horizon=horizon)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +97,21 @@ class StatedModel(_ByFields):
     collected_from: float | None = None
     findings: tuple[Finding, ...] = ()
 
+    @property
+    def horizon(self) -> float:
+        """The years that the capital covers."""
+        return next(iter(self.cells.values())).horizon
+
     def copula_of(self, names: Sequence[str]) -> Copula:
         """Return the copula of some of the cells, in the order given."""
-        columns = tuple(map(list(self.cells).index, names))
-        return self.copula if list(names) == list(self.cells) else Marginal(self.copula, columns)
+        copula, columns = self.copula, tuple(map(list(self.cells).index, names))
+        if list(names) == list(self.cells):
+            return copula
+        if not isinstance(copula, ByPeriod):
+            return Marginal(copula, columns)
+        starts = range(0, copula.copula.dim, copula.dim)
+        every = tuple(start + column for start in starts for column in columns)
+        return ByPeriod(Marginal(copula.copula, every), copula.periods)
 
     def capital(self, nsim: int, seed: int, n_jobs: int | None = 1) -> CapitalResults:
         """Return the capital that the laws give, net of insurance."""
@@ -108,15 +121,14 @@ class StatedModel(_ByFields):
     def of(cls, fit: LDAResults, capital: CapitalResults | None = None) -> Self:
         """Return a fitted model; with a ``capital``, on its basis and claiming its figures."""
         basis = {} if capital is None else dict(capital.basis)
-        if basis.get("horizon", 1) != 1:
-            raise DataError("a model file is for one year, but this capital has another horizon")
         policies = basis.pop("insurance", None) or {}
         portfolio, cells = fit.portfolio(**basis), {}
         for name in map(str, portfolio.ordered_names):
             total = portfolio.margins[name]
             assert isinstance(total, Compound)
             recorded = name in fit.cells and basis.get("below_threshold") != "include"
-            cell = StatedCell.of(total, fit.cells[name].threshold if recorded else 0.0)
+            start = fit.cells[name].threshold if recorded else 0.0
+            cell = StatedCell.of(total, start, basis.get("horizon", 1.0))
             cells[name] = dataclasses.replace(cell, insurance=policies.get(name))
         copula = (portfolio if capital is None else capital.portfolio).copula
         losses = fit.model.losses

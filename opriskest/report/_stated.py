@@ -11,6 +11,7 @@ from opriskest._words import count, short, signed
 from opriskest.base import percent
 from opriskest.challenger import Bridge, Challenge, StatedCell, StatedModel
 from opriskest.copulas import Copula
+from opriskest.lda import horizon_words
 from opriskest.report._capital import capital_plot
 from opriskest.report._data import data_line, data_section
 from opriskest.report._document import (
@@ -84,7 +85,7 @@ def challenge_screen(review: Challenge) -> str:
     """Return the figures, the four verdicts and the main findings."""
     level, model = review.level, review.model
     columns = {
-        f"{percent(model.level)} VaR": "",
+        _measure(model): "",
         "claimed": short(model.claims.get("value_at_risk", math.nan)),
         "recomputed": short(review.arithmetic["recomputed"].iloc[0]),
         "ours": short(level["ours"]),
@@ -105,6 +106,7 @@ def challenge_content(review: Challenge) -> dict[str, object]:
     backtest = review.backtest
     return {
         "model": review.model.name,
+        "horizon": review.model.horizon,
         "verdict": review.verdict,
         "verdicts": review.verdicts,
         "arithmetic": review.arithmetic.reset_index().to_dict("records"),
@@ -149,6 +151,11 @@ def challenge_document(review: Challenge, title: str, unit: str) -> Document:
     return Document(title, subtitle, unit, sections)
 
 
+def _measure(model: StatedModel) -> str:
+    over = f" over {horizon_words(model.horizon)}" * (model.horizon != 1)
+    return f"{percent(model.level)} VaR{over}"
+
+
 def _several(review: Challenge) -> bool:
     return max(len(review.model.cells), len(review.ours.cells)) > 1
 
@@ -160,7 +167,7 @@ def _opening(review: Challenge, unit: str) -> Section:
     if "lower" in level:
         interval = f"95% interval: {money_range(level['lower'], level['upper'], unit)}"
     figures = [
-        ("Verdict", review.verdict.capitalize(), f"on the {percent(review.model.level)} VaR"),
+        ("Verdict", review.verdict.capitalize(), f"on the {_measure(review.model)}"),
         ("Stated capital", amount(level["stated"]), source),
         ("Our capital", amount(level["ours"]), interval),
     ]

@@ -74,6 +74,34 @@ def test_an_ignored_threshold_is_named_alone(losses, family, truncated):
     assert failures(one(severity=severity, truncated=truncated), losses) == {"threshold-ignored"}
 
 
+@pytest.mark.parametrize("ours", ["average", LAW])
+def test_the_best_fit_is_tested_whatever_our_severity(losses, ours):
+    def best_fit_test(model, fit):
+        case = challenger.Case.of(challenger.read_model(model), losses, 2**14, 1).with_fit(fit)
+        return challenger.examine(case)[1].loc["a", "best fit"]
+
+    fit, light = ore.LDA(losses, ours).fit(), one(severity="lnorm(meanlog=7.5, sdlog=1.2)")
+    assert best_fit_test(one(), fit)["verdict"] == "pass"
+    assert best_fit_test(light, fit)["verdict"] == "fail"
+    assert best_fit_test(light, fit).equals(best_fit_test(light, ore.LDA(losses, "auto").fit()))
+
+
+def test_a_model_of_periods_and_two_years_is_met_over_two_years():
+    losses = synthetic.losses(cells=dict.fromkeys("ab", (50, LAW)))
+    cells = dict.fromkeys("abc", TRUE)  # The third has no losses.
+    model = {"cells": cells, "copula": "gaussian(corr=0, periods=4)", "horizon": 2}
+    review = ore.challenge(model, losses, **QUICK)
+    total = ore.Compound(Poisson(300), Truncated(LAW, THRESHOLD)).value_at_risk(0.999)
+    recomputed, error = review.arithmetic.iloc[0][["recomputed", "mc_error"]]
+    assert abs(recomputed - total) < 4 * error
+    assert review.capital.basis["horizon"] == 2
+    assert review.capital.portfolio.margins["c"].frequency == Poisson(100)
+    assert review.verdicts["fit"] == "pass"
+    assert len(review.backtest) == losses.years
+    with pytest.raises(ore.DataError, match="horizons differ"):
+        ore.bridge(model, model | {"horizon": 1})
+
+
 def test_a_finite_shortfall_is_a_fault_unless_losses_are_capped():
     losses = synthetic.losses(cells={"a": (50, GPD(1.2, 3000))})
     cell = {"severity": "gpd(xi=1.2, sigma=3000)"}

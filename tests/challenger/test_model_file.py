@@ -234,5 +234,27 @@ def test_a_model_for_all_losses_is_written_with_their_rate(tmp_path):
     capital = fit.capital(below_threshold="include")
     fit.write_model(tmp_path / "model.toml", capital)
     assert read_model(tmp_path / "model.toml").cells["a"].total == capital.portfolio.margins["a"]
-    with pytest.raises(ore.DataError, match="one year"):
-        fit.write_model(tmp_path / "model.toml", fit.capital(horizon="month"))
+
+
+@pytest.mark.parametrize("basis", [{"join": "period"}, {"horizon": 2}, {"horizon": "quarter"}])
+def test_a_horizon_and_a_join_by_period_are_written_exactly(tmp_path, basis):
+    cyber = {"cyber": ore.scenario_cell({10: 1e5, 100: 1e6}, 0.5)}
+    options = {"year_effects": "common", "copula": "gaussian", "scenarios": cyber}
+    fit = ore.LDA(synthetic.losses(years=6), "lognormal", **options).fit()
+    assert fit.year_effects.variances.any()
+    capital = fit.capital(0.99, 2**11, 3, benchmark=False, **basis)
+    fit.write_model(tmp_path / "model.toml", capital)
+    model = read_model(tmp_path / "model.toml")
+    assert_allclose(model.capital(2**11, 3).value_at_risk, capital.value_at_risk, rtol=1e-9)
+
+
+def test_periods_share_the_year_factor_of_a_stated_frequency():
+    counts = "mixed-poisson(rate=50, dispersion=0, year_variance=0.25)"
+    cell = {"frequency": counts, "severity": "exp(rate=1)"}
+    model = {"cells": {"a": cell, "b": cell}, "copula": "gaussian(corr=0.5, periods=4)"}
+    totals = read_model(model).capital(100, 1).portfolio.rvs(20_000, 1)
+    # 50 * 2 + 0.25 * 50**2; a factor for each quarter would give 256. The error is 1.4%.
+    assert_allclose(totals.var(), 725, rtol=0.05)
+    model["cells"]["b"] = cell | {"insurance": {"annual_limit": 10}}
+    with pytest.raises(ore.DataError, match="an annual limit needs"):
+        read_model(model)
