@@ -13,7 +13,7 @@ from opriskest._typing import Floats
 from opriskest.base import Stored, Summarised, Summary, Table, percent
 from opriskest.bayes._mixture import Mixture
 from opriskest.bayes._posterior import HOW_TO_READ
-from opriskest.capital import ParameterUncertainty, interval_labels, two_digits
+from opriskest.capital import ParameterUncertainty, interval_labels, relief_findings, two_digits
 from opriskest.lda import UNBOUNDED
 
 # A predictive VaR whose Monte Carlo error exceeds this share of it gets a warning.
@@ -77,8 +77,9 @@ class PosteriorCapital(Stored, Summarised, Assessed):
         notes: Iterable[str] = (),
         *,
         findings: Iterable[Finding] = (),
+        gross: "PosteriorCapital | None" = None,
     ) -> None:
-        self.posterior, self.seed = posterior, seed
+        self.posterior, self.seed, self._gross = posterior, seed, gross
         self._assess(findings, warnings, notes)
         # By cell (the total last), level, and VaR, its error, ES, its error.
         self._predictive = predictive
@@ -97,6 +98,7 @@ class PosteriorCapital(Stored, Summarised, Assessed):
         infinite: Floats,
         seed: int,
         findings: Iterable[Finding],
+        gross: "PosteriorCapital | None",
     ) -> Self:
         """Build it from `capital_replicate` on a grid, and each cell's chance of infinite mean."""
         mixtures = (Mixture(grid, values[:, :, i]) for i in range(len(cells) + 1))
@@ -106,7 +108,15 @@ class PosteriorCapital(Stored, Summarised, Assessed):
         posterior = ParameterUncertainty.of_draws(wanted, cells, at_wanted)
         notes = map(HOW_TO_READ, (*_EXPLANATION, _shortfall_note(cells, infinite)))
         found = [*findings, *_doubts(predictive[-1], at_wanted[:, 0, -1]), *notes]
-        return cls(posterior, predictive, seed, findings=found)
+        if gross is not None:
+            net = pd.Series(predictive[-1, :, 0], posterior.levels)
+            found += relief_findings(net, gross.value_at_risk)
+        return cls(posterior, predictive, seed, findings=found, gross=gross)
+
+    @property
+    def gross(self) -> "PosteriorCapital":
+        """The same capital before insurance, from the same draws; itself if there is none."""
+        return self._gross or self
 
     def conf_int(self, alpha: float = 0.05, measure: str = "value_at_risk") -> pd.DataFrame:
         """Return credible intervals for the total's ``measure``, by level."""
@@ -124,6 +134,9 @@ class PosteriorCapital(Stored, Summarised, Assessed):
         total["ES"] = self.expected_shortfall
         if self.es_mc_error.notna().any():
             total["ES Monte Carlo error"] = self.es_mc_error.map(two_digits)
+        if self._gross is not None:
+            spread["median VaR before insurance"] = self._gross.posterior.draws().median()
+            total["VaR before insurance"] = self._gross.value_at_risk
         tables = [
             Table.of_facts(facts),
             Table.of_frame(spread.rename(index=percent), "Posterior of capital"),
@@ -144,7 +157,7 @@ class PosteriorCapital(Stored, Summarised, Assessed):
 
     def saved_state(self) -> State:
         state = {name: getattr(self, name) for name in ("posterior", "seed", "findings")}
-        return {**state, "predictive": self._predictive}
+        return {**state, "predictive": self._predictive, "gross": self._gross}
 
 
 def _doubts(total: Floats, by_draw: Floats) -> list[Finding]:

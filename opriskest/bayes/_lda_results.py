@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._checks import whole
-from opriskest._findings import Cause, Finding, doubts, warn
+from opriskest._findings import Cause, Finding, doubts, quietly, warn
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import Floats, Seed, Span
@@ -32,6 +32,7 @@ from opriskest.capital import (
 from opriskest.distributions import Law
 from opriskest.lda import (
     Basis,
+    Caps,
     LDAResults,
     capital_replicate,
     draw_losses,
@@ -146,7 +147,7 @@ class BayesLDAResults(Posterior):
         *,
         horizon: float | str = 1.0,
         below_threshold: str = "exclude",
-        cap: float | None = None,
+        cap: Caps = None,
         n_jobs: int | None = None,
         join: str = "year",
         model_risk: bool = True,
@@ -184,6 +185,13 @@ class BayesLDAResults(Posterior):
         findings.append(HOW_TO_READ(basis.describe(self.model.losses)))
         if not self.converged:
             findings.append(_DOUBTFUL_DRAWS("The draws are in doubt."))
+        gross = None
+        if basis.insurance:
+            bare = replace(basis, insurance=()).options
+            with quietly():
+                gross = self.capital(
+                    levels, ndraws, seed, n_jobs=n_jobs, model_risk=model_risk, **bare
+                )
         capital = PosteriorCapital._of(
             wanted,
             grid,
@@ -192,6 +200,7 @@ class BayesLDAResults(Posterior):
             np.append(infinite.mean(axis=0), infinite.any(axis=1).mean()),
             seed,
             findings,
+            gross,
         )
         warn(capital.findings)
         return capital

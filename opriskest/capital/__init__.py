@@ -8,6 +8,7 @@ from opriskest.capital._basel import (
 )
 from opriskest.capital._by_period import ByPeriod as ByPeriod, one_period as one_period
 from opriskest.capital._compound import Compound
+from opriskest.capital._doubts import relief_findings as relief_findings
 from opriskest.capital._historical import historical_capital
 from opriskest.capital._inputs import (
     DEFAULT_LEVELS as DEFAULT_LEVELS,

@@ -52,6 +52,20 @@ def test_the_posterior_of_capital_is_the_capital_at_each_draw(post, capital):
     assert capital.posterior.method == "posterior"
 
 
+def test_insured_capital_knows_the_gross_one(post, capital, tmp_path):
+    with pytest.warns(ore.FitWarning):
+        net = post.capital([0.99, 0.9], 20, 1, insurance={"fraud": ore.Insurance(share=0.9)})
+    assert capital.gross is capital
+    assert net.gross.value_at_risk.equals(capital.value_at_risk)
+    # A quota share scales the cell; a replicate's VaR is good to 0.3%.
+    kept = net.standalone.loc["fraud"] / capital.standalone.loc["fraud"]
+    assert kept.tolist() == pytest.approx([0.1, 0.1], rel=0.01)
+    (relief,) = (f.figures["relief"] for f in net.findings if f.code == "insurance-relief")
+    assert relief == pytest.approx(1 - net.value_at_risk[0.99] / capital.value_at_risk[0.99])
+    net.save(tmp_path / "net.json")
+    assert "VaR before insurance" in ore.load(tmp_path / "net.json").summary().as_text()
+
+
 def test_predictive_capital_matches_simulated_years():
     lda = model(copula="independence")
     post, rng, years = short(lda, {"severity.sigma": d.Gamma(20, 0.05)}, 50), 1, 400_000
