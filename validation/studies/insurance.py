@@ -8,7 +8,8 @@ import numpy as np
 
 import opriskest as ore
 from opriskest._findings import quietly
-from opriskest.distributions import GPD, Capped, Lognormal, NegativeBinomial, Poisson
+from opriskest.capital import Replicate, replicate_measures
+from opriskest.distributions import GPD, Capped, Lognormal, NegativeBinomial, Poisson, Weibull
 from validation._markdown import Section, figure, paragraphs, table
 from validation.studies import _gemact
 from validation.studies._study import Design, Figures, Samples, Study
@@ -18,6 +19,7 @@ _YEARS, _SAMPLES = 100_000, 30
 _MOST_ERRORS = 3.5
 # A lattice with an annual limit aims at this share of a VaR.
 _LATTICE = 1e-3
+_REPLICATES, _POLICIES = "replicates under an annual limit", 300
 
 _CELLS = {
     "layer, no annual limit": (Poisson(2), Lognormal(0, 1.5), (2, 10, math.inf, 0.5)),
@@ -57,10 +59,43 @@ def _measure(design: str, rng: np.random.Generator) -> Figures:
     return {str(level): math.log(ratio) for level, ratio in ratios.items()}
 
 
+def _replicate(rng: np.random.Generator) -> Figures:
+    """Return how far a replicate's net VaRs are from the full lattice's, under a random policy."""
+    shapes = rng.uniform([0.7, 0.1, 0.35], [2.2, 1.1, 1.0])
+    severity = (Lognormal(0, shapes[0]), GPD(shapes[1], 1), Weibull(shapes[2], 1))[rng.integers(3)]
+    gross = ore.Compound(
+        NegativeBinomial(10 ** rng.uniform(0, 2.5), rng.choice([0, 0.1])), severity
+    )
+    most = float(gross.value_at_risk(_LEVELS[-1])) * 10 ** rng.uniform(-1, 0.1)
+    deductible = float(severity.isf(min(10 ** rng.uniform(-2, 0.5), 1)))
+    limit, share = most * rng.choice([0.2, 0.5, 1]), rng.choice([0.8, 1])
+    net, levels = ore.Insurance(deductible, limit, most, share).net(gross), np.array(_LEVELS)
+    replicate = Replicate({"net": net}, ore.copulas.Independence(1))
+    quick, full = replicate_measures([replicate], levels, rng)[0, 0, 0], net.value_at_risk(levels)
+    # A policy that covers everything leaves a VaR of zero.
+    errors = np.abs(quick - full) / np.maximum(full, 1e-9 * most)
+    return dict(zip(map(str, _LEVELS), errors.tolist(), strict=True))
+
+
+def _replicates(samples: Samples) -> list[str]:
+    if (errors := samples.get(_REPLICATES)) is None:
+        return []
+    text = (
+        "The replicates of an interval use smaller lattices. This is how far their net VaR lies "
+        f"from the full lattice's, over {len(errors)} random cells and policies: 1 to 300 losses a "
+        "year, and an annual limit of 0.1 to 1.3 times the gross 99.9% VaR."
+    )
+    rows = [
+        [f"{level:.1%}", *(f"{e:.2%}" for e in errors[str(level)].quantile([0.5, 0.9, 0.99, 1]))]
+        for level in _LEVELS
+    ]
+    return [text, table(["Level", "Median", "9 in 10 within", "99 in 100 within", "Largest"], rows)]
+
+
 def _report(samples: Samples) -> Section:
     rows, misses = [], []
-    for design, frame in samples.items():
-        capital = _capital(design)
+    for design in filter(samples.__contains__, _PORTFOLIOS):
+        capital, frame = _capital(design), samples[design]
         for level in _LEVELS:
             logs, value = frame[str(level)], capital.value_at_risk[level]
             error = math.hypot(logs.sem(), capital.mc_error[level] / value)
@@ -88,6 +123,7 @@ def _report(samples: Samples) -> Section:
         f"than {_LATTICE:.1%}, and for a VaR that step, is a miss. "
         "`python -m validation.studies._gemact` records its figures.",
         table(["The policy pays", "Measure", "Ours", "GEMAct", "Difference"], compared),
+        *_replicates(samples),
     )
     checks = len(rows) + len(compared)
     headline = f"{checks - len(misses)} of {checks} figures agree within their errors."
@@ -95,5 +131,10 @@ def _report(samples: Samples) -> Section:
 
 
 STUDY = Study(
-    "insurance", [Design(name, partial(_measure, name), _SAMPLES) for name in _PORTFOLIOS], _report
+    "insurance",
+    [
+        *(Design(name, partial(_measure, name), _SAMPLES) for name in _PORTFOLIOS),
+        Design(_REPLICATES, _replicate, _POLICIES),
+    ],
+    _report,
 )
