@@ -11,7 +11,7 @@ from opriskest.cli._options import OUTPUT, together
 _ALIASES = {"levels": "level", "rng": "seed", "n_jobs": "jobs"}
 _OWN = ("config", "write_config")
 # Options that a cell can set for itself, as CELL=VALUE.
-_BY_CELL = ("threshold", "severity", "frequency", "cap", "insurance", "scenario")
+_BY_CELL = ("threshold", "severity", "frequency", "cap", "insurance", "scenario", "stress")
 
 
 def _parameters(context: click.Context) -> dict[str, click.Parameter]:

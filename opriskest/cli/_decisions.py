@@ -1,13 +1,14 @@
-"""The options for insurance, scenario cells and the Basel formula."""
+"""The options for insurance, scenario cells, stress tests and the Basel formula."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import click
 
 import opriskest as ore
-from opriskest.cli._options import as_number, together
+from opriskest.cli._options import Options, as_number, together
 
 _TERMS = ("deductible", "limit", "annual_limit", "share")
+_STRESSES = ("frequency", "severity", "loss", "dependence")
 
 decision_options = together(
     click.option(
@@ -22,6 +23,19 @@ decision_options = together(
         metavar="NAME=TERMS",
         help="A cell without data: amounts by return period, losses a year and optionally a "
         "family, such as Cyber=10:5e6,100:4e7,rate:0.5,family:gpd.",
+    ),
+    click.option(
+        "--stress",
+        multiple=True,
+        metavar="[CELL=]TERMS",
+        help="Show the capital under stress too, such as frequency:1.5,dependence:0.25 or "
+        "Fraud=severity:2,loss:5e7.",
+    ),
+    click.option(
+        "--reverse-stress",
+        type=click.FloatRange(0, min_open=True),
+        metavar="AMOUNT",
+        help="Show the return period of this total loss, and the cells behind it.",
     ),
     click.option(
         "--business-indicator",
@@ -41,13 +55,31 @@ decision_options = together(
 
 def policies(given: Sequence[str], cells: Sequence[str]) -> "dict[str, ore.Insurance]":
     """Read each ``--insurance``; a lone cell need not be named."""
-    found = {}
-    for cell, terms in _by_name(given, "--insurance", cells[0] if len(cells) == 1 else "").items():
-        if unknown := [term for term in terms if term not in _TERMS]:
-            raise click.UsageError(f"--insurance takes {', '.join(_TERMS)}, not {unknown[0]!r}")
-        numbers = {term: as_number(text, "--insurance") for term, text in terms.items()}
-        found[cell] = ore.Insurance(**numbers)
-    return found
+    named = _by_name(given, "--insurance", cells[0] if len(cells) == 1 else None)
+    return {
+        cell: ore.Insurance(**_numbers(terms, "--insurance", _TERMS))
+        for cell, terms in named.items()
+    }
+
+
+def stresses(given: Sequence[str], cells: Sequence[str]) -> Options:
+    """Read each ``--stress`` into arguments of `LDAResults.stress`; a cell's own factor wins."""
+    named = _by_name(given, "--stress", "")
+    every: Options = _numbers(named.pop("", {}), "--stress", _STRESSES)
+    by_cell: Options = {}
+    if "loss" in every and (len(cells) > 1 or any("loss" in terms for terms in named.values())):
+        raise click.UsageError(f"--stress needs the cell of a loss, such as {cells[0]}=loss:5e7")
+    for cell, terms in named.items():
+        for kind, value in _numbers(terms, f"--stress {cell}", _STRESSES[:3]).items():
+            others = dict.fromkeys(cells, every[kind]) if kind in every else {}
+            by_cell.setdefault(kind, others)[cell] = value
+    return every | by_cell
+
+
+def _numbers(terms: Mapping[str, str], flag: str, known: Sequence[str]) -> dict[str, float]:
+    if unknown := [term for term in terms if term not in known]:
+        raise click.UsageError(f"{flag} takes {', '.join(known)}, not {unknown[0]!r}")
+    return {term: as_number(text, flag) for term, text in terms.items()}
 
 
 def scenarios(given: Sequence[str]) -> "dict[str, ore.Compound]":
@@ -62,13 +94,19 @@ def scenarios(given: Sequence[str]) -> "dict[str, ore.Compound]":
     return found
 
 
-def _by_name(given: Sequence[str], flag: str, default: str = "") -> dict[str, dict[str, str]]:
-    found = {}
+def _by_name(
+    given: Sequence[str], flag: str, default: str | None = None
+) -> dict[str, dict[str, str]]:
+    """Gather the terms under each name, which may be left out if there is a ``default``."""
+    found: dict[str, dict[str, str]] = {}
     for item in given:
         name, _, text = item.rpartition("=")
         pairs = [term.split(":") for term in text.split(",")]
-        terms = {pair[0].strip().replace("-", "_"): pair[-1].strip() for pair in pairs}
-        if not (name or default) or {len(pair) for pair in pairs} != {2} or len(terms) < len(pairs):
+        if (not name and default is None) or {len(pair) for pair in pairs} != {2}:
             raise click.UsageError(f"{flag} takes NAME=TERM:VALUE,TERM:VALUE, got {item!r}")
-        found[name or default] = terms
+        terms = found.setdefault(name or default or "", {})
+        for written, value in pairs:
+            if (term := written.strip().replace("-", "_")) in terms:
+                raise click.UsageError(f"{flag} gives {term} twice, last in {item!r}")
+            terms[term] = value.strip()
     return found

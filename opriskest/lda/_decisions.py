@@ -34,7 +34,7 @@ class Decisions:
     def stress(
         self,
         levels: ArrayLike = DEFAULT_LEVELS,
-        nsim: int = 2**18,
+        nsim: int | None = 2**18,
         rng: Seed = None,
         *,
         frequency: ByCell = None,
@@ -46,6 +46,7 @@ class Decisions:
         cap: Caps = None,
         insurance: "Policies[str]" = None,
         n_jobs: int | None = None,
+        join: str = "year",
     ) -> StressResults:
         """Return the capital under each stress alone, and under all of them together.
 
@@ -59,7 +60,7 @@ class Decisions:
         dependence : float, optional
             The share of years, from 0 to 1, in which the cells are perfectly dependent. It takes
             each rank correlation that share of the way to 1.
-        levels, nsim, rng, horizon, below_threshold, cap, insurance, n_jobs
+        levels, nsim, rng, horizon, below_threshold, cap, insurance, n_jobs, join
             See `capital`.
 
         Returns
@@ -70,7 +71,7 @@ class Decisions:
         --------
         reverse_stress : How often a given annual loss is reached.
         """
-        basis = self._fit.basis_of(horizon, below_threshold, cap, "year", insurance)
+        basis = self._fit.basis_of(horizon, below_threshold, cap, join, insurance)
         capital_of = methodcaller("capital_quietly", levels, nsim, fixed_seed(rng), n_jobs=n_jobs)
         results = stress(self._fit, basis, capital_of, frequency, severity, loss, dependence)
         warn(results.findings)

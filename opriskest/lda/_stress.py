@@ -134,6 +134,8 @@ def stress(
     )
     added = _pairs(loss, "loss", list(fit.cells))
     weight = 0.0 if dependence is None else number(dependence, "dependence", 0, 1, closed="[]")
+    if weight and basis.join == "period":
+        raise DataError("a stress on the dependence joins whole years, so it needs join='year'")
     texts = {
         "frequency": frequencies
         and f"The number of losses is scaled {_factors(frequencies, names)}.",

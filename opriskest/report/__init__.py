@@ -15,6 +15,11 @@ from opriskest.report._stated import (
     challenge_content as challenge_content,
     challenge_screen as challenge_screen,
 )
+from opriskest.report._stress import (
+    reverse_screen as reverse_screen,
+    stress_content as stress_content,
+    stress_screen as stress_screen,
+)
 from opriskest.report._write import (
     write_bridge as write_bridge,
     write_challenge as write_challenge,

@@ -83,6 +83,19 @@ def test_a_scenario_follows_a_copula_that_names_it():
     assert "joined to the fitted cells" in fit.summary().as_text()
 
 
+@pytest.mark.parametrize("year_effects", ["none", "common"])
+def test_comonotonic_scenarios_stay_so_when_periods_are_joined(year_effects):
+    fit = model("comonotonic", scenarios={"cyber": CYBER}, year_effects=year_effects).fit()
+    portfolio = fit.portfolio(join="period")
+    # Each month's three totals at one rank, added up; these cells' year factors are slight.
+    ranks = np.random.default_rng(1).random((20_000, 12))
+    months = [ore.Compound(m.frequency.over(1 / 12), m.severity) for m in portfolio.ordered_laws]
+    expected = np.column_stack([month.ppf(ranks).sum(axis=1) for month in months])
+    found = portfolio.rvs(20_000, 2)
+    # A rank correlation's standard error is under 0.007; independence would be 0.5 off.
+    assert_allclose(stats.spearmanr(found)[0][2], stats.spearmanr(expected)[0][2], atol=0.03)
+
+
 def test_the_fitted_cells_give_each_scenario_a_return_period(fit, tmp_path):
     fit.save(tmp_path / "model.json")
     table = ore.load(tmp_path / "model.json").scenario_periods().loc["cyber"]
@@ -174,3 +187,33 @@ def test_the_command_and_its_report(tmp_path, monkeypatch, capsys):
     exec(html.unescape(re.findall(r"<pre[^>]*>(?:<code>)?(.*?)</", page, re.DOTALL)[-1]), namespace)
     assert namespace["capital"].value_at_risk[0.999] == found["value_at_risk"]["0.999"]
     assert main([*arguments.split(), "--insurance", "fraud=excess:5"]) != 0
+
+
+def test_the_command_stresses_on_the_basis_of_its_capital(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    synthetic.events(cells=CELLS).to_csv("losses.csv", index=False)
+    start = "capital losses.csv --threshold 1000 --cell cell --severity lognormal --level 0.999"
+    start += " --frequency poisson --copula gaussian --nsim 5000 --seed 1 --cap 2e6"
+    more = " --stress frequency:1.5 --stress fraud=frequency:2,severity:1.2 --reverse-stress 2e6"
+    assert main(f"{start}{more} --json out.json --write-config run.toml".split()) == 0
+    screen, found = capsys.readouterr().out, json.loads(Path("out.json").read_text("utf-8"))
+    fit, rates = model().fit(), {"fraud": 2, "systems": 1.5}
+    expected = fit.stress(0.999, 5000, 1, frequency=rates, severity={"fraud": 1.2}, cap=2e6)
+    cases = {row["case"]: row["value_at_risk"] for row in found["stress"]["cases"]}
+    assert cases["as fitted"] == found["value_at_risk"]["0.999"]
+    assert cases["together"] == pytest.approx(expected.value_at_risk[0.999], rel=1e-6)
+    reverse = fit.portfolio(cap=2e6).reverse_stress(2e6, 5000, 1)
+    assert found["reverse_stress"]["probability"] == pytest.approx(reverse.probability, rel=1e-6)
+    assert f"{expected.change[0.999]:+.1%}" in screen
+    assert "is reached once in" in screen
+    assert main(["capital", "--config", "run.toml", "--json", "again.json"]) == 0
+    assert json.loads(Path("again.json").read_text("utf-8"))["stress"] == found["stress"]
+    for slip, cause in {
+        "loss:5e7": "needs the cell",
+        "fraud=dependence:1": "not 'dependence'",
+        "severity:2,severity:3": "twice",
+        "frod=severity:2": "names the cell 'frod'",
+        "dependence:0.5 --join period": "needs join='year'",
+    }.items():
+        assert main(f"{start} --stress {slip}".split()) == 2
+        assert cause in capsys.readouterr().err
