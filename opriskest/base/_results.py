@@ -358,11 +358,15 @@ class Results(Stored, Summarised, Assessed, Testable, Generic[M]):
             "cov_type": self.cov_type,
             "estimate": {field.name: getattr(self.estimate, field.name) for field in fields},
             "cov": self.cov_matrix,
+            "endog_names": self.model.endog_names,
         }
 
     @classmethod
     def from_saved_state(cls, state: State) -> Self:
-        return cls(**{**state, "estimate": Estimate(**state["estimate"])})
+        state = {**state, "estimate": Estimate(**state["estimate"])}
+        # The model is rebuilt from bare arrays, which have no name.
+        state["model"].endog_names = state.pop("endog_names", state["model"].endog_names)
+        return cls(**state)
 
     @classmethod
     def upgraded_state(cls, state: State, version: int) -> State:

@@ -25,6 +25,22 @@ def test_fits_stand_side_by_side_in_summary_col():
         assert all(f"({error:.4f})" in text for error in fit.bse)
 
 
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda data: ore.Severity(data["claims"], "weibull"),
+        lambda data: ore.GPDTail(data["claims"], 2),
+        lambda data: ore.SplicedSeverity(data["claims"], "lognormal", 5),
+        lambda data: ore.SeverityRegression.from_formula("claims ~ 1", data),
+        lambda data: ore.Frequency(data["claims"].round(), "negative-binomial"),
+    ],
+)
+def test_the_name_of_the_data_is_kept_by_a_saved_fit(build, tmp_path):
+    fit = build(pd.DataFrame({"claims": LOSSES})).fit_quietly()
+    fit.save(tmp_path / "fit.json")
+    assert fit.model.endog_names == ore.load(tmp_path / "fit.json").model.endog_names == "claims"
+
+
 def test_the_f_test_is_the_wald_test_on_the_residual_degrees_of_freedom():
     fit = ore.Severity(LOSSES, "lognormal").fit()
     assert (fit.df_model, fit.df_resid) == (2, 198)
