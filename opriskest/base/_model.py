@@ -199,6 +199,15 @@ class Model(LogLikelihood, Saveable, Generic[R]):
         """
         raise NotImplementedError
 
+    def prior_combinations(self) -> Floats:
+        """Return, by row, the sums of parameters that `default_priors` are the laws of.
+
+        Each is the parameter itself plus multiples of later ones, all of unlimited range.
+
+        :meta private:
+        """
+        return np.eye(len(self.param_names))
+
     def pooled_priors(self) -> dict[str, Prior]:
         """Return the default priors of the parameters that cells can share: a tail's shape.
 

@@ -46,6 +46,10 @@ class Density:
             priors, self.names, isinstance(model, SeverityModel), self._has_matrix
         )
         self.laws = dict(zip(self.names, model.default_priors(), strict=True)) | self.given
+        # What a default prior's subject holds of later parameters; a given one is of its own alone.
+        self._shifts = np.triu(model.prior_combinations(), 1)
+        self._shifts[[name in self.given for name in self.names]] = 0.0
+        self._shifted = np.flatnonzero(self._shifts.any(axis=1))
         self._log_tails = [_log_tail_meant(model, scenario) for scenario in self._scenarios]
         self._supports = supports = np.array([model.space.lower, model.space.upper])
         self.held = supports[0] == supports[1]
@@ -84,6 +88,8 @@ class Density:
     def descriptions(self) -> dict[str, str]:
         """Return each prior in words."""
         texts = {name: describe(law) for name, law in self.laws.items()}
+        for i in self._shifted:
+            texts[self.names[i]] += ", in the orthogonalised design"
         texts |= {name: "fixed" for name, held in zip(self.names, self.held, strict=True) if held}
         if self._has_matrix:
             plain = [n for n in texts if n.startswith("corr") and self.laws[n] is None]
@@ -108,6 +114,9 @@ class Density:
             else:
                 most, least = law.sf(self._supports[:, i])
                 draws[:, i] = law.isf(least + shares * (most - least))
+        for i in self._shifted[::-1]:
+            later = np.flatnonzero(self._shifts[i])
+            draws[:, i] -= draws[:, later] @ self._shifts[i, later]
         if self._pairs:
             draws[:, self._pairs] = self._lkj._draw(len(self._pairs), count, rng)
         return draws
@@ -170,14 +179,17 @@ class Density:
     def _parameter_priors(self, place: Place, steps: Floats) -> tuple[float, Floats]:
         """Return the log prior, and its gradient by differences, since any law may be given."""
         value, slope = self._matrix_prior(place.params)
-        moves = np.minimum(np.abs(place.jacobian) @ steps, self._longest_moves(place.params))
-        stencils = place.params[:, None] + moves[:, None] * (0.0, 1.0, -1.0)
+        params, jacobian = place.params, place.jacobian
+        if len(self._shifted):
+            params, jacobian = params + self._shifts @ params, jacobian + self._shifts @ jacobian
+        moves = np.minimum(np.abs(jacobian) @ steps, self._longest_moves(params))
+        stencils = params[:, None] + moves[:, None] * (0.0, 1.0, -1.0)
         for i, name in enumerate(self.names):
             if (law := self.laws.get(name)) is not None and not self.held[i]:
                 here, after, before = law.logpdf(stencils[i])
                 value += here
                 slope[i] += (after - before) / (2 * moves[i])
-        return value, slope
+        return value, slope + slope @ self._shifts if len(self._shifted) else slope
 
     def _longest_moves(self, params: Floats) -> Floats:
         # On a ridge a scale can change by orders of magnitude over a short way.

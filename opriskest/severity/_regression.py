@@ -188,6 +188,9 @@ class SeverityRegression(SeverityModel):
     def title(self) -> str:
         return f"Severity regression ({self.family})"
 
+    def prior_combinations(self) -> Floats:
+        return self._family.orthogonalised()
+
     def _settings(self) -> State:
         own = {"family": self.family, "anchor": self.space.anchor, "formulas": self.formulas}
         return {**super()._settings(), **own}

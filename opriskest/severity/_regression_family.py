@@ -242,9 +242,18 @@ class RegressionFamily(Family):
         totals = self._logs(trials.T[:, :, None], pieces) @ pieces.times
         return trials[np.argmax(np.where(totals < np.inf, totals, -np.inf))]
 
+    def orthogonalised(self) -> Floats:
+        """Return the map to the coefficients of columns each made orthogonal to those before it.
+
+        It is triangular with a unit diagonal, and turns an intercept into the mean predictor.
+        """
+        root = linalg.solve_triangular(self._basis, np.eye(len(self._basis)))
+        root[np.abs(root) < 1e-12 * np.abs(root.diagonal())] = 0.0
+        return root / root.diagonal()[:, None]
+
     def _all_priors(self) -> list[Prior]:
-        """Widen the plain family's priors, on the predictors' scale, for each coefficient."""
-        plain = self.plain._all_priors()
+        """Return priors under which each `orthogonalised` term varies as the plain parameter."""
+        plain, combinations = self.plain._all_priors(), self.orthogonalised()
         priors: list[Prior] = []
         for j, span in enumerate(self._spans):
             prior, design = plain[self._places.index(j)], self.designs[j]
@@ -256,7 +265,7 @@ class RegressionFamily(Family):
             shift = 0.0 if level is None else level - self._shares @ design @ centre
             moving = basis * (self.bounds[1, span] > 0)
             centres = centre + shift * moving @ (self._shares @ design @ moving)
-            priors += map(kind, centres, width * np.linalg.norm(basis, axis=1))
+            priors += map(kind, combinations[span, span] @ centres, width * abs(basis.diagonal()))
         pairs = zip(self._described, priors, strict=True)
         return [None if p.name in self.fixed else prior for p, prior in pairs]
 
