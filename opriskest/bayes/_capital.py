@@ -119,11 +119,34 @@ class PosteriorCapital(Stored, Summarised, Assessed):
         return self._gross or self
 
     def conf_int(self, alpha: float = 0.05, measure: str = "value_at_risk") -> pd.DataFrame:
-        """Return credible intervals for the total's ``measure``, by level."""
+        """Return equal-tailed credible intervals for the total.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the posterior probability of an interval.
+        measure : {"value_at_risk", "expected_shortfall"}
+            The figure that they are for.
+
+        Returns
+        -------
+        DataFrame
+            By level, with the lower end in column 0 and the upper in 1.
+        """
         return self.posterior.conf_int(alpha, measure)
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Return both kinds of capital, for the total and each cell, and how they differ."""
+        """Return both kinds of capital, for the total and each cell, and how they differ.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the posterior probability of an interval.
+
+        Returns
+        -------
+        Summary
+        """
         posterior, ends = self.posterior, interval_labels(alpha)
         facts = {"Cells": len(self.standalone), "Draws": posterior.nrep, "Seed": str(self.seed)}
         spread = pd.DataFrame({"median VaR": posterior.draws().median()})

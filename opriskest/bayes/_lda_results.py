@@ -158,10 +158,25 @@ class BayesLDAResults(Posterior):
         Parameters
         ----------
         levels : float or array_like
+            Confidence levels.
         ndraws : int
             The number of evenly spaced draws at which the law of the total is computed.
-        rng, horizon, below_threshold, cap, n_jobs, join, model_risk, insurance
-            See `LDAResults.capital`.
+        rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
+        horizon : float or {"week", "month", "quarter", "year"}
+            In years.
+        below_threshold : {"exclude", "include"}
+            Whether to add the losses below the collection threshold that the laws imply.
+        cap : float, optional
+            The most that a single loss can cost.
+        n_jobs : int, optional
+            Workers; -1 is every core. It does not change the answer.
+        join : {"year", "period"}
+            Whether the copula joins the totals of the whole horizon, or those of each period.
+        model_risk : bool
+            Whether to include the choice of family, in the cells where the package made it.
+        insurance : mapping, optional
+            From cells to their `Insurance`; the capital is then net of it.
 
         Returns
         -------
@@ -206,7 +221,17 @@ class BayesLDAResults(Posterior):
         return capital
 
     def plot(self, *, rng: Seed = 0) -> "Figure":
-        """Draw each severity's posterior predictive check, and return the matplotlib figure."""
+        """Draw each severity's posterior predictive check.
+
+        Parameters
+        ----------
+        rng : int or Generator
+            The seed of the simulated data sets.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         draws, parts = self._chains.flat[self._chains.spaced(200)], self._severities.values()
         checks = {
             part.title: predictive_check(part.fit.model, draws[:, part.span], 0.05, rng)
@@ -217,7 +242,17 @@ class BayesLDAResults(Posterior):
         )
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the cells, the posterior beside the ML fit, the diagnostics and the priors."""
+        """Return the cells, the posterior beside the ML fit, the diagnostics and the priors.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the posterior probability of an interval.
+
+        Returns
+        -------
+        Summary
+        """
         cells = self.mle.cells
         facts = {"Losses": len(self.model.losses), "Copula": part_name(self.mle.copula)}
         opening, *rest = self._summary_tables(facts, alpha)

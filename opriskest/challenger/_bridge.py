@@ -73,7 +73,12 @@ class Bridge(Stored, Summarised, Assessed):
         self._assess(self._driver())
 
     def summary(self) -> Summary:
-        """Return the steps, and their parts by cell, as text, HTML or LaTeX."""
+        """Return the steps, and their parts by cell, as text, HTML or LaTeX.
+
+        Returns
+        -------
+        Summary
+        """
         ends = [
             pd.Series({label: v})
             for label, v in zip(self.labels, (self.start, self.end), strict=True)
@@ -104,6 +109,7 @@ class Bridge(Stored, Summarised, Assessed):
         Parameters
         ----------
         path : str or path
+            The file, which is replaced if it exists.
         unit : str
             The label of the amounts, such as "EUR".
         """
@@ -155,6 +161,7 @@ def bridge(
     nsim : int
         Scenarios for each VaR. All use one seed.
     rng : int or Generator, optional
+        That seed.
     n_jobs : int, optional
         Workers; -1 is every core. It does not change the answer.
 

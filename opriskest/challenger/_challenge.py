@@ -98,6 +98,8 @@ class Challenge(Stored, Summarised, Assessed):
         Parameters
         ----------
         part : {"arithmetic", "fit", "level", "bridge"}
+            The claimed figures against the stated laws, those laws against the losses, the capital
+            against ours, or the causes of that gap.
 
         Returns
         -------
@@ -106,7 +108,12 @@ class Challenge(Stored, Summarised, Assessed):
         return [found for found in self.findings if found.figures.get("part") == part]
 
     def summary(self) -> Summary:
-        """Return the verdicts, every table and the findings, as text, HTML or LaTeX."""
+        """Return the verdicts, every table and the findings, as text, HTML or LaTeX.
+
+        Returns
+        -------
+        Summary
+        """
         tables = [
             Table.of_frame(self.verdicts.to_frame()),
             Table.of_frame(self.arithmetic, "Arithmetic", 4),
@@ -123,6 +130,7 @@ class Challenge(Stored, Summarised, Assessed):
         Parameters
         ----------
         path : str or path
+            The file, which is replaced if it exists.
         title, unit : str, optional
             See `opriskest.report.write_report`.
         """
@@ -168,6 +176,7 @@ def challenge(
     losses : LossData
         From `read_losses`. Cells are matched by name, whatever the case and spaces.
     rng : int or Generator, optional
+        The seed of the random draws; the same seed gives the same answer.
     nrep : int
         The replicates behind our interval; 0 leaves it out.
     nsim : int

@@ -52,6 +52,12 @@ class Decisions:
 
         Parameters
         ----------
+        levels : float or array_like
+            Confidence levels.
+        nsim : int
+            Scenarios for each case.
+        rng : int or Generator, optional
+            The seed, which is the same for every case.
         frequency, severity : float or mapping, optional
             A factor on the expected number of losses, or on the size of each, in every cell or by
             cell. Caps and insurance apply to the scaled losses.
@@ -60,8 +66,16 @@ class Decisions:
         dependence : float, optional
             The share of years, from 0 to 1, in which the cells are perfectly dependent. It takes
             each rank correlation that share of the way to 1.
-        levels, nsim, rng, horizon, below_threshold, cap, insurance, n_jobs, join
-            See `capital`.
+        horizon : float or {"week", "month", "quarter", "year"}
+            In years.
+        below_threshold : {"exclude", "include"}
+            Whether to add the losses below the collection threshold that the fitted laws imply.
+        cap : float or mapping, optional
+            The most that a single loss can cost, in every cell or in those named.
+        insurance : mapping, optional
+            From cells to their `Insurance`.
+        n_jobs : int, optional
+            Workers; -1 is every core. It does not change the answer.
 
         Returns
         -------
@@ -88,8 +102,13 @@ class Decisions:
         Parameters
         ----------
         amount : float
-        nsim, rng, n_jobs
-            See `capital`.
+            A year's total loss, over all cells.
+        nsim : int
+            The number of scenarios.
+        rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
+        n_jobs : int, optional
+            Workers; -1 is every core. It does not change the answer.
 
         Returns
         -------

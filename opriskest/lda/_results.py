@@ -108,7 +108,25 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
         join: str = "year",
         insurance: "Policies[str]" = None,
     ) -> Portfolio:
-        """Return the cells' totals joined by the copula; the arguments are those of `capital`."""
+        """Return the cells' totals joined by the copula.
+
+        Parameters
+        ----------
+        horizon : float or {"week", "month", "quarter", "year"}
+            In years.
+        below_threshold : {"exclude", "include"}
+            Whether to add the losses below the collection threshold that the fitted laws imply.
+        cap : float or mapping, optional
+            The most that a single loss can cost, in every cell or in those named.
+        join : {"year", "period"}
+            Whether the copula joins the totals of the whole horizon, or those of each period.
+        insurance : mapping, optional
+            From cells to their `Insurance`, which applies after any cap.
+
+        Returns
+        -------
+        Portfolio
+        """
         return self._portfolio(self.basis_of(horizon, below_threshold, cap, join, insurance))
 
     def capital(
@@ -134,8 +152,13 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
 
         Parameters
         ----------
-        levels, nsim, rng, rtol, sampling, n_jobs
-            See `Portfolio.capital`.
+        levels : float or array_like
+            Confidence levels.
+        nsim : int, optional
+            The number of scenarios, a million by default. With ``rtol`` it is the most allowed.
+        rng : int or Generator, optional
+            The seed of the scenarios and of the bootstrap. Without it a fresh one is drawn, and
+            kept as the result's ``seed``.
         uncertainty : {None, "bootstrap"}
             With ``"bootstrap"``, refit every frequency and severity and the copula to resamples,
             and give intervals for each cell and the total.
@@ -149,6 +172,12 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
         cap : float or mapping, optional
             The most that a single loss can cost, in every cell or in those named. It makes an
             infinite shortfall finite.
+        rtol : float, optional
+            Simulate until each VaR's standard error is at most this share of it.
+        sampling : {"importance", "plain"}
+            How the scenarios are drawn; see `Portfolio.capital`.
+        n_jobs : int, optional
+            Workers; -1 is every core. It does not change the answer.
         join : {"year", "period"}
             Whether the copula joins the totals of the whole horizon, or those of each period that
             it was fitted to, which are then added up.
@@ -160,6 +189,11 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
         insurance : mapping, optional
             From cells to their `Insurance`, which applies after any cap. The capital, its interval
             and its benchmark are then net of it, and ``gross`` holds them without.
+
+        Returns
+        -------
+        CapitalResults
+            In the unit of the losses.
         """
         basis, seed = self.basis_of(horizon, below_threshold, cap, join, insurance), fixed_seed(rng)
         if uncertainty is not None:
@@ -256,6 +290,7 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
         Parameters
         ----------
         level : float
+            The confidence level of the VaR.
         thresholds : sequence of float, optional
             Higher thresholds; by default 1.5 and 2 times the present one. The losses below them
             leave the capital too.
@@ -268,8 +303,22 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
             Degrees of freedom to put on the copula's correlations; by default 3, 5 and 10.
         without_largest : sequence of int
             How many of the largest losses to leave out.
-        horizon, below_threshold, cap, nsim, rng, n_jobs, join, insurance
-            See `capital`.
+        horizon : float or {"week", "month", "quarter", "year"}
+            In years.
+        below_threshold : {"exclude", "include"}
+            Whether to add the losses below the collection threshold that the fitted laws imply.
+        cap : float or mapping, optional
+            The most that a single loss can cost, in every cell or in those named.
+        nsim : int
+            Scenarios for each row.
+        rng : int or Generator, optional
+            The seed of the random draws; the same seed gives the same answer.
+        n_jobs : int, optional
+            Workers; -1 is every core. It does not change the answer.
+        join : {"year", "period"}
+            Whether the copula joins the totals of the whole horizon, or those of each period.
+        insurance : mapping, optional
+            From cells to their `Insurance`.
 
         Returns
         -------
@@ -296,7 +345,9 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
         Parameters
         ----------
         levels : float or array_like
+            Confidence levels.
         rng : int or Generator
+            The seed of the simulations behind the VaRs.
         period : {"year", "quarter", "month", "week"}, optional
             By default the model's. Only whole periods are tested.
         out_of_time : bool
@@ -322,8 +373,11 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
         Parameters
         ----------
         level : float
-        out_of_time, rng
-            See `backtest`.
+            The confidence level of the VaR.
+        out_of_time : bool
+            Whether to predict each year from a fit to the years before it; see `backtest`.
+        rng : int or Generator
+            The seed of the simulations.
 
         Returns
         -------
@@ -338,7 +392,15 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
     def summary(self, *, cap: Caps = None) -> Summary:
         """Return each cell's fit, the copula, the doubts and the reasons for each choice.
 
-        With a ``cap`` on single losses, the VaRs and the doubts are those of capped losses.
+        Parameters
+        ----------
+        cap : float or mapping, optional
+            The most that a single loss can cost. The VaRs and the doubts are then those of capped
+            losses.
+
+        Returns
+        -------
+        Summary
         """
         return lda_summary(self, cap)
 
@@ -348,6 +410,7 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
         Parameters
         ----------
         path : str or path
+            The file, which is replaced if it exists.
         capital : CapitalResults, optional
             From `capital`. The file then has its horizon, join, caps and insurance, and claims its
             figures at the highest level.
@@ -357,7 +420,17 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
     def report(
         self, path: FilePath, capital: CapitalResults | None = None, **options: object
     ) -> None:
-        """Write a self-contained HTML report; see `opriskest.report.write_report`."""
+        """Write the model's report as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced if it exists.
+        capital : CapitalResults, optional
+            From `capital`. Without it, capital is computed for one year of recorded losses.
+        **options
+            Those of `opriskest.report.write_report`, such as ``rng``, ``title`` and ``unit``.
+        """
         later("report").write_report(self, path, capital, **options)
 
     @property

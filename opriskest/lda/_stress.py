@@ -100,7 +100,12 @@ class StressResults(Stored, Summarised, Assessed):
         self._assess(findings)
 
     def summary(self) -> Summary:
-        """Return the capital under each stress, as text, HTML or LaTeX."""
+        """Return the capital under each stress, as text, HTML or LaTeX.
+
+        Returns
+        -------
+        Summary
+        """
         rows = self.table.rename(index=percent, level="level")
         shown = {
             "VaR": rows["value_at_risk"],
