@@ -141,7 +141,9 @@ class Atoms:
 
 
 def _severity_atoms(severity: Law) -> Masses:
-    kinks = np.unique([x for x in severity.kinks() if x > 0])
+    kinks = np.array(sorted({x for x in severity.kinks() if x > 0}))
+    if not kinks.size:
+        return Masses(kinks, kinks)
     kinks = kinks[np.diff(kinks, prepend=0.0) > 4 * SAME * kinks]
     sf = np.exp(severity.log_survival(np.outer(1 + SAME * np.array([-2, -1, 1, 2]), kinks)))
     masses = sf[1] - sf[2]

@@ -22,6 +22,8 @@ BAND_RATIO = 4.0
 _SIZES = (*(m * 2**k for k in range(6, 19) for m in (4, 5, 6)), 2**21)
 # The probability at an atom is refined only so far; the quantiles are refined further.
 _SIZE_FOR_ATOMS = 2**18
+_FEWEST_NODES = 16
+_LESS_VARIANCE = np.array([0.5, -0.5])
 
 
 @dataclass(frozen=True)
@@ -62,17 +64,25 @@ def solve_band(
 ) -> Band:
     """Refine until doubling the step moves no quantile in the band by 3/4 of ``rtol``.
 
-    The error left is a third of that move, or all of it while the step exceeds most losses.
+    The error left is at most a third of that move, or all of it while the step exceeds most losses.
     """
     reach = top * (1 + 1 / 64)
     problem = _Problem(frequency, discretiser, atoms, atoms.totals(reach), top, reach)
     # The error falls with the square of the step; this is the size that a plain tail needs.
     size = 2 ** max(round(math.log2(8 / math.sqrt(rtol))), 8)
+    matched = problem.atomic is None
     while True:
-        band, excess = problem.attempt(size, 0.75 * rtol)
+        with np.errstate(all="ignore" if matched else None):
+            band, excess = problem.attempt(size, 0.75 * rtol, matched)
+        if matched and not (len(band.x) >= _FEWEST_NODES and excess < math.inf):
+            # Negative masses can ripple, and too few nodes cannot tell that from a tail's end.
+            matched = False
+            continue
         if excess <= 1 or size >= _SIZES[-1]:
             return band
-        wanted = size * min(1.2 * math.sqrt(excess), 32)
+        # Far from settled, a matched lattice gains a power of the step more.
+        growth = min(math.sqrt(excess), max(math.cbrt(excess), 5) if matched else math.inf)
+        wanted = size * min(1.2 * growth, 32)
         size = next((n for n in _SIZES if n >= wanted), _SIZES[-1])
 
 
@@ -93,14 +103,14 @@ class _Problem:
             self.frequency, float(self.discretiser.survival(np.array(0.0)))
         )
 
-    def attempt(self, size: int, tolerance: float) -> tuple[Band, float]:
+    def attempt(self, size: int, tolerance: float, matched: bool) -> tuple[Band, float]:
         """Return the band on one lattice, and its worst error as a multiple of the tolerance."""
         frequency, step = self.frequency, self.reach / size
         centres = step * (np.arange(size) + 0.5)
         edges = centres + step / 2
-        severity_tail = self.discretiser.tail(step, size)
+        severity_tail, halved = self._severity_tails(step, size, matched)
         tail, noise, several, smeared = self._parts(severity_tail, step)
-        coarse = self._parts((severity_tail[::2] + severity_tail[1::2]) / 2, 2 * step)[2]
+        coarse = self._parts(halved, 2 * step)[2]
 
         x, jumps = self._nodes(centres)
         fine = np.interp(x, centres, several)
@@ -144,6 +154,20 @@ class _Problem:
             atoms=jumps,
         )
         return band, float(excess[:count].max(initial=0))
+
+    def _severity_tails(self, step: float, size: int, matched: bool) -> tuple[Floats, Floats]:
+        """Return a loss's tail on the lattice, and on that of twice the step.
+
+        Spreading a loss over two nodes adds variance, which is most of a total's error. To be
+        ``matched``, the first three nodes take it back, though a mass may then be negative.
+        """
+        fine, added = self.discretiser.spread(step, size)
+        even, odd = fine[::2], fine[1::2]
+        coarse = (even + odd) / 2
+        if matched:
+            coarse[:2] += (added + (even - odd).sum()) / 4 * _LESS_VARIANCE
+            fine[:2] += added * _LESS_VARIANCE
+        return fine, coarse
 
     def _parts(self, severity_tail: Floats, step: float) -> tuple[Floats, Floats, Floats, Floats]:
         """Return the total's tail, its rounding, the part left to the lattice, and the atoms'."""

@@ -29,9 +29,9 @@ NUMERICAL_ERROR = Cause(
 class Compound(Law):
     r"""The law of :math:`S = X_1 + \dots + X_N`, for independent losses and an independent count.
 
-    It is computed by an exponentially tilted FFT, on lattices that keep the severity's mean and
-    are refined until the quantiles settle. Atoms, such as P(N = 0) at zero or a sum of capped
-    losses, are exact, and `pdf` leaves them out.
+    It is computed by an exponentially tilted FFT, on lattices that keep the severity's first two
+    moments and are refined until the quantiles settle. Atoms, such as P(N = 0) at zero or a sum of
+    capped losses, are exact, and `pdf` leaves them out.
 
     Parameters
     ----------
@@ -164,8 +164,8 @@ class Compound(Law):
     def numerical_error(self, level: ArrayLike) -> Values:
         """Return the error of the VaR at ``level``, in money.
 
-        It is the change in the VaR when the lattice's step is doubled, which is about three
-        times the true error.
+        It is the change in the VaR when the lattice's step is doubled, which is usually three
+        times the true error or more.
 
         Parameters
         ----------

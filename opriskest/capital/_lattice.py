@@ -6,11 +6,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import fft
 
 from opriskest._typing import Floats
 from opriskest.distributions import CountLaw, Law
-from opriskest.numerics import gauss_panels
+from opriskest.numerics import expm1, gauss_panels
 
 Complexes = NDArray[np.complex128]
 
@@ -18,6 +18,7 @@ Complexes = NDArray[np.complex128]
 # Only the first quarter is used, where undoing the tilt magnifies rounding by 400 at most.
 _TILT, _PADDING = 24.0, 4
 _KEPT_SIZE = 2**15
+_TWO_NODES = 0.5 + np.array([[-1.0], [1.0]]) / math.sqrt(12)
 _FIRST_CELLS = np.concatenate([2.0 ** np.arange(-60, 0), np.arange(16)])
 _FIRST_DEPTHS = np.concatenate([4.0 ** np.arange(-12, 0), np.arange(0.5, 12, 0.5)])
 
@@ -39,17 +40,22 @@ class Discretiser:
 
     def tail(self, step: float, size: int) -> Floats:
         """Return P(lattice loss > k step): the survival function's mean over each cell."""
-        nodes, _ = gauss_panels(np.linspace(0, step * size, size + 1), 2)
-        tail = self.survival(nodes).mean(axis=0)
+        return self.spread(step, size)[0]
+
+    def spread(self, step: float, size: int) -> tuple[Floats, float]:
+        """Return `tail`, and what the lattice adds to a loss's second moment, in squared steps."""
+        before, after = self.survival(step * (np.arange(size) + _TWO_NODES))
+        tail, added = (before + after) / 2, (before - after) / math.sqrt(12)
         # Two nodes are too few in the first cells, and wherever the law has a feature.
         knots = np.concatenate([self.knots / step, _FIRST_CELLS])
         knots = knots[knots < size]
         rough = knots.astype(np.intp)
         edges = np.unique(np.concatenate([knots, rough, rough + 1]).astype(float))
         nodes, weights = gauss_panels(edges, 6)
-        areas = (self.survival(step * nodes) * weights).sum(axis=0)
-        tail[rough] = np.bincount(edges[:-1].astype(np.intp), areas)[rough]
-        return tail
+        areas, cells = self.survival(step * nodes) * weights, edges[:-1].astype(np.intp)
+        tail[rough] = np.bincount(cells, areas.sum(axis=0))[rough]
+        added[rough] = np.bincount(cells, (areas * (2 * (cells - nodes) + 1)).sum(axis=0))[rough]
+        return tail, float(added.sum())
 
     def limited_moments(self, limit: float) -> tuple[float, float]:
         """Return the first two moments of min(X, limit) / limit."""
@@ -89,10 +95,7 @@ def compound_tail(
     """
     log_allowed = float(frequency.log_pgf(np.array(barred)))
     log_pgf = frequency.log_pgf(barred + tail_transform(severity_tail)) - log_allowed
-    transform = np.full(log_pgf.shape, -1.0 + 0j)
-    matters = log_pgf.real > -45
-    transform[matters] = special.expm1(log_pgf[matters])
-    tail = -math.exp(log_allowed) * inverted_tail(transform)
+    tail = -math.exp(log_allowed) * inverted_tail(expm1(log_pgf))
     return tail, 1e-15 * tail[0] * _constants_of(len(tail))[0]
 
 

@@ -24,6 +24,7 @@ from opriskest.capital._scenarios import Margin
 from opriskest.capital._severity_table import Rows, SeverityTables
 from opriskest.capital._tabulated import Tabulated
 from opriskest.distributions import CountLaw, Law
+from opriskest.numerics import expm1
 
 # A replicate needs far less precision than the spread between replicates.
 REPLICATE_RTOL = 2e-3
@@ -203,7 +204,7 @@ class _Batch:
         logs = np.array([count.log_pgf(gap) for count, gap in zip(counts, gaps, strict=True)])
         logs += start / step * series.s
         np.clip(logs.real, -50, logs.real[:, :1], out=logs.real)
-        transform = -special.expm1(logs) / series.s
+        transform = -expm1(logs) / series.s
         rates = self._rates[rows, None]
         stop_loss = (rates * limited[:, -1:] - start / step - transform) / series.s
 

@@ -7,6 +7,7 @@ from scipy import special
 
 from opriskest._typing import Floats, Size
 from opriskest.distributions import nb2
+from opriskest.numerics import log1p
 
 # Standard deviations around the mode of log Z; the trapezoid rule on them is exact to rounding.
 _STEP = 0.25
@@ -42,8 +43,7 @@ class Factor(ABC):
 
 class _Gamma(Factor):
     def log_laplace(self, s: Floats, variance: float) -> Floats:
-        # NumPy's complex log1p loses small arguments; SciPy's keeps them.
-        return -special.log1p(variance * s) / variance
+        return log1p(variance * s) * (-1 / variance)
 
     def log_ratio(
         self, counts: Floats, mean: Floats, variance: Floats

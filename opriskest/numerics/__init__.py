@@ -6,6 +6,7 @@ from opriskest.numerics._bessel import (
     tilted_gamma as tilted_gamma,
 )
 from opriskest.numerics._cdf_table import CdfTable as CdfTable, Piecewise as Piecewise
+from opriskest.numerics._complex import expm1 as expm1, log1p as log1p
 from opriskest.numerics._correlation import (
     Labelled as Labelled,
     checked_correlation as checked_correlation,
