@@ -150,7 +150,14 @@ class Case:
             raise DataError(f"fit must come from LDA(...).fit(), got {type(fit).__name__}")
         if missing := [name for name in self.recorded if name not in fit.cells]:
             raise DataError(f"the fit has no cell {quote(missing[0])}, which the model has")
-        return dataclasses.replace(self, given=fit)
+        own, seen = fit.model.losses, self.losses
+        text = (
+            f"Our model was fitted to {len(own):,} losses from {short(own.threshold)} up, but the "
+            f"stated one is tested on {len(seen):,} from {short(seen.threshold)} up."
+        )
+        differs = (len(own), own.threshold) != (len(seen), seen.threshold)
+        findings = (*self.findings, *[SCOPE(text)] * differs)
+        return dataclasses.replace(self, given=fit, findings=findings)
 
 
 def _matched(model: StatedModel, losses: LossData) -> tuple[LossData, list[Finding]]:

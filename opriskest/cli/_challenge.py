@@ -32,6 +32,11 @@ _report = click.option("--report", type=OUTPUT, help="Write an HTML report.")
 @click.option(
     "--tolerance", type=float, help="The share by which a claim may miss.  [default: 0.05]"
 )
+@click.option(
+    "--fit",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Our model of the losses, from capital --save.  [default: the default fit]",
+)
 @_nsim
 @_report
 @click.option("--save", type=OUTPUT, help="Save the review, for opriskest.load.")
@@ -43,7 +48,7 @@ def challenge(model: Path, file: Path, threshold: Sequence[str], **given: object
     from opriskest.challenger import read_model
 
     options: Options = given
-    prepare(options, model, file)
+    prepare(options, model, file, options["fit"])
     stated = read_model(model)
     review(stated, read_input(file, threshold or _thresholds(stated), options), options)
 
@@ -64,6 +69,8 @@ def review(model: "ore.challenger.StatedModel", losses: "ore.LossData", options:
     show(data_screen(losses, unit))
     names = {"nrep": "bootstrap", "nsim": "nsim", "tolerance": "tolerance"}
     settings = {k: options[name] for k, name in names.items() if options.get(name) is not None}
+    if path := options.get("fit"):
+        settings["fit"] = ore.load(path)
     found = ore.challenge(model, losses, rng=options["seed"], n_jobs=options["jobs"], **settings)
     show(found.summary().as_text() if options["full"] else challenge_screen(found))
     if path := options.get("save"):

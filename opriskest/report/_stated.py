@@ -1,5 +1,6 @@
 """The review of a stated model, as a document, as JSON and on one screen."""
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import partial
@@ -7,11 +8,12 @@ from functools import partial
 import pandas as pd
 
 from opriskest._findings import as_texts, doubts, remarks as notes_of
-from opriskest._words import count, short, signed
+from opriskest._words import count, listing, short, signed
 from opriskest.base import percent
+from opriskest.capital import ByPeriod
 from opriskest.challenger import Bridge, Challenge, StatedCell, StatedModel
-from opriskest.copulas import Copula
-from opriskest.lda import horizon_words
+from opriskest.copulas import Copula, NormalMixture, Simulated
+from opriskest.lda import Marginal, WithIndependent, YearFactors, horizon_words
 from opriskest.report._capital import capital_plot
 from opriskest.report._data import data_line, data_section
 from opriskest.report._document import (
@@ -33,7 +35,7 @@ from opriskest.report._json import capital_content
 from opriskest.report._rerun import provenance
 from opriskest.report._screen import grid, span, with_findings, wrapped
 from opriskest.report._sensitivity import year_columns
-from opriskest.report._words import law_words, part_words
+from opriskest.report._words import law_words
 
 _VERDICT = Column("verdict", "Verdict")
 _MEASURES = {
@@ -72,9 +74,10 @@ def reasons(review: Challenge, amount: Callable[[float], str]) -> dict[str, str]
     fit += f"; {count(len(errors), 'kind')} of fault found" * bool(errors)
     place = "No interval was computed"
     if "lower" in level:
-        place = f"It is at percentile {100 * level['percentile']:.0f} of our estimates"
+        place = f"The capital is at percentile {100 * level['percentile']:.0f} of our estimates"
         if not level["lower"] <= level["stated"] <= level["upper"]:
-            place = f"It is {'below' if level['stated'] < level['lower'] else 'above'} our interval"
+            side = "below" if level["stated"] < level["lower"] else "above"
+            place = f"The capital is {side} our interval"
     if "worst_year" in level:
         place += f"; the worst year cost {amount(level['worst_year'])}"
     texts = {"arithmetic": sums, "fit": fit, "level": place}
@@ -131,6 +134,7 @@ def challenge_document(review: Challenge, title: str, unit: str) -> Document:
     spread = capital.uncertainty
     settings = {
         **provenance(losses),
+        "Model": review.model.name or "unnamed",
         "Seed": str(capital.seed),
         "Scenarios": f"{capital.simulation.nsim:,}",
         "Replicates": f"{spread.nrep:,}" if spread else "none",
@@ -166,9 +170,10 @@ def _opening(review: Challenge, unit: str) -> Section:
     interval = "with no interval"
     if "lower" in level:
         interval = f"95% interval: {money_range(level['lower'], level['upper'], unit)}"
+    parts = [p.capitalize() for p, verdict in review.verdicts.items() if verdict == review.verdict]
     figures = [
-        ("Verdict", review.verdict.capitalize(), f"on the {_measure(review.model)}"),
-        ("Stated capital", amount(level["stated"]), source),
+        ("Verdict", review.verdict.capitalize(), f"in {listing(parts, quoted=False)}"),
+        ("Stated capital", amount(level["stated"]), f"{_measure(review.model)}, {source}"),
         ("Our capital", amount(level["ours"]), interval),
     ]
     if "benchmark" in level:
@@ -212,6 +217,7 @@ def _fit(review: Challenge) -> list[Block]:
         "slight to matter is a doubt. A model fitted to these losses passes easily."
     )
     frame = review.fit.reset_index()
+    frame["cell"] = frame["cell"].mask(frame["test"] == "dependence", "All cells")
     frame["compared"] = frame["test"].map(_COMPARED)
     frame = frame.sort_values("verdict", key=lambda verdicts: verdicts == "pass", kind="stable")
     columns = [
@@ -220,8 +226,8 @@ def _fit(review: Challenge) -> list[Block]:
         Column("compared", "Figure shown"),
         Column("model", "The model", "number"),
         Column("losses", "The losses", "number"),
-        Column("pvalue", "p-value", "p"),
-        Column("size", "Fails below", "number"),
+        Column("pvalue", "p-value", "number"),
+        Column("size", "Rejects below", "number"),
         _VERDICT,
     ]
     scope = as_texts(notes_of(review.of_part("fit")))
@@ -257,7 +263,11 @@ def _level(review: Challenge, unit: str) -> list[Block]:
             Table("Years", "Whole years against the stated model", years, columns),
         ]
     if own := as_texts(f for f in review.capital.findings if f.level == "high"):
-        blocks += [Text("Our own figure has these doubts:"), *remarks(own, "warning")]
+        text = (
+            "Our own figure has the doubts below. To follow their advice, fit the losses again and "
+            "pass that fit to the review as fit= (command line: capital --save, then --fit)."
+        )
+        blocks += [Text(text), *remarks(own, "warning")]
     return blocks
 
 
@@ -327,11 +337,45 @@ def _models(review: Challenge) -> list[Block]:
     frame = frame if frame["terms"].any() else frame.drop(columns="terms")
     blocks: list[Block] = [Table("Models", "The laws of each cell", frame, columns)]
     if len(model.cells) > 1:
-        stated, fitted = law_words(model.copula), part_words(review.ours.copula)
-        if isinstance(review.ours.copula, Copula):
-            fitted = "not fitted to the losses"
-        blocks.append(Text(f"The stated copula is {stated}. Ours is {fitted}."))
+        blocks += _copulas(model, ours, not isinstance(review.ours.copula, Copula))
     return blocks
+
+
+def _copulas(model: StatedModel, ours: StatedModel, was_fitted: bool) -> list[Block]:
+    (stated, theirs), (fitted, own) = map(_joined, (model, ours))
+    text = f"The stated copula is {stated}. Ours is {fitted}"
+    blocks: list[Block] = [Text(f"{text}{', and was not fitted' * (not was_fitted)}.")]
+    if pairs := list(dict.fromkeys([*theirs, *own])):
+        rows = [(*pair, theirs.get(pair), own.get(pair)) for pair in pairs]
+        none = "A dash marks a pair that the copula gives no correlation."
+        columns = [
+            Column("first", "Cell"),
+            Column("second", "With"),
+            Column("stated", "Stated", "ratio", none),
+            Column("ours", "Ours", "ratio", none),
+        ]
+        frame = pd.DataFrame(rows, columns=[column.key for column in columns])
+        note = "The stated matrix is shown as repaired." * bool(model.findings)
+        blocks.append(Table("Correlations", "Correlations", frame, columns, note, _MOST_ROWS))
+    return blocks
+
+
+def _joined(model: StatedModel) -> tuple[str, dict[tuple[str, ...], float]]:
+    """Return a model's copula in words, and its correlations by pair of cells."""
+    copula, extras = model.copula, []
+    while isinstance(copula, Simulated) and not isinstance(copula, Marginal):
+        if isinstance(copula, ByPeriod):
+            extras.append(f"in each of {copula.periods} periods")
+        elif isinstance(copula, WithIndependent):
+            extras.append(f"with {count(len(copula.names), 'cell')} left independent")
+        elif isinstance(copula, YearFactors):
+            extras.append("given factors on the rates")
+        copula = copula.copula
+    pairs = {}
+    if isinstance(copula, NormalMixture):
+        places = itertools.combinations(enumerate(list(model.cells)[: copula.dim]), 2)
+        pairs = {tuple(sorted((a, b))): float(copula.corr[i, j]) for (i, a), (j, b) in places}
+    return ", ".join([law_words(copula), *reversed(extras)]), pairs
 
 
 def _terms(cell: StatedCell | None) -> str:

@@ -230,6 +230,16 @@ def test_a_run_writes_a_model_that_passes_its_own_challenge(tmp_path, monkeypatc
     document = json.loads((tmp_path / "out.json").read_text())
     assert document["verdict"] == "pass"
     assert set(document["bridge"]["steps"].values()) == {0}
+    saved = ore.load("model.json")
+    saved.model.replaced(losses=saved.model.losses.without_largest(1)).fit().save("other.json")
+    again = ["challenge", "model.toml", "losses.csv", "--bootstrap", "0", "--fit", "other.json"]
+    assert main([*again, *quick, "--tables", "out.xlsx"]) == 0
+    document = json.loads((tmp_path / "out.json").read_text())
+    assert document["bridge"]["steps"]["severity"] != 0
+    assert any("Our model was fitted to" in found["message"] for found in document["findings"])
+    rows = openpyxl.load_workbook("out.xlsx")["Correlations"].values
+    stated = next(row[2] for row in rows if row[:2] == ("fraud", "legal"))
+    assert stated == pytest.approx(saved.copula.params["corr[fraud,legal]"], rel=1e-9)
     assert main(["bridge", "model.json", "model.toml", *quick, "--report", "bridge.html"]) == 0
     steps = json.loads((tmp_path / "out.json").read_text())["steps"]
     assert {cause for cause, change in steps.items() if change} == {"terms"}  # A fit has no cap.
