@@ -47,6 +47,7 @@ class Broadcast(Generic[One]):
             if isinstance(value, np.ndarray | Broadcast)
         }
         inner = [value._at_once for value in self._many.values() if isinstance(value, Broadcast)]
+        self._labels = _labels(family, arguments)
         self._at_once: set[Formula] = set(at_once).intersection(*inner)
         shapes = {name: _shape(value) for name, value in self._many.items()}
         self._shape = _broadcast(shapes, f"{family.__name__}'s parameters")
@@ -85,7 +86,8 @@ class Broadcast(Generic[One]):
         super().__setattr__(name, value)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self._family, self._arguments, self._given_at_once)
+        arguments = self._family, self._arguments, self._given_at_once
+        return type(self), arguments, {"_labels": self._labels}
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
@@ -174,6 +176,8 @@ class Broadcast(Generic[One]):
     ) -> Values:
         """Return a method of each law at its own points; it rests on ``formula`` alone."""
         points = floats(at, "the argument")
+        if self._labels is not None and isinstance(at, pd.Series):
+            _require_same([self._labels, at.index], "the argument and the parameters")
         shape = _broadcast({"the argument": points.shape, "the laws": self._shape}, "the arrays")
         points = np.broadcast_to(points, shape).ravel()
         places = np.broadcast_to(self._places, shape).ravel()
@@ -194,14 +198,25 @@ class Broadcast(Generic[One]):
         return wanted
 
 
-def _read(family: type[Parametrised], arguments: Mapping[str, object]) -> dict[str, object]:
-    """Return the arguments with each list of numbers as a read-only array of its own."""
-    labels = [value.index for value in arguments.values() if isinstance(value, pd.Series)]
+def _labels(family: type[Parametrised], arguments: Mapping[str, object]) -> pd.Index | None:
+    """Return the index that the parameters share, if any has one."""
+    own = [value.index for value in arguments.values() if isinstance(value, pd.Series)]
+    inner = [value._labels for value in arguments.values() if isinstance(value, Broadcast)]
+    labels = [index for index in (*own, *inner) if index is not None]
+    _require_same(labels, f"{family.__name__}'s parameters")
+    return labels[0] if labels else None
+
+
+def _require_same(labels: list[pd.Index], whose: str) -> None:
     if not all(index.equals(labels[0]) for index in labels):
         raise DataError(
-            f"{family.__name__}'s parameters have different indexes; align them, or pass plain "
-            "arrays to pair them by position"
+            f"{whose} have different indexes; align them, or pass plain arrays to pair them by "
+            "position"
         )
+
+
+def _read(family: type[Parametrised], arguments: Mapping[str, object]) -> dict[str, object]:
+    """Return the arguments with each list of numbers as a read-only array of its own."""
     read = dict(arguments)
     for name, value in arguments.items():
         if holds_many(value) and not isinstance(value, Broadcast):

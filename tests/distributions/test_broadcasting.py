@@ -188,6 +188,11 @@ def test_single_numbers_of_any_type_still_make_one_law():
         (lambda: d.Lognormal([], 1), "no values"),
         (lambda: d.Lognormal([1, 2], [1, 2, 3]), r"mu \(2,\), sigma \(3,\)"),
         (lambda: d.Lognormal(pd.Series([1, 2]), pd.Series([1, 2], [1, 0])), "different indexes"),
+        (lambda: d.Normal(pd.Series([1, 2])).sf(pd.Series([1, 2], [1, 0])), "different indexes"),
+        (
+            lambda: d.Truncated(d.Normal(pd.Series([1, 2])), 0).sf(pd.Series([1, 2], [1, 0])),
+            "different indexes",
+        ),
         (lambda: d.Lognormal(d.Normal([1, 2]), 1), "mu must be a single number"),
         (lambda: d.Binomial([1, 2.5, 3], 0.5), "whole number"),
         (lambda: d.Truncated(d.GPD([0, -1, 1], 1), 2), "no mass"),
