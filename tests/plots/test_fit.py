@@ -5,7 +5,9 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.ttGlyphPen import TTGlyphPen
+from matplotlib import font_manager, pyplot
 from numpy.testing import assert_allclose
 
 import opriskest as ore
@@ -97,9 +99,29 @@ def japanese_rows():
     return plot_sensitivity(table, 0.999, "円")
 
 
-def test_japanese_labels_are_drawn_in_an_installed_font():
-    if _fonts._fonts_for(frozenset("外シ"))[1]:
-        pytest.skip("no font with these characters is installed")
+def write_font(path, characters):
+    """Write a font that has a triangle for each character."""
+    pen = TTGlyphPen(None)
+    pen.moveTo((0, 0)), pen.lineTo((500, 800)), pen.lineTo((1000, 0)), pen.closePath()
+    glyphs = dict.fromkeys([".notdef", "triangle"], pen.glyph())
+    font = FontBuilder(1000)
+    font.setupGlyphOrder(list(glyphs))
+    font.setupCharacterMap(dict.fromkeys(map(ord, characters), "triangle"))
+    font.setupGlyf(glyphs)
+    font.setupHorizontalMetrics(dict.fromkeys(glyphs, (1000, 0)))
+    font.setupHorizontalHeader(ascent=800, descent=-200)
+    font.setupNameTable({"familyName": "Triangles", "styleName": "Regular", "psName": "Triangles"})
+    font.setupOS2()
+    font.setupPost()
+    font.save(path)
+    return path
+
+
+def test_japanese_labels_are_drawn_in_an_installed_font(monkeypatch, tmp_path):
+    font = write_font(str(tmp_path / "triangles.ttf"), "外部不正システム障害円")
+    monkeypatch.setattr(_fonts, "_installed", lambda: [font])
+    monkeypatch.setattr(_fonts, "_fonts_for", _fonts._fonts_for.__wrapped__)
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", [*font_manager.fontManager.ttflist])
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # Matplotlib warns of each glyph that it cannot draw.
         figure = japanese_rows()
