@@ -83,8 +83,13 @@ class AveragedSeverity(Saveable):
     def __repr__(self) -> str:
         return f"<{self.title}, {self.nobs:,} observations>"
 
-    def fit(self) -> AveragedSeverityResults:
+    def fit(self, *, disp: bool | int = False) -> AveragedSeverityResults:
         """Weigh the families and average them. The same losses always give the same answer.
+
+        Parameters
+        ----------
+        disp : bool
+            Whether to print the families' weights.
 
         Returns
         -------
@@ -96,6 +101,9 @@ class AveragedSeverity(Saveable):
             For each doubt about the fit; the summary repeats them.
         """
         results = self.fit_quietly()
+        if disp:
+            weights = ", ".join(f"{name} {share:.1%}" for name, share in results.weights.items())
+            print(f"{self.title}: {weights}")
         warn(results.findings)
         return results
 

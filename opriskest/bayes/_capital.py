@@ -10,11 +10,10 @@ from scipy import special
 from opriskest._findings import Assessed, Cause, Finding
 from opriskest._saveable import State
 from opriskest._typing import Floats
-from opriskest.base import Stored, Summarised, Summary, Table, percent
+from opriskest.base import Stored, Summarised, Summary, Table, interval_labels, percent
 from opriskest.bayes._mixture import Mixture
 from opriskest.bayes._posterior import HOW_TO_READ
-from opriskest.capital import ParameterUncertainty, interval_labels, relief_findings, two_digits
-from opriskest.lda import UNBOUNDED
+from opriskest.capital import ParameterUncertainty, relief_findings, two_digits
 
 # A predictive VaR whose Monte Carlo error exceeds this share of it gets a warning.
 _ROUGH = 0.1
@@ -107,7 +106,7 @@ class PosteriorCapital(Stored, Summarised, Assessed):
         at_wanted = values[..., np.searchsorted(grid, wanted)]
         posterior = ParameterUncertainty.of_draws(wanted, cells, at_wanted)
         notes = map(HOW_TO_READ, (*_EXPLANATION, _shortfall_note(cells, infinite)))
-        found = [*findings, *_doubts(predictive[-1], at_wanted[:, 0, -1]), *notes]
+        found = [*findings, *posterior.findings, *_doubts(predictive[-1]), *notes]
         if gross is not None:
             net = pd.Series(predictive[-1, :, 0], posterior.levels)
             found += relief_findings(net, gross.value_at_risk)
@@ -183,15 +182,8 @@ class PosteriorCapital(Stored, Summarised, Assessed):
         return {**state, "predictive": self._predictive, "gross": self._gross}
 
 
-def _doubts(total: Floats, by_draw: Floats) -> list[Finding]:
+def _doubts(total: Floats) -> list[Finding]:
     doubts = []
-    if unbounded := int(np.isinf(by_draw).any(axis=1).sum()):
-        text = (
-            f"In {unbounded:,} of {len(by_draw):,} draws a cell has no finite total that can be "
-            "computed, and the capital counts as infinite."
-        )
-        advice = "Limit single losses with cap=, or give firmer priors."
-        doubts.append(UNBOUNDED(text, advice=advice, draws=unbounded))
     if (total[:, 1] > _ROUGH * total[:, 0]).any():
         text = (
             f"A predictive VaR has a Monte Carlo error above {_ROUGH:.0%}, since a few heavy draws "

@@ -33,8 +33,8 @@ from opriskest.capital._results import CapitalResults
 from opriskest.capital._reverse import ReverseStress
 from opriskest.capital._scenario_cell import scenario_cell
 from opriskest.capital._solvency import solvency_standard_formula
-from opriskest.capital._summary import interval_labels as interval_labels, two_digits as two_digits
-from opriskest.capital._uncertainty import ParameterUncertainty
+from opriskest.capital._summary import two_digits as two_digits
+from opriskest.capital._uncertainty import INTERVAL_METHOD as INTERVAL_METHOD, ParameterUncertainty
 
 __all__ = [
     "Additivity",

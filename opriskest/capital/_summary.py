@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from opriskest.base import Summary, Table, percent
+from opriskest.base import Summary, Table, interval_labels, percent
 
 if TYPE_CHECKING:
     from opriskest.capital._results import CapitalResults
@@ -25,10 +25,6 @@ def capital_summary(capital: "CapitalResults", alpha: float) -> Summary:
     if len(capital.standalone) > 1:
         tables += [_cells(capital, alpha), _dependence(capital)]
     return Summary("Capital", tables, capital.warnings, capital.notes)
-
-
-def interval_labels(alpha: float) -> list[str]:
-    return [f"[{percent(alpha / 2)}", f"{percent(1 - alpha / 2)}]"]
 
 
 def _total(capital: "CapitalResults", alpha: float) -> Table:

@@ -3,17 +3,33 @@
 from collections.abc import Hashable, Sequence
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from opriskest._checks import choice
+from opriskest._findings import Assessed, Cause, Finding
 from opriskest._saveable import Saveable, State
 from opriskest._typing import Floats
-from opriskest.base import percentile_interval
+from opriskest.base import FAILED_REFITS, percentile_interval
 
 MEASURES = ("value_at_risk", "expected_shortfall")
 
+INTERVAL_METHOD = Cause("interval-method", "note", "How the capital's interval was made")
+_FEW_REPLICATES = Cause(
+    "few-replicates",
+    "medium",
+    "Too few replicates to place the ends of an interval",
+    "Use 500 or more: nrep= (command line: --bootstrap).",
+)
+_UNBOUNDED = Cause(
+    "unbounded-replicates",
+    "high",
+    "In some replicates, or draws of a posterior, a cell has no finite capital",
+    "Limit single losses with cap= (command line: --cap), or cover recorded losses only.",
+)
 
-class ParameterUncertainty(Saveable):
+
+class ParameterUncertainty(Saveable, Assessed):
     """Capital recomputed on bootstrap refits or on posterior draws.
 
     Attributes
@@ -26,6 +42,10 @@ class ParameterUncertainty(Saveable):
         are kept, through their limit law.
     n_failed : Series
         For each part, the resamples that could not be refitted; they keep the original fit.
+    findings : tuple of Finding
+        What the replicates themselves show; the capital's findings include them.
+    warnings, notes : tuple of str
+        The same as text.
     """
 
     def __init__(
@@ -41,6 +61,7 @@ class ParameterUncertainty(Saveable):
         self.n_boundary, self.n_failed = n_boundary, n_failed
         self.levels, self.cells = pd.Index(levels, name="level"), pd.Index(cells, name="cell")
         self._values = values  # replicate, measure, cell (the total last), level
+        self._assess((_bootstrap_findings if method == "bootstrap" else _posterior_findings)(self))
 
     @classmethod
     def of_draws(cls, levels: Floats, cells: Sequence[Hashable], values: Floats) -> Self:
@@ -123,3 +144,44 @@ class ParameterUncertainty(Saveable):
             "n_boundary": self.n_boundary,
             "n_failed": self.n_failed,
         }
+
+
+def _bootstrap_findings(spread: ParameterUncertainty) -> list[Finding]:
+    nrep, found = spread.nrep, []
+    if spread.n_boundary.any():
+        text = "Refits that ended on the edge of their family are kept, as its limit"
+        found.append(INTERVAL_METHOD(f"{text}: {_most(spread.n_boundary)}."))
+    if spread.n_failed.any():
+        text = "Resamples that could not be refitted keep the original fit"
+        found.append(FAILED_REFITS(f"{text}: {_most(spread.n_failed)}.", resamples=nrep))
+    if unbounded := _count_unbounded(spread):
+        text = (
+            f"In {unbounded:,} of {nrep:,} refits a severity gives no total that can be computed, "
+            "and the capital counts as infinite."
+        )
+        found.append(_UNBOUNDED(text, unbounded=unbounded, nrep=nrep))
+    if nrep < 200:
+        text = f"{nrep} refits place the ends of an interval only roughly."
+        found.append(_FEW_REPLICATES(text, nrep=nrep))
+    return found
+
+
+def _posterior_findings(spread: ParameterUncertainty) -> list[Finding]:
+    if not (unbounded := _count_unbounded(spread)):
+        return []
+    text = (
+        f"In {unbounded:,} of {spread.nrep:,} draws a cell has no finite total that can be "
+        "computed, and the capital counts as infinite."
+    )
+    advice = "Limit single losses with cap=, or give firmer priors."
+    return [_UNBOUNDED(text, advice=advice, draws=unbounded)]
+
+
+def _count_unbounded(spread: ParameterUncertainty) -> int:
+    return int(np.isinf(spread.draws()).any(axis=1).sum())
+
+
+def _most(counts: pd.Series) -> str:
+    ranked = counts[counts > 0].sort_values(ascending=False, kind="stable")
+    listed = "; ".join(f"{part} in {count}" for part, count in ranked.head(6).items())
+    return listed + (f"; and fewer in {len(ranked) - 6} other parts" if len(ranked) > 6 else "")

@@ -11,14 +11,21 @@ from scipy import optimize
 from opriskest import copulas
 from opriskest._checks import floats, number
 from opriskest._errors import DataError
+from opriskest._findings import Assessed
 from opriskest._labels import by_columns
 from opriskest._typing import Floats, TableLike
+from opriskest.dependence._doubts import METHOD
 from opriskest.distributions import mean_size
 from opriskest.numerics import labelled_square, to_correlation
 
+ASSUMPTION = (
+    "The method of moments takes the values themselves to be skew-t with location zero, so its "
+    "skewness reflects the margins, and moves if a column is shifted."
+)
+
 
 @dataclass(frozen=True, eq=False)
-class SkewTMoments:
+class SkewTMoments(Assessed):
     """The skew-t law that has a given mean and covariance.
 
     Attributes
@@ -29,12 +36,17 @@ class SkewTMoments:
     df : float
     dist : copulas.SkewT
         Its copula, whose ``corr`` is ``sigma`` scaled to unit diagonal.
+    findings : tuple of Finding
+    warnings, notes : tuple of str
     """
 
     sigma: pd.DataFrame
     alpha: pd.Series
     df: float
     dist: copulas.SkewT
+
+    def __post_init__(self) -> None:
+        self._assess([METHOD(ASSUMPTION)])
 
 
 def _reach(df: float) -> float:

@@ -13,18 +13,20 @@ from opriskest.base import Chart, Estimate
 from opriskest.copulas import pair_shapes
 from opriskest.dependence._charts import CentredSkew
 from opriskest.dependence._correlated import Point, Terms
-from opriskest.dependence._moments import Moments, SkewTMoments, from_moments, kurtosis_df
+from opriskest.dependence._moments import (
+    ASSUMPTION,
+    Moments,
+    SkewTMoments,
+    from_moments,
+    kurtosis_df,
+)
 from opriskest.dependence._skew_results import SkewCopulaResults
 from opriskest.dependence._skewed import MarginReader, SkewedModel
 from opriskest.dependence._space import CorrelationSpace, Full
 from opriskest.distributions import T4, SkewQuantiles, SkewT, skew_t_logpdf, skew_t_terms
 from opriskest.numerics import to_correlation
 
-_NOTE = (
-    "The method of moments takes the values themselves to be skew-t with location zero, so its "
-    "skewness reflects the margins, and moves if a column is shifted. It does not maximise the "
-    "log-likelihood shown."
-)
+_NOTE = f"{ASSUMPTION} It does not maximise the log-likelihood shown."
 
 
 class _SkewSpace(CorrelationSpace):

@@ -8,7 +8,6 @@ from opriskest.lda._basis import (
 )
 from opriskest.lda._benchmark import with_benchmark as with_benchmark
 from opriskest.lda._bootstrap import (
-    UNBOUNDED as UNBOUNDED,
     bootstrap_capital as bootstrap_capital,
     capital_replicate as capital_replicate,
     draw_replicate as draw_replicate,

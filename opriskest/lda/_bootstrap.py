@@ -8,12 +8,18 @@ import numpy as np
 import pandas as pd
 
 from opriskest._errors import Failure, attempt
-from opriskest._findings import Cause, Finding
+from opriskest._findings import Finding
 from opriskest._typing import Floats
 from opriskest._words import listing
 from opriskest.averaging import AveragedSeverityResults, Draws
-from opriskest.base import FAILED_REFITS, Estimate, Results
-from opriskest.capital import ParameterUncertainty, Replicate, replicate_batches, replicate_measures
+from opriskest.base import Estimate, Results
+from opriskest.capital import (
+    INTERVAL_METHOD,
+    ParameterUncertainty,
+    Replicate,
+    replicate_batches,
+    replicate_measures,
+)
 from opriskest.distributions import Law
 from opriskest.lda._basis import Basis
 from opriskest.lda._draw_counts import draw_copula, draw_frequencies
@@ -31,20 +37,6 @@ if TYPE_CHECKING:
 
 # The capital's own simulation takes the seed's streams from zero.
 _FIRST_STREAM = 2**31
-
-_METHOD = Cause("interval-method", "note", "How the capital's interval was made")
-_FEW_REPLICATES = Cause(
-    "few-replicates",
-    "medium",
-    "Too few replicates to place the ends of an interval",
-    "Use 500 or more: nrep= (command line: --bootstrap).",
-)
-UNBOUNDED = Cause(
-    "unbounded-replicates",
-    "high",
-    "In some replicates, or draws of a posterior, a cell has no finite capital",
-    "Limit single losses with cap= (command line: --cap), or cover recorded losses only.",
-)
 
 
 def capital_replicate(
@@ -129,7 +121,7 @@ def bootstrap_capital(
     spread = ParameterUncertainty(
         "bootstrap", levels, fit.model.cells, np.concatenate(values), edge, failed
     )
-    return spread, [_method(fit, nrep, list(draws), model_risk), *_findings(spread)]
+    return spread, [_method(fit, nrep, list(draws), model_risk), *spread.findings]
 
 
 def _method(fit: "LDAResults", nrep: int, drawn: list[str], model_risk: bool) -> Finding:
@@ -150,34 +142,8 @@ def _method(fit: "LDAResults", nrep: int, drawn: list[str], model_risk: bool) ->
         whose = f"the family of {listing(kept, 6, quoted=False)}" if averaged else "each family"
         text += f" It keeps {whose}, so it leaves out the risk that one is wrong."
     counts = {"cells_with_model_risk": len(averaged), "cells_without": len(kept)}
-    return _METHOD(text, counts, nrep=nrep, model_risk=int(model_risk))
+    return INTERVAL_METHOD(text, counts, nrep=nrep, model_risk=int(model_risk))
 
 
 def _is_one_family(severity: SeverityPart) -> bool:
     return isinstance(severity, AveragedSeverityResults) and len(severity.weights) == 1
-
-
-def _findings(spread: ParameterUncertainty) -> list[Finding]:
-    nrep, found = spread.nrep, []
-    if spread.n_boundary.any():
-        text = "Refits that ended on the edge of their family are kept, as its limit"
-        found.append(_METHOD(f"{text}: {_most(spread.n_boundary)}."))
-    if spread.n_failed.any():
-        text = "Resamples that could not be refitted keep the original fit"
-        found.append(FAILED_REFITS(f"{text}: {_most(spread.n_failed)}.", resamples=nrep))
-    if unbounded := int(np.isinf(spread.draws()).any(axis=1).sum()):
-        text = (
-            f"In {unbounded:,} of {nrep:,} refits a severity gives no total that can be computed, "
-            "and the capital counts as infinite."
-        )
-        found.append(UNBOUNDED(text, unbounded=unbounded, nrep=nrep))
-    if nrep < 200:
-        text = f"{nrep} refits place the ends of an interval only roughly."
-        found.append(_FEW_REPLICATES(text, nrep=nrep))
-    return found
-
-
-def _most(counts: pd.Series) -> str:
-    ranked = counts[counts > 0].sort_values(ascending=False, kind="stable")
-    listed = "; ".join(f"{part} in {count}" for part, count in ranked.head(6).items())
-    return listed + (f"; and fewer in {len(ranked) - 6} other parts" if len(ranked) > 6 else "")

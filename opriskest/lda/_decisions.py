@@ -76,6 +76,8 @@ class Decisions:
             From cells to their `Insurance`.
         n_jobs : int, optional
             Workers; -1 is every core. It does not change the answer.
+        join : {"year", "period"}
+            Whether the copula joins the totals of the whole horizon, or those of each period.
 
         Returns
         -------

@@ -16,7 +16,7 @@ from opriskest._typing import Seed
 from opriskest._words import option
 from opriskest.capital import Compound
 from opriskest.dependence import STRUCTURES
-from opriskest.lda._cell import CellResults, observed_law
+from opriskest.lda._cell import CellResults, observed_law, part_name
 from opriskest.lda._dependence import check_copula, fit_copula
 from opriskest.lda._frequency import check_frequency, fit_frequencies
 from opriskest.lda._model_risk import fit_pools, pooled_groups
@@ -168,13 +168,15 @@ class LDA(Saveable):
         """The names of the cells with losses, and then of the scenario cells."""
         return [*self.losses.cells, *self.scenarios]
 
-    def fit(self, *, n_jobs: int | None = None) -> LDAResults:
+    def fit(self, *, n_jobs: int | None = None, disp: bool | int = False) -> LDAResults:
         """Fit every cell and the copula.
 
         Parameters
         ----------
         n_jobs : int, optional
             Workers over which the cells are spread; -1 is every core.
+        disp : bool
+            Whether to print the laws that each cell was given.
 
         Returns
         -------
@@ -191,6 +193,9 @@ class LDA(Saveable):
             For each doubt about the model; the summary repeats them.
         """
         results = self.fit_quietly(n_jobs)
+        if disp:
+            for name, cell in results.cells.items():
+                print(f"{name}: {part_name(cell.frequency)}, {part_name(cell.severity)}")
         warn(results.findings, name_cells=len(results.cells) > 1)
         return results
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from opriskest._findings import as_texts, doubts
 from opriskest.averaging import AveragedSeverityResults
-from opriskest.base import Results, Summary, Table, show
+from opriskest.base import Results, Summary, Table, interval_labels, show
 from opriskest.copulas import Gaussian
 from opriskest.distributions import Parametrised
 from opriskest.lda._basis import Caps
@@ -98,7 +98,7 @@ def _copula_table(copula: CopulaPart) -> Table:
     if not isinstance(copula, Results):
         return Table([["Nothing was fitted."]], title=title)
     table = pd.DataFrame({"estimate": copula.params, "std err": copula.bse})
-    table[["[2.5%", "97.5%]"]] = copula.conf_int(method="transformed")
+    table[interval_labels(0.05)] = copula.conf_int(0.05, "transformed")
     if isinstance(copula.estimate.limit, Gaussian):
         title += ", at its Gaussian limit"
     if len(table) > _LISTED_PARAMETERS:

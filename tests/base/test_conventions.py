@@ -1,6 +1,7 @@
 """What a user of statsmodels expects of a fit, and how findings reach them."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -58,6 +59,26 @@ def test_disp_prints_only_when_asked(capsys):
     assert capsys.readouterr().out == ""
     fit = model.fit(disp=True)
     assert f"{fit.llf:.3f}" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore::opriskest.FitWarning")
+def test_the_models_of_several_parts_take_disp_too(capsys):
+    averaged = ore.AveragedSeverity(LOSSES, families=["lognormal"])
+    lda = ore.LDA(ore.datasets.load_danish_cells(), "gpd", "poisson", "comonotonic")
+    averaged.fit(disp=0), lda.fit(disp=0)
+    assert capsys.readouterr().out == ""
+    averaged.fit(disp=True), lda.fit(disp=True)
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[:2] == ["Averaged severity: lognormal 100.0%", "building: poisson, gpd"]
+
+
+def test_the_parts_of_a_result_have_their_own_findings():
+    capital = ore.load(Path(__file__).parents[1] / "fixtures" / "format-2" / "capital.json")
+    (few,) = capital.uncertainty.findings
+    assert (few.code, few.figures) == ("few-replicates", {"nrep": capital.uncertainty.nrep})
+    assert few.message in [found.message for found in capital.findings]
+    moments = ore.SkewTCopula.from_moments([0.1, 0.2], np.eye(2), 5)
+    assert ([found.code for found in moments.findings], moments.warnings) == (["copula-method"], ())
 
 
 def test_a_doubt_warns_once_at_the_callers_line():
