@@ -17,12 +17,8 @@ from pathlib import Path
 import opriskest as ore
 from opriskest import cli
 from tests.lda import synthetic
+from tools.docstrings import NAMESPACES, is_ours, is_promised
 
-NAMESPACES = [
-    "opriskest",
-    *(f"opriskest.{name}" for name in ("bayes", "copulas", "datasets", "distributions")),
-    *(f"opriskest.{name}" for name in ("plots", "report", "cli")),
-]
 # Their names are in the top-level namespace too, but programs may import them from here.
 _PACKAGES = "base capital data dependence diagnostics frequency lda severity"
 HOMES = [f"opriskest.{name}" for name in _PACKAGES.split()]
@@ -39,14 +35,6 @@ def signature(function):
     return [
         [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in parameters
     ]
-
-
-def is_ours(kind):
-    return kind.__module__.startswith("opriskest")
-
-
-def is_promised(name, member):
-    return name[0] != "_" and ":meta private:" not in (inspect.getdoc(member) or "")
 
 
 def is_unlisted_constant(kind, name):
