@@ -1,8 +1,9 @@
 """Amounts as people write them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from opriskest._findings import Cause, Finding
 from opriskest._typing import Array, Bools, Floats
 from opriskest._words import option, quote, row_numbers
 from opriskest.reading._currency import MARK
-from opriskest.reading._fields import Priced, Shapes, is_missing, of_type, typed_numbers
+from opriskest.reading._fields import Priced, Shapes, among, is_missing, of_type, typed_numbers
 from opriskest.reading._remarks import HOW_READ
 
 _HALF_CONVERTED = Cause(
@@ -120,7 +121,7 @@ def parse_amounts(column: Array, rows: Array, decimal: str | None) -> Amounts:
             values[place], parsed.signs[place] = column[place]
         text = of_type(column, str)
         if text.any():
-            _parse_texts(column[text], rows[text], text, parsed)
+            _parse_texts(among(column, text), among(rows, text), text, parsed)
             parsed.findings += _half_converted(values[typed], rows[typed], values[text])
     values[np.isinf(values)] = np.nan
     return parsed
@@ -155,9 +156,10 @@ def _parse_texts(texts: Array, rows: Array, where: Bools, parsed: Amounts) -> No
         parsed.decimal, parsed.findings = _decimal_mark(texts, rows, point, comma, unsure)
         _check_three_decimals(shapes, bodies, unsure, parsed.decimal, texts, rows)
     readable = comma if parsed.decimal == "," else point
-    values = np.full(texts.size, np.nan)
-    values[readable] = _floats(shapes.slices(bodies, readable), parsed.decimal or ".")
-    parsed.values[where] = values * shapes.each(spellings, "sign", float)
+    values, read = _floats(shapes.slices(bodies, readable), parsed.decimal or "."), where.copy()
+    values *= shapes.each(spellings, "sign", np.int8)[readable]
+    read[where] = readable
+    parsed.values[read] = values
     parsed.missing[where] = shapes.each(spellings, "missing", bool)
     parsed.signs[where] = shapes.each(spellings, "currency", object)
 
@@ -252,8 +254,9 @@ def _check_three_decimals(
         )
 
 
-def _floats(bodies: list[str], decimal: str) -> list[float]:
-    group = b"." if decimal == "," else b","
-    plain = "\n".join(bodies).encode("ascii", "ignore")
-    plain = plain.translate(bytes.maketrans(b",", b"."), delete=group + b" '")
-    return list(map(float, plain.split()))
+def _floats(bodies: Iterator[str], decimal: str) -> Floats:
+    group, blocks = b"." if decimal == "," else b",", [np.empty(0)]
+    while plain := "\n".join(islice(bodies, 2**16)).encode("ascii", "ignore"):
+        plain = plain.translate(bytes.maketrans(b",", b"."), delete=group + b" '")
+        blocks.append(np.fromiter(map(float, plain.split()), float))
+    return np.concatenate(blocks)

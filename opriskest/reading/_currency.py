@@ -114,7 +114,7 @@ def currencies(
     The column overrules a sign that several currencies share, and one that is only ``formatted``,
     since people format whole columns.
     """
-    places, marks = pd.factorize(signs)
+    places, marks = pd.factorize(signs, size_hint=16)
     codes = np.array([_code(mark) for mark in marks], dtype=object)[places]
     if column is None:
         return codes, []

@@ -15,6 +15,7 @@ from opriskest.losses import FIRST_YEAR, LAST_YEAR, RESOLUTIONS, Days, first_day
 from opriskest.reading._date_shapes import MONTHS, date_shape
 from opriskest.reading._fields import (
     Shapes,
+    among,
     as_text,
     distinct_texts,
     is_missing,
@@ -94,7 +95,7 @@ def parse_dates(
     """
     size = column.size
     dates = Dates(
-        column, np.full(size, _NAT), pd.isna(column), np.zeros(size, int), options.dayfirst
+        column, np.full(size, _NAT), pd.isna(column), np.zeros(size, np.int8), options.dayfirst
     )
     if column.dtype.kind == "M":
         dates.days = column.astype("datetime64[D]")
@@ -120,9 +121,10 @@ def _parse_fields(
         return
     text = of_type(column, str)
     if text.any():
-        numbers[text] = _parse_texts(column[text], rows[text], text, dates)
+        _parse_texts(among(column, text), among(rows, text), text, dates, numbers)
         _check_half_converted(dates, typed, text)
-    _parse_numbers(numbers, dates, epoch)
+    if not np.isnan(numbers).all():
+        _parse_numbers(numbers, dates, epoch)
 
 
 def _days_as_written(values: Array) -> Days:
@@ -153,24 +155,24 @@ def _parse_by_format(column: Array, where: Bools, form: str, dates: Dates) -> No
     dates.missing[where] = np.array(list(map(is_missing, texts)), dtype=bool)[codes]
 
 
-def _parse_texts(texts: Array, rows: Array, where: Bools, dates: Dates) -> Floats:
-    """Fill in the dates that ``texts`` spell, and return the texts that are bare numbers."""
+def _parse_texts(texts: Array, rows: Array, where: Bools, dates: Dates, numbers: Floats) -> None:
+    """Fill in the dates that ``texts`` spell, and the ``numbers`` of those that are bare."""
     shapes = Shapes(texts.tolist())
     forms = list(map(date_shape, shapes.distinct))
     number, either, spanning = (
         shapes.spread([form.kind == kind for form in forms], bool)
         for kind in ("number", "either", "years")
     )
-    grain = shapes.spread([MONTHS.get(form.kind, _DAY) for form in forms], np.int64)
+    grain = shapes.spread([MONTHS.get(form.kind, _DAY) for form in forms], np.int8)
     years = [form.year for form in forms]
     widths = [end - start for start, end in years]
     spans = [span if n <= 4 else (0, 0) for span, n in zip(years, widths, strict=True)]
     written, first, second = map(
         shapes.integers, (spans, [f.first for f in forms], [f.second for f in forms])
     )
-    first += shapes.each(forms, "named_month", np.int64)
-    short = shapes.spread(widths, int) == 2
-    year = written.copy()
+    first += shapes.each(forms, "named_month", np.int8)
+    short = shapes.spread([width == 2 for width in widths], bool)
+    year = written.copy() if short.any() else written
     if short.any():
         year[short] = _full_years(written[short], grain[short].min() > _MONTH, dates)
     month, day = first, second
@@ -198,9 +200,9 @@ def _parse_texts(texts: Array, rows: Array, where: Bools, dates: Dates) -> Float
         days = swapped if dates.dayfirst else days
     dates.days[where], dates.grain[where] = days, grain
     dates.missing[where] = shapes.spread(list(map(is_missing, shapes.distinct)), bool)
-    numbers = np.full(texts.size, np.nan)
-    numbers[number] = [float(n.replace(",", ".")) for n in shapes.slices(years, number)]
-    return numbers
+    bare = where.copy()
+    bare[where] = number
+    numbers[bare] = [float(n.replace(",", ".")) for n in shapes.slices(years, number)]
 
 
 def _full_years(short: Ints, may_be_fiscal: bool, dates: Dates) -> Ints:
@@ -246,10 +248,18 @@ def _number_quarters(dates: Dates) -> None:
 
 def _calendar(year: Ints, month: Ints, day: Ints | int) -> Days:
     """Return the dates, and NaT for those that no calendar has."""
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
-    real = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
-    return np.where(real, days, _NAT)
+    months = (year - 1970) * 12 + month - 1
+    # The months are few beside the rows, so each is converted once.
+    first = months.min(initial=0)
+    starts = np.arange(first, months.max(initial=0) + 2).astype("datetime64[M]").astype(_NAT.dtype)
+    months -= first
+    real = (
+        (month >= 1) & (month <= 12) & (day >= 1) & (day <= np.diff(starts).astype(np.int8)[months])
+    )
+    days = starts[months]
+    days += day - 1
+    days[~real] = _NAT
+    return days
 
 
 def _settle_order(
@@ -294,9 +304,11 @@ def _check_year_last(first: Ints, second: Ints, last: Ints, texts: Array) -> Non
 
 def _check_half_converted(dates: Dates, typed: Bools, text: Bools) -> None:
     """Notice a sheet whose locale converted only the dates that it could read its own way."""
+    if typed.sum() < 5:
+        return
     day = (dates.days - first_day(dates.days, "month")).astype(np.int64) + 1
     left = text & ~np.isnat(dates.days)
-    if typed.sum() >= 5 and left.any() and (day[typed] <= 12).all() and (day[left] > 12).all():
+    if left.any() and (day[typed] <= 12).all() and (day[left] > 12).all():
         raise DataError(
             "the dates up to the 12th of a month are stored as dates and all later ones as text, "
             "so a spreadsheet has probably swapped day and month in the former; import the "

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -22,7 +22,31 @@ from opriskest.reading._units import is_unit
 
 # The comma comes last and loses a tie, because it also stands inside numbers.
 _CANDIDATES = "\t;|,"
-_TRIAL_ROWS = 200
+_TRIAL_ROWS, _PART = 200, 2**16
+
+
+class _Lines:
+    """A text's lines, made as they are read: all at once they take twice its memory.
+
+    Those at the ``top`` are kept, and may be changed.
+    """
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self.top = list(islice(self._as_written(), _TRIAL_ROWS))
+
+    def __iter__(self) -> Iterator[str]:
+        return chain(self.top, islice(self._as_written(), len(self.top), None))
+
+    def _as_written(self) -> Iterator[str]:
+        return chain.from_iterable(io.StringIO(part, newline=None) for part in self._parts())
+
+    def _parts(self) -> Iterator[str]:
+        start = 0
+        while start < len(self._text):
+            end = self._text.find("\n", start + _PART) + 1 or len(self._text)
+            yield self._text[start:end]
+            start = end
 
 
 def delimited_table(data: bytes, named: Sequence[str], options: Options) -> Table:
@@ -30,12 +54,11 @@ def delimited_table(data: bytes, named: Sequence[str], options: Options) -> Tabl
     check_rows(max(text.count("\n"), text.count("\r")) - 1)
     if re.match(r"\s*(<(\?xml|!doctype|html|table)|[\[{]\s*[\[{\"])", text[:200], re.IGNORECASE):
         raise DataError("the file holds HTML, XML or JSON, not a table; save it as CSV or .xlsx")
-    lines = list(io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8"))
-    del text
-    separator = options.separator
-    if lines and (hint := re.fullmatch(r'"?sep=([^"\n])"?[,;\t]*\n', lines[0], re.IGNORECASE)):
-        lines[0], separator = "\n", separator or hint[1]
-    separator = name_row_names(lines, options) or separator
+    lines, separator = _Lines(text), options.separator
+    top = lines.top
+    if top and (hint := re.fullmatch(r'"?sep=([^"\n])"?[,;\t]*\n', top[0], re.IGNORECASE)):
+        top[0], separator = "\n", separator or hint[1]
+    separator = name_row_names(top, options) or separator
     separator = separator or _detect_separator(lines, named, options.header_row)
     late_notes: list[Finding] = []
     table = RecordTable(
@@ -52,15 +75,17 @@ def delimited_table(data: bytes, named: Sequence[str], options: Options) -> Tabl
     return table
 
 
-def _records(lines: list[str], separator: str, notes: list[Finding]) -> Iterator[Record]:
+def _records(lines: _Lines, separator: str, notes: list[Finding]) -> Iterator[Record]:
     """Yield each record with the line that it starts on."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     done, folded = 0, []
+    again, passed = iter(lines), 0
     try:
         for fields in reader:
             start, done = done, reader.line_num
             if done > start + 1:
-                _check_quotes(lines[start:done], separator, start + 1)
+                own, passed = list(islice(again, start - passed, done - passed)), done
+                _check_quotes(own, separator, start + 1)
                 folded.append(start + 1)
             yield start + 1, fields
     except csv.Error:
@@ -89,7 +114,7 @@ def _unclosed(row: int) -> DataError:
     )
 
 
-def _detect_separator(lines: list[str], named: Sequence[str], header_row: int | None) -> str:
+def _detect_separator(lines: _Lines, named: Sequence[str], header_row: int | None) -> str:
     """Return the separator under which the rows best match their header."""
     heads = {mark: _head(lines, mark) for mark in _CANDIDATES}
     scores = {mark: _fit(head, named, header_row) for mark, head in heads.items()}
@@ -100,7 +125,7 @@ def _detect_separator(lines: list[str], named: Sequence[str], header_row: int | 
     # "Loss, EUR" is one name, unless the rows too have a space after the comma.
     if scores[best][0] and not (is_one_column and is_unit(whole[0].partition(", ")[2])):
         return best
-    if re.fullmatch(r'"[^"]*"( "[^"]*")+\s*', lines[0] if lines else ""):
+    if re.fullmatch(r'"[^"]*"( "[^"]*")+\s*', lines.top[0] if lines.top else ""):
         return " "
     # Under a one-word header, the commas of 12,5 and 1,250 belong to the numbers.
     if is_one_column:
@@ -108,7 +133,7 @@ def _detect_separator(lines: list[str], named: Sequence[str], header_row: int | 
     return best if scores[best][1] else ","
 
 
-def _head(lines: list[str], separator: str) -> list[Record]:
+def _head(lines: _Lines, separator: str) -> list[Record]:
     head = []
     try:
         for record in islice(_records(lines, separator, []), 10 * _TRIAL_ROWS):

@@ -4,9 +4,12 @@ A million amounts or dates have only a few shapes once every digit is written as
 examine each shape once and then work on whole arrays.
 """
 
+import io
+import itertools
 import numbers
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from types import UnionType
 from typing import NamedTuple
@@ -20,6 +23,8 @@ from opriskest._typing import Array, Bools, Floats, Ints
 
 _MISSING = {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null", "none"}
 _DASHES = "-\u2212\u2013\u2014"
+# Texts that are worked on at once, which bounds the memory.
+_BLOCK = 2**16
 _NINES = bytes.maketrans(b"012345678", b"9" * 9)
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 
@@ -40,6 +45,11 @@ class Uncalculated(str):
 
 def as_objects(values: Sequence[object]) -> Array:
     return np.fromiter(values, dtype=object, count=len(values))
+
+
+def among(column: Array, chosen: Bools) -> Array:
+    """Return the chosen fields, with no copy if they are all."""
+    return column if chosen.all() else column[chosen]
 
 
 def as_text(value: object) -> str:
@@ -70,7 +80,7 @@ def of_type(column: Array, kind: type | UnionType) -> Bools:
 def distinct_texts(column: Array) -> tuple[Ints, list[str]]:
     """Return each field's code, and the text of each code."""
     try:
-        codes, values = pd.factorize(column, use_na_sentinel=False)
+        codes, values = pd.factorize(column, use_na_sentinel=False, size_hint=_BLOCK)
     except TypeError:
         # A DataFrame may hold lists, which cannot be hashed.
         return distinct_texts(as_objects(list(map(as_text, column))))
@@ -101,11 +111,12 @@ class Shapes:
             # Not NFKC, which would turn a footnote mark into a further digit.
             joined = _FULL_WIDTH.sub(lambda match: chr(ord(match[0]) - 0xFEE0), joined)
         self.joined = joined
-        masked = joined.encode(errors="replace").translate(_NINES).split(b"\n")[: len(texts)]
-        self.codes, distinct = pd.factorize(as_objects(masked))
-        self.distinct = [shape.decode() for shape in distinct]
+        masked = io.BytesIO(joined.encode(errors="replace").translate(_NINES) + b"\n")
+        known: defaultdict[bytes, int] = defaultdict(itertools.count().__next__)
+        self.codes = np.fromiter(map(known.__getitem__, masked), np.int32, len(texts))
+        self.distinct = [shape[:-1].decode() for shape in known]
         steps = self.spread([len(shape) + 1 for shape in self.distinct], np.int64)
-        self._starts = np.cumsum(steps) - steps
+        self._ends = np.cumsum(steps, out=steps)
 
     def spread(self, by_shape: Sequence[object], dtype: DTypeLike) -> Array:
         """Return each text's entry of a list that runs along `distinct`."""
@@ -115,25 +126,29 @@ class Shapes:
         """Return an attribute of each text's entry."""
         return self.spread([getattr(entry, attribute) for entry in by_shape], dtype)
 
-    def slices(self, spans: Sequence[tuple[int, int]], where: Bools) -> list[str]:
-        """Return the part of the chosen texts that lies in their shape's span."""
-        starts, ends = self._bounds(spans)
-        bounds = zip(starts[where].tolist(), ends[where].tolist(), strict=True)
-        return [self.joined[start:end] for start, end in bounds]
+    def slices(self, spans: Sequence[tuple[int, int]], where: Bools) -> Iterator[str]:
+        """Yield the part of the chosen texts that lies in their shape's span."""
+        for block, bounds in self._bounds(spans):
+            starts, ends = bounds[:, where[block]].tolist()
+            yield from map(self.joined.__getitem__, map(slice, starts, ends))
 
-    def integers(self, spans: Sequence[tuple[int, int]]) -> NDArray[np.int64]:
-        """Return the digits in each text's span as a number; an empty span gives 0."""
-        starts, ends = self._bounds(spans)
+    def integers(self, spans: Sequence[tuple[int, int]]) -> NDArray[np.int32]:
+        """Return the digits in each text's span, nine at most, as a number; none give 0."""
         characters = np.frombuffer(self.joined.encode("ascii", "replace"), dtype=np.uint8)
-        values = np.zeros(starts.size, dtype=np.int64)
-        for step in range(int((ends - starts).max(initial=0))):
-            on = starts + step < ends
-            values[on] = values[on] * 10 + characters[starts[on] + step] - ord("0")
+        values = np.zeros(self.codes.size, dtype=np.int32)
+        for block, (starts, ends) in self._bounds(spans):
+            own = values[block]
+            for step in range(int((ends - starts).max())):
+                on = starts + step < ends
+                own[on] = own[on] * 10 + characters[starts[on] + step] - ord("0")
         return values
 
-    def _bounds(self, spans: Sequence[tuple[int, int]]) -> tuple[Ints, Ints]:
-        table = np.array(spans, dtype=np.int64).reshape(-1, 2)
-        return self._starts + table[self.codes, 0], self._starts + table[self.codes, 1]
+    def _bounds(self, spans: Sequence[tuple[int, int]]) -> Iterator[tuple[slice, Ints]]:
+        """Yield blocks of the texts, with where their spans start and end in `joined`."""
+        from_end = np.array(spans) - [[len(shape) + 1] for shape in self.distinct]
+        for first in range(0, self.codes.size, _BLOCK):
+            block = slice(first, first + _BLOCK)
+            yield block, self._ends[block] + from_end[self.codes[block]].T
 
 
 def shape_of(text: str) -> str:

@@ -1,11 +1,13 @@
 """The input as named columns, of which only those in use are held in memory."""
 
+from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from operator import itemgetter
 
 import numpy as np
+import pandas as pd
 
 from opriskest._errors import DataError
 from opriskest._findings import Finding
@@ -19,6 +21,7 @@ from opriskest.reading._remarks import HOW_READ
 from opriskest.reading._totals import is_bare_total
 
 SAMPLE_ROWS = 1000
+_BLOCK = 2**17
 
 
 @dataclass
@@ -108,8 +111,8 @@ class RecordTable(Table):
     def read(self, places: Sequence[int], amount: int) -> Body:
         # Two places at least, so that `pick` returns a tuple.
         width, pick = self._width, itemgetter(0, *places)
-        numbers, picked, short, overlong = [], [], [], []  # type: ignore[var-annotated]
-        leads = {}
+        numbers, leads = array("q"), {}
+        picked, blocks, short, overlong = [], [], [], []  # type: ignore[var-annotated]
         # Where losses have an identifier first, a subtotal has none and its label is further on.
         keyed = any(fields[0] for _, fields in self._head)
         for number, fields in chain(self._head, self._records):
@@ -122,13 +125,23 @@ class RecordTable(Table):
                 leads[len(numbers)] = (keyed and _total_label(fields)) or _lead(fields)
             numbers.append(number)
             picked.extend(pick(fields))
-        rows = np.array(numbers, dtype=np.int64)
-        grid = as_objects(picked).reshape(-1, len(places) + 1)
+            if len(picked) > _BLOCK:
+                blocks.append(self._packed(picked))
+                picked.clear()
+        rows = np.frombuffer(numbers, dtype=np.int64)
+        grid = np.concatenate([*blocks, as_objects(picked)]).reshape(-1, len(places) + 1)
         grid[list(leads), 0] = as_objects(list(leads.values()))
         slipped = np.zeros(rows.size, dtype=bool)
         slipped[overlong] = True
         self._note_odd_rows(np.array(short), numbers[-1] if numbers else 0)
         return Body(rows, dict(zip(places, grid.T[1:], strict=True)), grid[:, 0], slipped)
+
+    def _packed(self, fields: list[object]) -> Array:
+        """Return fields as an array; in a text file, where all are text, equal ones are shared."""
+        if self._separator is None:
+            return as_objects(fields)
+        codes, distinct = pd.factorize(as_objects(fields))
+        return distinct.take(codes)
 
     def _filled(self, records: Iterator[Record]) -> Iterator[Record]:
         for record in records:

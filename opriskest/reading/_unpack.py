@@ -25,7 +25,7 @@ _COMPRESSED: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
 }
 _TEXTS = (".csv", ".tsv", ".tab", ".parquet")
 _BOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_CHUNK = 1 << 24
+_CHUNK = 1 << 20
 
 
 @runtime_checkable
@@ -44,13 +44,13 @@ def read_file(path: Path) -> bytes:
 
 def read_stream(stream: Stream, name: str) -> tuple[bytes, bool]:
     """Return what is left in a stream, and whether it was text, which comes as UTF-8."""
-    chunks, size, is_text = [], 0, False
+    content, is_text = io.BytesIO(), False
     with _failing(f"cannot read {name}"):
         while chunk := stream.read(min(_CHUNK, _options.MAX_BYTES + 1)):
             is_text = isinstance(chunk, str)
-            chunks.append(chunk.encode(errors="replace") if isinstance(chunk, str) else chunk)
-            _check_size(size := size + len(chunks[-1]), name)
-    return b"".join(chunks), is_text
+            content.write(chunk.encode(errors="replace") if isinstance(chunk, str) else chunk)
+            _check_size(content.tell(), name)
+    return content.getvalue(), is_text
 
 
 def decompressed(data: bytes) -> bytes:

@@ -151,3 +151,17 @@ def test_a_threshold_in_another_unit():
     assert not any(noted(read_losses(frame, start), "far above") for start in (0, 9000))
     with pytest.raises(DataError, match="threshold in the unit of the amounts"):
         read_losses(frame / 1000, 10_000)
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_file_longer_than_any_block_keeps_its_rows_and_their_numbers(end):
+    days = pd.Timestamp("2020-01-01") + pd.to_timedelta([n % 731 for n in range(70_000)], "D")
+    rows = [f"{day},c{n % 3},{n + 1}.25," for n, day in enumerate(days.strftime("%Y-%m-%d"))]
+    for place in (300, 66_000):
+        rows[place] += f'"two{end}lines"'
+    rows[-1] = "2020-05-05,c1,,"
+    losses = read_losses(end.join(["date,cell,amount,text", *rows]).encode(), 1)
+    assert losses.amounts().tolist() == [n + 1.25 for n in range(69_999)]
+    assert losses.frame["date"].tolist() == days[:-1].tolist()
+    assert losses.excluded["row"].tolist() == [70_003]
+    assert noted(losses, "2 rows (rows 302, 66003)")
