@@ -1,5 +1,6 @@
 """The one likelihood: any family, on losses however they were recorded."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Iterator
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opriskest._findings import Cause
-from opriskest._typing import Floats
+from opriskest._saveable import State
+from opriskest._typing import Floats, Ints, Span
 from opriskest.base import (
     EDGE_OF_RANGE,
     NOT_CONVERGED,
@@ -22,7 +24,7 @@ from opriskest.base import (
     maximise,
 )
 from opriskest.distributions import Law
-from opriskest.severity._family import Family, Limit
+from opriskest.severity._family import Family, Limit, Summed
 from opriskest.severity._formulas import Terms
 from opriskest.severity._observed import Observed, Pieces
 
@@ -32,6 +34,7 @@ _TIE = 1e-6
 _MARGIN = 1e-5
 # Arrays of this many numbers stay in the processor's cache.
 _BLOCK = 2**15
+_MANY_AMOUNTS, _GROUPS = 4000, 800
 
 _NO_MAXIMUM = Cause(
     "no-maximum",
@@ -58,12 +61,29 @@ class Likelihood(Space):
         self.upper = np.array([p.upper for p in parameters])
         self.name, self.anchor, self.tail_only = family.name, family.anchor, family.tail_only
         self.bounds, self.faces = family.bounds, family.faces
-        pieces, self._own, self._given = losses.pieces(shared)
-        with np.errstate(all="ignore"):
-            self.pieces = family._ready(pieces)
-            self._summed = family._summed(pieces)
+        self._is_shared = shared
         self._constant = 0.0 if losses.is_exact else float(losses.log_widths @ losses.each)
         self._last: tuple[bytes, tuple[float, Floats, Floats]] | None = None
+
+    def __getstate__(self) -> State:
+        # They hold several arrays as long as the losses, which a worker seldom needs.
+        derived = ("_laid_out", "pieces", "_summed")
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
+    @cached_property
+    def _laid_out(self) -> tuple[Pieces, Ints | Span, Ints | Span]:
+        return self.losses.pieces(self._is_shared)
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        """The amounts and ranges of the losses, in the family's terms."""
+        with np.errstate(all="ignore"):
+            return self.family._ready(self._laid_out[0])
+
+    @cached_property
+    def _summed(self) -> Summed | None:
+        with np.errstate(all="ignore"):
+            return self.family._summed(self.pieces)
 
     def to_free(self, params: Floats) -> Floats:
         return self.family._to_free(params)
@@ -84,7 +104,7 @@ class Likelihood(Space):
     def terms(self, free: Floats) -> Terms:
         """Return each row's log-likelihood and its gradient, both unweighted."""
         logs, slopes = self.family._terms(free, self.pieces)
-        own, given = self._own, self._given
+        _, own, given = self._laid_out
         return logs[own] - logs[given] + self.losses.log_widths, slopes[:, own] - slopes[:, given]
 
     def objective(self, free: Floats) -> tuple[float, Floats]:
@@ -194,8 +214,22 @@ class Likelihood(Space):
     def search(self, start: Floats, maxiter: int) -> Optimum:
         """Return the peak that a start leads to."""
         secant = self.family.secant
+        is_long = self.pieces.n > _MANY_AMOUNTS and self.pieces.rows is None and not self._summed
+        if is_long and maxiter >= 50 and (found := self._search_condensed(start, maxiter)):
+            return found
         found = maximise(self.objective, start, self.bounds, self.curvature, maxiter, secant)
         return found if math.isfinite(found.value) else dataclasses.replace(found, value=-math.inf)
+
+    def _search_condensed(self, start: Floats, maxiter: int) -> Optimum | None:
+        """Climb on a summary of many amounts, which leaves a few steps to take on them all."""
+        rough = copy.copy(self)
+        rough.pieces, rough._summed = self.family._ready(self.pieces.condensed(_GROUPS)), None
+        near = rough.search(start, maxiter)
+        if not near.converged:
+            return None
+        found = maximise(self.objective, near.free, self.bounds, rough.information, 10)
+        iterations = near.iterations + found.iterations
+        return dataclasses.replace(found, iterations=iterations) if found.converged else None
 
     def maximum_on(self, face: tuple[int, int], start: Floats) -> Optimum:
         """Return the highest point of a face."""

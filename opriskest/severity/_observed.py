@@ -7,9 +7,11 @@ from typing import Self, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from opriskest._errors import DataError
 from opriskest._findings import Finding
+from opriskest._saveable import State
 from opriskest._typing import Bools, Floats, Ints, Span
 from opriskest.base import Sample
 from opriskest.distributions import Law
@@ -62,6 +64,16 @@ class Pieces:
     def above(cls, levels: Floats, ceiling: float = math.inf) -> Self:
         """Return the ranges from each level up."""
         return cls(levels[:0], levels, np.full(len(levels), ceiling))
+
+    def condensed(self, groups: int) -> "Pieces":
+        """Return pieces much like these, with runs of amounts at their means; the ends stay."""
+        n, order = self.n, np.argsort(self.x[: self.n])
+        places = n * special.expit(math.log(n) * np.linspace(-1, 1, groups))
+        starts = np.unique(np.append(0, places.astype(np.intp)))
+        x, times = self.x[order], self.times[order]
+        counts = np.add.reduceat(times, starts)
+        means = np.clip(np.add.reduceat(x * times, starts) / counts, x[0], x[-1])
+        return Pieces(means, self.low, self.high, np.append(counts, self.times[n:]))
 
 
 class Observed:
@@ -122,6 +134,10 @@ class Observed:
 
     def __len__(self) -> int:
         return len(self.amounts)
+
+    def __getstate__(self) -> State:
+        derived = ("ordered", "is_point", "log_widths")
+        return {name: value for name, value in vars(self).items() if name not in derived}
 
     def label(self, position: int) -> Hashable:
         """Return the user's name for a row."""

@@ -204,3 +204,19 @@ def test_moments_of_a_heavy_lognormal_are_doubted():
 def test_losses_heaped_on_the_threshold_end_in_a_warning(family):
     with pytest.warns(ore.FitConvergenceWarning):
         assert not ore.Severity([1, 1, 7], family, 1).fit().converged
+
+
+@pytest.mark.parametrize("name", ["weibull", "log-logistic", "burr"])
+def test_a_long_sample_reaches_the_maximum_of_all_its_losses(name):
+    x = d.Truncated(d.Lognormal(9, 2), 1e4).rvs(6000, 3)
+    fit = ore.Severity(x, name, 1e4).fit()
+
+    def loglike(params):
+        law = SCIPY[name](*params)
+        return law.logpdf(x).sum() - len(x) * law.logsf(1e4)
+
+    assert fit.llf == pytest.approx(loglike(fit.params), rel=1e-12)
+    steps = 1e-5 * np.diag(fit.params)
+    score = [(loglike(fit.params + s) - loglike(fit.params - s)) / (2 * s.sum()) for s in steps]
+    # The maximum of the summary alone lies over ten times as many standard errors away.
+    assert score @ fit.cov_params() @ score < 1e-5**2
