@@ -81,6 +81,9 @@ class Finding(Saveable):
         return dataclasses.asdict(self)
 
 
+_Slice: TypeAlias = "slice[SupportsIndex | None]"
+
+
 class Findings(tuple[Finding, ...]):
     """A tuple of findings that displays each cause once, at the prompt and in a notebook."""
 
@@ -89,8 +92,8 @@ class Findings(tuple[Finding, ...]):
     @overload
     def __getitem__(self, index: SupportsIndex) -> Finding: ...
     @overload
-    def __getitem__(self, index: slice) -> "Findings": ...
-    def __getitem__(self, index: SupportsIndex | slice) -> "Finding | Findings":
+    def __getitem__(self, index: "_Slice") -> "Findings": ...
+    def __getitem__(self, index: "SupportsIndex | _Slice") -> "Finding | Findings":
         if isinstance(index, slice):
             return Findings(super().__getitem__(index))
         return super().__getitem__(index)

@@ -122,7 +122,7 @@ def _earlier_fits(
             fitted = True
             yield outcome, whole & (years == year)
     if not fitted:
-        raise DataError(f"no year can be predicted from those before it: {outcome}")
+        raise DataError(f"no year can be predicted from those before it ({outcome})")
 
 
 def _past_counts(cell: CellResults, ends: Floats, period: str, shares: pd.Series) -> list[CountLaw]:

@@ -124,9 +124,13 @@ def _row(
     if kept := new_data * sum(cell.severity is fit.cells[cell.name].severity for cell in cells):
         note = f"{kept} of {len(cells)} severities were given, and are not refitted"
     was = {name: part_name(cell.severity) for name, cell in fit.cells.items()}
-    moved = [f"{c.name}: {now}" for c in cells if (now := part_name(c.severity)) != was[c.name]]
+    moved = [
+        now + f" for {cell.name}" * (len(cells) > 1)
+        for cell in cells
+        if (now := part_name(cell.severity)) != was[cell.name]
+    ]
     if new_data and moved:
-        note = "; ".join(filter(None, [f"now chosen, {listing(moved, 3, quoted=False)}", note]))
+        note = "; ".join(filter(None, [f"now chosen: {listing(moved, 3, quoted=False)}", note]))
     measures = capital.value_at_risk, capital.mc_error, capital.expected_shortfall
     value, error_of_value, shortfall = (float(measure.iloc[0]) for measure in measures)
     return value, error_of_value, shortfall, note

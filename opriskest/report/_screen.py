@@ -114,7 +114,9 @@ def capital_screen(fit: LDAResults, capital: CapitalResults, findings: Sequence[
         lines += wrapped(found.message) if found.code == "basel-standardised" else []
     lines += ["", *_cells(fit, capital, levels[0])]
     shown = [found for found in findings if found.code != "no-interval"]
-    closing = "More: --full prints everything, and --report FILE.html adds tests and plots."
+    closing = (
+        "More: --full prints everything. The report (--report FILE) adds tests and plots."
+    )
     return with_findings(lines, shown, len(capital.standalone) > 1, closing)
 
 
@@ -157,7 +159,7 @@ def comparison_screen(comparisons: Mapping[str, Comparison | str], losses: LossD
     for name, found in comparisons.items():
         if not isinstance(found, str) and found.best is not None:
             findings += [finding.about(name) for finding in found.best.findings]
-    closing = "More: --full prints every table, and --report FILE.html adds plots."
+    closing = "More: --full prints every table. The report (--report FILE) adds plots."
     return with_findings(lines, findings, len(comparisons) > 1, closing)
 
 

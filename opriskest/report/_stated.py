@@ -100,7 +100,7 @@ def challenge_screen(review: Challenge) -> str:
     steps = ", ".join(f"{cause} {signed(v)}" for cause, v in review.bridge.steps.items())
     for part, text in (reasons(review, short) | {"bridge": f"To ours: {steps}."}).items():
         lines += wrapped(f"{part.capitalize():12}{review.verdicts[part]:12}{text}", " " * 24)
-    closing = "More: --full prints every table, and --report FILE.html adds the waterfall."
+    closing = "More: --full prints every table. The report (--report FILE) adds the waterfall."
     return with_findings(lines, review.findings, _several(review), closing)
 
 
