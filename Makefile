@@ -1,14 +1,17 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# SlipCover, because coverage.py doubles the tests' time on Python 3.11.
+COVERAGE ?= -m slipcover --source opriskest --out coverage.txt
 
-.PHONY: demo test lint docs findings validate benchmark
+.PHONY: demo test lint docs findings picture validate benchmark
 
 demo: $(VENV)/.core
 	$(BIN)/opriskest demo
 
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/python $(COVERAGE) -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(if $(COVERAGE),@awk 'END { print "Lines covered: " $$NF "%. See coverage.txt for each file." }' coverage.txt)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -23,6 +26,9 @@ docs: $(VENV)/.dev
 
 findings: $(VENV)/.dev
 	$(BIN)/python -m tools.findings_page
+
+picture: $(VENV)/.dev
+	$(BIN)/python -m tools.report_picture
 
 validate: $(VENV)/.dev
 	$(BIN)/python -m validation
