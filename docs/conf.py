@@ -1,8 +1,12 @@
 """Sphinx settings."""
 
 import hashlib
+import re
 import shutil
 from pathlib import Path
+
+import nbformat
+from sphinx.application import Sphinx
 
 import opriskest
 
@@ -46,3 +50,22 @@ nb_execution_in_temp = True
 nb_execution_timeout = 600
 nb_execution_show_tb = True
 nb_merge_streams = True
+
+
+def tidy_notebooks(app: Sphinx, error: Exception | None) -> None:
+    """Take out of the notebooks for download what serves only the manual.
+
+    Its hidden assertions would fail on a reader's own data, and its links lead nowhere.
+    """
+    for path in Path(app.outdir).glob("_downloads/*/*.ipynb"):
+        book = nbformat.read(path, nbformat.NO_CONVERT)
+        book.cells = [c for c in book.cells if "remove-cell" not in c.metadata.get("tags", ())]
+        for cell in book.cells:
+            if cell.cell_type == "markdown":
+                text = re.sub(r"\n\n.*\{nb-download\}.*", "", cell.source)
+                cell.source = re.sub(r"\[([^]]+)\]\([\w./-]+\.md[#\w-]*\)", r"\1", text)
+        nbformat.write(book, path)
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("build-finished", tidy_notebooks)
