@@ -67,7 +67,7 @@ class _Docstring(Validator):
     def __init__(self, obj_name: Public) -> None:
         text = inspect.getdoc(obj_name) or ""
         super().__init__(get_doc_object(obj_name, doc=text, config={"show_class_members": False}))
-        if not self.raw_doc and text:
+        if text and not obj_name.__doc__:
             self.raw_doc = f"{text}\n"
 
     @property

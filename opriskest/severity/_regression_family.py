@@ -265,7 +265,9 @@ class RegressionFamily(Family):
             shift = 0.0 if level is None else level - self._shares @ design @ centre
             moving = basis * (self.bounds[1, span] > 0)
             centres = centre + shift * moving @ (self._shares @ design @ moving)
-            priors += map(kind, combinations[span, span] @ centres, width * abs(basis.diagonal()))
+            centres, widths = combinations[span, span] @ centres, width * abs(basis.diagonal())
+            # Rounding leaves a slope's centre just off zero, and the summary would print it.
+            priors += map(kind, np.where(abs(centres) < 1e-9 * widths, 0.0, centres), widths)
         pairs = zip(self._described, priors, strict=True)
         return [None if p.name in self.fixed else prior for p, prior in pairs]
 

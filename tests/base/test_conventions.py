@@ -81,6 +81,15 @@ def test_the_parts_of_a_result_have_their_own_findings():
     assert ([found.code for found in moments.findings], moments.warnings) == (["copula-method"], ())
 
 
+@pytest.mark.parametrize(("method", "figure"), [("bootstrap", "unbounded"), ("posterior", "draws")])
+def test_replicates_without_a_finite_capital_are_a_high_finding(method, figure):
+    values, none = np.ones((200, 2, 2, 1)), pd.Series([0], ["a: severity"])
+    assert not ore.ParameterUncertainty(method, [0.999], ["a"], values, none, none).findings
+    values[:3] = np.inf
+    (found,) = ore.ParameterUncertainty(method, [0.999], ["a"], values, none, none).findings
+    assert (found.code, found.level, found.figures[figure]) == ("unbounded-replicates", "high", 3)
+
+
 def test_a_doubt_warns_once_at_the_callers_line():
     with warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always")
