@@ -114,9 +114,7 @@ def capital_screen(fit: LDAResults, capital: CapitalResults, findings: Sequence[
         lines += wrapped(found.message) if found.code == "basel-standardised" else []
     lines += ["", *_cells(fit, capital, levels[0])]
     shown = [found for found in findings if found.code != "no-interval"]
-    closing = (
-        "More: --full prints everything. The report (--report FILE) adds tests and plots."
-    )
+    closing = "More: --full prints everything. The report (--report FILE) adds tests and plots."
     return with_findings(lines, shown, len(capital.standalone) > 1, closing)
 
 
