@@ -54,7 +54,7 @@ def sample(posterior: Posterior, with_release: bool) -> tuple[Sampled, Sampled |
     """Return our run and the release's."""
     arguments = ("-c", _SAMPLE.format(model=posterior.model))
     before = release_cost(arguments) if with_release and posterior.target else None
-    return _sampled(cost(arguments)), before and _sampled(before)
+    return _sampled(cost(arguments)), _sampled(before) if before else None
 
 
 def _sampled(run: Cost) -> Sampled:

@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import cast
 
 from benchmarks._race import D, Missing, Peer, timed
 
@@ -78,7 +79,7 @@ def _serve() -> None:
     if not Path(opriskest.__file__).is_relative_to(release_tree()):
         raise SystemExit(f"imported {opriskest.__file__}, which is not the release")
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    while sys.stdin.buffer.peek():  # type: ignore[attr-defined]
+    while cast(io.BufferedReader, sys.stdin.buffer).peek():
         work, data = pickle.load(sys.stdin.buffer)
         pickle.dump(timed(work)(data), answers)
         answers.flush()

@@ -14,6 +14,7 @@ from opriskest.distributions import GPD
 from tests.lda import synthetic
 
 QUICK = ["--threshold", "1000", "--severity", "lognormal", "--nsim", "20000", "--jobs", "1"]
+QUICK += ["--bootstrap", "0"]
 
 
 @pytest.fixture
@@ -66,6 +67,25 @@ def test_bootstrap_and_infinity_reach_the_json(file):
     assert document["interval"]["0.999"][0] < document["interval"]["0.999"][1]
 
 
+@pytest.mark.filterwarnings("ignore::opriskest.FitWarning")
+def test_the_command_s_own_workers_give_the_library_s_interval_by_default(file):
+    options = ["--threshold", "1000", "--severity", "lognormal", "--cell", "line", "--jobs", "2"]
+    options += ["--copula", "comonotonic", "--level", "0.999", "--json", "out.json"]
+    command = [sys.executable, "-m", "opriskest", "capital", file, *options]
+    assert not subprocess.run(command, check=True, capture_output=True).stderr.count(b"Warning")
+    fit = ore.LDA(ore.read_losses(file, 1000, cell="line"), "lognormal", copula="comonotonic").fit()
+    capital, document = (
+        fit.capital(0.999, rng=0, uncertainty="bootstrap", nrep=200),
+        strict_json("out.json"),
+    )
+    # The two processes may add up a matrix product on different numbers of threads.
+    assert document["interval"]["0.999"] == pytest.approx(
+        list(capital.conf_int().iloc[0]), rel=1e-9
+    )
+    benchmark = capital.benchmark.value_at_risk[0.999]
+    assert document["benchmark"]["value_at_risk"]["0.999"] == pytest.approx(benchmark, rel=1e-9)
+
+
 def test_seven_cells_with_long_names_and_many_doubts_fit_on_one_screen(tmp_path, capsys):
     cells = {
         f"{'Execution, delivery and process ' * 2}{i}\x1b": (3, GPD(1.2, 3e3)) for i in range(7)
@@ -88,7 +108,7 @@ def test_seven_cells_with_long_names_and_many_doubts_fit_on_one_screen(tmp_path,
 def test_with_a_cap_nothing_printed_is_uncapped(tmp_path, capsys, full):
     synthetic.events({"wild": (30, GPD(1.5, 3e3))}).to_csv(path := tmp_path / "a.csv", index=False)
     options = ["--threshold", "1000", "--cap", "1e6", "--json", f"{path}.json", *full]
-    assert main(["capital", str(path), *options]) == 0
+    assert main(["capital", str(path), *options, "--bootstrap", "0"]) == 0
     out, document = capsys.readouterr().out, strict_json(f"{path}.json")
     assert "infinite" not in out + json.dumps(document)
     var = document["value_at_risk"]["0.999"]
@@ -110,7 +130,8 @@ def test_a_run_writes_a_config_that_repeats_it_from_another_folder(file, tmp_pat
 def test_a_config_sets_cells_and_the_command_line_overrides_it(file, tmp_path):
     (tmp_path / "run.toml").write_text(
         'file = "losses.csv"\nthreshold = 1e3\ncell = "line"\nseverity = "lognormal"\nnsim = 2e4\n'
-        'seed = 3\njson = "out.json"\n[cells.legal]\nseverity = "gpd"\nfrequency = 7\n'
+        'seed = 3\nbootstrap = 0\njson = "out.json"\n'
+        '[cells.legal]\nseverity = "gpd"\nfrequency = 7\n'
     )
     assert main(["capital", "--config", "run.toml", "--seed", "4"]) == 0
     document = strict_json("out.json")
@@ -210,7 +231,8 @@ def test_help_loads_no_numerical_library():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal to a process group")
-def test_ctrl_c_stops_the_workers_and_writes_nothing(file):
+@pytest.mark.parametrize("is_killed", [False, True][: 1 + (sys.platform == "linux")])
+def test_ctrl_c_or_a_kill_stops_the_workers_and_writes_nothing(file, is_killed):
     options = [
         *QUICK,
         "--cell",
@@ -229,11 +251,10 @@ def test_ctrl_c_stops_the_workers_and_writes_nothing(file):
     ) as process:
         process.stdout.readline()  # The fit is printed, so the bootstrap is next.
         time.sleep(4)
-        os.killpg(process.pid, signal.SIGINT)
+        process.kill() if is_killed else os.killpg(process.pid, signal.SIGINT)
         # The pipes close only when every worker that shares them has gone.
         error = process.communicate(timeout=120)[1]
-    assert process.returncode == 130
-    assert error.strip() == "Interrupted."
+    assert (process.returncode, error.strip()) == ((-9, "") if is_killed else (130, "Interrupted."))
     assert not os.path.exists("out.json")
 
 

@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opriskest._errors import DataError
+from opriskest._errors import DataError, Failure, attempt
 from opriskest._findings import warn
 from opriskest._saveable import Saveable, State
 from opriskest.averaging._curves import MOST_PARAMETERS
@@ -17,6 +17,7 @@ from opriskest.averaging._results import AveragedSeverityResults
 from opriskest.averaging._sampler import Curves, sample_curves
 from opriskest.averaging._steps import Ranges, Steps
 from opriskest.distributions import Law
+from opriskest.numerics import parallel_map
 from opriskest.severity import FamilyLike, RecordingOptions, catalogue, read_observed
 
 # From the lightest tail that a sample's body allows to the heaviest.
@@ -139,6 +140,10 @@ class AveragedSeverity(Saveable):
         return state | self.observed.options
 
 
+def _sampled(job: tuple[Steps, Sequence[str]]) -> Curves | Failure:
+    return attempt(lambda: sample_curves(*job))
+
+
 class PooledSeverities:
     """Averaged severities of the same families, with their tails pooled if there are several."""
 
@@ -146,6 +151,17 @@ class PooledSeverities:
         self._models = models
         ranges, curves = [m._ranges for m in models], [m._curves for m in models]
         self._pool = Pool(ranges, curves, models[0].families)
+
+    @staticmethod
+    def prepare(models: Sequence[AveragedSeverity], n_jobs: int | None) -> None:
+        """Sample on some workers the curves that the models would sample on first use."""
+        pending = [model for model in models if "_curves" not in vars(model)]
+        jobs = [(model._steps, model.families) for model in pending]
+        # The first loads what all need, for forked workers to inherit.
+        sampled = [*map(_sampled, jobs[:1]), *parallel_map(_sampled, jobs[1:], n_jobs, "averages")]
+        for model, curves in zip(pending, sampled, strict=True):
+            if not isinstance(curves, Failure):
+                model._curves = curves
 
     @property
     def chance_of_one_shape(self) -> float:

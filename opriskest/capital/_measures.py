@@ -42,7 +42,10 @@ class Simulation:
         self, margins: Sequence[Law], copula: Copula, tails: Floats, n_jobs: int | None
     ) -> Tally:
         """Return an empty tally."""
-        scenarios = Scenarios(*simulated_parts(margins, copula), tails, self.sampling, self.steps)
+        parts, copula = simulated_parts(margins, copula)
+        scenarios = Scenarios(parts, copula, tails, self.sampling, self.steps)
+        # A first draw builds the copula's tables, which each worker would otherwise build again.
+        copula.draw_latent(1, np.random.default_rng(0))
         return Tally(scenarios, self.seed, n_jobs)
 
 

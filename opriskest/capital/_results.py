@@ -89,6 +89,8 @@ class CapitalResults(Stored, Summarised, Assessed):
         self.numerical_error = total["numerical_error"]
         self._gross = gross
         self._n_jobs: int | None = None
+        # The tally behind the figures, which spares the allocation one of its two passes.
+        self._sums: Floats | None = None
 
     @classmethod
     def _compute(
@@ -99,6 +101,7 @@ class CapitalResults(Stored, Summarised, Assessed):
         cells = pd.Index(list(portfolio.margins), name="cell", tupleize_cols=False)
         own_var, own_es = standalone_measures(laws, levels)
         found = [*portfolio._findings, *margin_findings(portfolio.margins, levels)]
+        sums = None
         if portfolio.copula.adds_up:
             measures = [own_var.sum(axis=0), 0 * tails, own_es.sum(axis=0), 0 * tails]
         else:
@@ -106,6 +109,7 @@ class CapitalResults(Stored, Summarised, Assessed):
             measures = [tally.quantile(tails), tally.quantile_error(tails), *tally.shortfall(tails)]
             found += simulation_findings(tally, levels, simulation.rtol)
             simulation = dataclasses.replace(simulation, nsim=tally.nsim, rtol=None)
+            sums = tally.sums
         numerical = sum(
             (m.numerical_error(levels) for m in laws if isinstance(m, Compound | Insured)),
             0 * tails,
@@ -125,7 +129,7 @@ class CapitalResults(Stored, Summarised, Assessed):
             pd.DataFrame(own_es, cells, index),
             findings=found,
         )
-        results._n_jobs = n_jobs
+        results._n_jobs, results._sums = n_jobs, sums
         return results
 
     @property
@@ -273,9 +277,12 @@ class CapitalResults(Stored, Summarised, Assessed):
         parts = [own_var, 0 * own_var, self.standalone_es.to_numpy().T, 0 * own_var]
         if not portfolio.copula.adds_up:
             tails = 1 - self.measures.index.to_numpy()
-            tally = self.simulation.run(
-                portfolio.ordered_laws, portfolio.copula, tails, self._n_jobs
-            )
+            laws, nsim = portfolio.ordered_laws, self.simulation.nsim
+            tally = self.simulation.prepare(laws, portfolio.copula, tails, self._n_jobs)
+            if self._sums is None:
+                tally.extend_to(nsim)
+            else:
+                tally.resume(self._sums, nsim)
             order = [portfolio.ordered_names.index(name) for name in portfolio.margins]
             parts = [part[:, order] for part in euler_contributions(tally, tails)]
         totals = parts[0].sum(axis=1, keepdims=True)
@@ -313,6 +320,8 @@ class CapitalResults(Stored, Summarised, Assessed):
         """
         copy = self.from_saved_state({**self.saved_state(), **changes})
         copy._n_jobs = self._n_jobs
+        if changes.keys().isdisjoint(("portfolio", "simulation", "total")):
+            copy._sums = self._sums
         return copy
 
     @property

@@ -63,17 +63,19 @@ class Tally:
     def __init__(self, scenarios: Scenarios, seed: int, n_jobs: int | None) -> None:
         self.scenarios, self.seed, self.n_jobs = scenarios, seed, n_jobs
         self.nsim = 0
-        self._sums = np.zeros((5, _BINS + 1))
-        self._above = self._sums.copy()
+        self.sums: Floats = np.zeros((5, _BINS + 1))
+        self._above = self.sums.copy()
 
     def extend_to(self, nsim: int) -> None:
         """Simulate up to ``nsim`` scenarios in all."""
         task = partial(_count, self.scenarios)
-        for sums in in_batches(task, self.nsim, nsim, self.seed, self.n_jobs):
-            self._sums += sums
-        self.nsim = nsim
+        self.resume(sum(in_batches(task, self.nsim, nsim, self.seed, self.n_jobs), self.sums), nsim)
+
+    def resume(self, sums: Floats, nsim: int) -> None:
+        """Take the ``sums`` that these scenarios gave in ``nsim`` draws."""
+        self.sums, self.nsim = sums, nsim
         # Column b: the sums per scenario over the bins above b.
-        self._above[:, :-1] = np.cumsum(self._sums[:, :0:-1], axis=1)[:, ::-1] / nsim
+        self._above[:, :-1] = np.cumsum(self.sums[:, :0:-1], axis=1)[:, ::-1] / nsim
 
     def refine_to(self, tails: Floats, rtol: float, most: int) -> None:
         """Simulate until every VaR's standard error is ``rtol`` of it, or ``most`` scenarios."""
@@ -98,7 +100,7 @@ class Tally:
     def crowded_bins(self, tails: Floats) -> tuple[Bools, Floats, Floats]:
         """Return whether each quantile's bin holds much of its tail, and the bin's two ends."""
         own = np.ceil(self._place(tails)).astype(np.intp)
-        mass, _, square, _, _ = self._sums[:, own]
+        mass, _, square, _, _ = self.sums[:, own]
         crowded = (mass > 0.02 * self.nsim * np.minimum(tails, 1 - tails)) & (mass**2 > 30 * square)
         ends = self.scenarios.centre + self.scenarios.spread * self._scaled(
             own - np.array([[1.0], [0.0]])
@@ -140,8 +142,8 @@ class Tally:
     def _scaled_quantile(self, place: Floats) -> Floats:
         """Interpolate, unless the bin holds an atom, such as a cap: that lies at the bin's mean."""
         own = np.ceil(place).astype(np.intp)
-        mass, first, square, cross, second = self._sums[:, own]
-        below, above = (self._sums[0].take(own + k, mode="clip") for k in (-1, 1))
+        mass, first, square, cross, second = self.sums[:, own]
+        below, above = (self.sums[0].take(own + k, mode="clip") for k in (-1, 1))
         far_fuller = (mass > 10 * (below + above)) & (above > 0)
         all_equal = (mass**2 > square) & (second * square - cross**2 <= 1e-11 * cross**2)
         atom = (own > 0) & (mass > 0) & (far_fuller | all_equal)

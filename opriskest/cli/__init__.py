@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import click
 
 import opriskest as ore
+from opriskest._fork import allow_forking
 from opriskest.cli._capital import capital
 from opriskest.cli._challenge import bridge, challenge
 from opriskest.cli._compare import compare
@@ -37,6 +38,8 @@ def main(args: Sequence[str] | None = None) -> int:
     int
         The exit code: 0 on success, 2 for bad input and 130 if interrupted.
     """
+    if args is None:
+        allow_forking()
     try:
         with warnings.catch_warnings():
             return _commands.main(args, "opriskest", standalone_mode=False) or 0

@@ -12,7 +12,7 @@ from opriskest.cli._decisions import decision_options, policies, scenarios
 from opriskest.cli._ledger import THRESHOLD_HELP, external_options, with_external
 from opriskest.cli._options import OUTPUT, Options, as_number, prepare, running_options
 from opriskest.cli._reading import read_input, reading_options
-from opriskest.cli._run import REPORT_REFITS, run
+from opriskest.cli._run import REPLICATES, run
 
 T = TypeVar("T")
 
@@ -82,7 +82,7 @@ T = TypeVar("T")
     "--bootstrap",
     type=click.IntRange(0),
     metavar="N",
-    help=f"Refits for intervals.  [default: 0, or {REPORT_REFITS} with --report]",
+    help=f"Replicates for the interval; 0 leaves it out.  [default: {REPLICATES}]",
 )
 @click.option(
     "--model-risk/--no-model-risk",

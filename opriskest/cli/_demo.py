@@ -5,7 +5,7 @@ import click
 import opriskest as ore
 from opriskest.cli._challenge import review
 from opriskest.cli._options import OUTPUT, Options, prepare, running_options
-from opriskest.cli._run import REPORT_REFITS, run
+from opriskest.cli._run import REPLICATES, run
 from opriskest.cli._terminal import show
 
 
@@ -21,7 +21,7 @@ from opriskest.cli._terminal import show
     "--bootstrap",
     type=click.IntRange(0),
     metavar="N",
-    help=f"Refits for intervals.  [default: {REPORT_REFITS}, or 500 with --challenge]",
+    help=f"Replicates for the interval.  [default: {REPLICATES}, or 500 with --challenge]",
 )
 @click.option("--challenge", is_flag=True, help="Review a synthetic bank's own model instead.")
 @running_options

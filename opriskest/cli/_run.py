@@ -1,13 +1,14 @@
 """From a model to its printed capital and its files."""
 
 import opriskest as ore
+from opriskest._fork import is_forking
 from opriskest.cli._config import write_config
 from opriskest.cli._decisions import stresses
 from opriskest.cli._options import Options, announce
 from opriskest.cli._terminal import show
 
-# A report opens with the capital's interval, so asking for one turns the bootstrap on.
-REPORT_REFITS = 200
+# The fewest that place the ends of a 95% interval well enough.
+REPLICATES = 200
 
 
 def run(model: "ore.LDA", options: Options, **given: object) -> None:
@@ -15,10 +16,10 @@ def run(model: "ore.LDA", options: Options, **given: object) -> None:
     from opriskest import report
     from opriskest.report import capital_content, capital_screen, data_screen, write_json
 
-    nrep = options["bootstrap"]
-    nrep = (REPORT_REFITS if options["report"] else 0) if nrep is None else nrep
-    # Starting workers takes longer than a fit and its capital, unless they are bootstrapped.
-    n_jobs = options["jobs"] if nrep or len(model.losses.cells) > 20 else 1
+    nrep = REPLICATES if options["bootstrap"] is None else options["bootstrap"]
+    # Starting new workers takes longer than a small job.
+    is_large = nrep > REPLICATES or options["report"] or len(model.losses.cells) > 20
+    n_jobs = options["jobs"] if is_large or is_forking() else 1
     arguments: Options = given | ({"uncertainty": "bootstrap", "nrep": nrep} if nrep else {})
     stress = stresses(options.get("stress", ()), model.cells)
     fit = model.fit(n_jobs=n_jobs)

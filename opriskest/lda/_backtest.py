@@ -1,16 +1,15 @@
 """Past totals against the model, as it was fitted or as it would have been at the time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import cache, partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from opriskest._errors import DataError, Failure, attempt
-from opriskest._findings import quietly
 from opriskest._typing import Bools, Floats
 from opriskest.capital import Compound, Portfolio, level_index
 from opriskest.distributions import CountLaw
@@ -19,9 +18,12 @@ from opriskest.lda._cell import CellResults, part_name
 from opriskest.lda._joining import joining_of
 from opriskest.lda._steady import Steady
 from opriskest.losses import PERIODS_PER_YEAR
+from opriskest.numerics import parallel_map
 
 if TYPE_CHECKING:
     from opriskest.lda._results import LDAResults
+
+T = TypeVar("T")
 
 TOTAL = "Total"
 _FIRST_YEARS = 3
@@ -38,13 +40,18 @@ class _Forecast(NamedTuple):
 
 
 def backtest(
-    fit: "LDAResults", levels: ArrayLike, period: str, out_of_time: bool, seed: int
+    fit: "LDAResults",
+    levels: ArrayLike,
+    period: str,
+    out_of_time: bool,
+    seed: int,
+    n_jobs: int | None,
 ) -> pd.DataFrame:
     """Return the table that `LDAResults.backtest` describes."""
     from scipy import stats
 
     index = level_index(levels)
-    totals, limits, chances = _forecast(fit, index.to_numpy(), period, out_of_time, seed)
+    totals, limits, chances = _forecast(fit, index.to_numpy(), period, out_of_time, seed, n_jobs)
     tables = {}
     for name, limit, chance in zip(totals, limits, chances, strict=True):
         seen = (totals[name].to_numpy()[:, None] > limit).sum(axis=0)
@@ -60,17 +67,24 @@ def backtest(
     return pd.concat(tables, names=["cell"])
 
 
-def past_years(fit: "LDAResults", level: float, out_of_time: bool, seed: int) -> pd.DataFrame:
+def past_years(
+    fit: "LDAResults", level: float, out_of_time: bool, seed: int, n_jobs: int | None
+) -> pd.DataFrame:
     """Return the table that `LDAResults.past_years` describes."""
     levels = np.array([*_BAND.values(), level])
-    totals, limits, _ = _forecast(fit, levels, "year", out_of_time, seed)
+    totals, limits, _ = _forecast(fit, levels, "year", out_of_time, seed, n_jobs)
     table = pd.DataFrame(limits[-1], totals.index.year, [*_BAND, "value_at_risk"])
     table.insert(0, "total", totals.iloc[:, -1].to_numpy())
     return table.rename_axis("year")
 
 
 def _forecast(
-    fit: "LDAResults", levels: Floats, period: str, out_of_time: bool, seed: int
+    fit: "LDAResults",
+    levels: Floats,
+    period: str,
+    out_of_time: bool,
+    seed: int,
+    n_jobs: int | None,
 ) -> _Forecast:
     losses = fit.model.losses
     past = Steady.of(losses, fit.cells, period)
@@ -78,8 +92,8 @@ def _forecast(
     if not whole.any():
         raise DataError(f"the window holds no whole {period} to test")
     ends = losses.window_shares(period).cumsum().to_numpy() / PERIODS_PER_YEAR[period]
-    tested, parts = np.zeros_like(whole), []
-    for model, rows in _earlier_fits(fit, past, whole) if out_of_time else [(fit, whole)]:
+
+    def predict(model: "LDAResults", rows: Bools) -> tuple[Bools, Floats]:
         known = past if model is fit else Steady.of(model.model.losses, model.cells, period)
         # What share of a model's losses is in view depends a little on its severity.
         shares = past.shares[rows] * known.shares.iloc[0] / past.shares.iloc[0]
@@ -87,42 +101,50 @@ def _forecast(
             _past_counts(cell, ends[rows] - model.model.losses.years, period, shares[name])
             for name, cell in model.cells.items()
         ]
-        parts.append(_limits(model.replaced(cells=dict(known.cells)), counts, period, levels, seed))
-        tested |= rows
-    totals = past.totals[tested]
+        return rows, _limits(model.replaced(cells=dict(known.cells)), counts, period, levels, seed)
+
+    found = _by_year(fit, past, whole, predict, n_jobs) if out_of_time else [predict(fit, whole)]
+    tested, parts = zip(*found, strict=True)
+    totals = past.totals[np.any(tested, axis=0)]
     if len(fit.cells) > 1:
         label = TOTAL if TOTAL not in fit.cells else f"{TOTAL} of all cells"
         totals = totals.assign(**{label: totals.sum(axis=1)})
     return _Forecast(totals, *np.concatenate(parts, axis=1).transpose(2, 0, 1, 3))
 
 
-def _earlier_fits(
-    fit: "LDAResults", past: Steady, whole: Bools
-) -> Iterator[tuple["LDAResults", Bools]]:
-    """Yield the model as fitted at the start of each year that allows it, and that year's rows."""
+def _by_year(
+    fit: "LDAResults",
+    past: Steady,
+    whole: Bools,
+    predict: Callable[["LDAResults", Bools], T],
+    n_jobs: int | None,
+) -> list[T]:
+    """Predict the rows of each year that allows it, from the model as fitted at its start."""
     losses, years = fit.model.losses, past.totals.index.start_time.year
+    assert losses.window is not None
+    first = (losses.window[0] + pd.DateOffset(years=_FIRST_YEARS, days=-1)).year + 1
+
+    def of_year(year: int) -> T | Failure:
+        model = attempt(partial(_fitted_before, fit, year))
+        return model if isinstance(model, Failure) else predict(model, whole & (years == year))
+
+    wanted = np.unique(years[whole & (years >= first)]).tolist()
+    outcomes = list(parallel_map(of_year, wanted, n_jobs, "years"))
+    if not (found := [each for each in outcomes if not isinstance(each, Failure)]):
+        reason = outcomes[-1] if outcomes else f"it needs {_FIRST_YEARS} earlier years"
+        raise DataError(f"no year can be predicted from those before it: {reason}")
+    return found
+
+
+def _fitted_before(fit: "LDAResults", year: int) -> "LDAResults":
+    earlier = fit.model.losses.before(year)
+    if earlier.cells != fit.model.losses.cells:
+        raise DataError("a cell has no loss yet")
     severity = {
         name: part_name(fit.cells[name].severity) if spec == "auto" else spec
         for name, spec in fit.model.severity.items()
     }
-
-    def before(year: int) -> "LDAResults":
-        earlier = losses.before(year)
-        if earlier.cells != losses.cells:
-            raise DataError("a cell has no loss yet")
-        with quietly():
-            return fit.model.replaced(losses=earlier, severity=severity).fit_quietly(n_jobs=1)
-
-    assert losses.window is not None
-    first = (losses.window[0] + pd.DateOffset(years=_FIRST_YEARS, days=-1)).year + 1
-    outcome: LDAResults | Failure = Failure(f"it needs {_FIRST_YEARS} earlier years")
-    fitted = False
-    for year in np.unique(years[whole & (years >= first)]).tolist():
-        if not isinstance(outcome := attempt(partial(before, year)), Failure):
-            fitted = True
-            yield outcome, whole & (years == year)
-    if not fitted:
-        raise DataError(f"no year can be predicted from those before it ({outcome})")
+    return fit.model.replaced(losses=earlier, severity=severity).fit_quietly(n_jobs=1)
 
 
 def _past_counts(cell: CellResults, ends: Floats, period: str, shares: pd.Series) -> list[CountLaw]:

@@ -236,7 +236,7 @@ class LDA(Saveable):
         """
         self._refuse_thin_cells()
         losses = self.losses
-        parts, of_pools = fit_pools(self)
+        parts, of_pools = fit_pools(self, n_jobs)
         alone = [cell for cell in losses.cells if cell not in parts]
         jobs = [(cell, losses.observation(cell), self.severity[cell]) for cell in alone]
         parts.update(zip(alone, parallel_map(_fit_severity, jobs, n_jobs, "cells"), strict=True))

@@ -36,14 +36,18 @@ def pooled_groups(model: "LDA") -> list[list[str]]:
     return [cells for spec, cells in groups.items() if len(cells) > 1 or spec == AVERAGE]
 
 
-def fit_pools(model: "LDA") -> tuple[dict[str, Part[SeverityPart]], list[Finding]]:
+def fit_pools(
+    model: "LDA", n_jobs: int | None
+) -> tuple[dict[str, Part[SeverityPart]], list[Finding]]:
     """Return the pooled severities by cell, and the findings on their pooling."""
     parts: dict[str, Part[SeverityPart]] = {}
     found = []
     for cells in pooled_groups(model):
         spec = model.severity[cells[0]]
         families = None if spec in (AUTO, AVERAGE) else [cast(str, spec)]
-        pool = PooledSeverities([naming(c, _average, model, c, families) for c in cells])
+        averages = [naming(c, _average, model, c, families) for c in cells]
+        PooledSeverities.prepare(averages, n_jobs)
+        pool = PooledSeverities(averages)
         for cell, fit in zip(cells, pool.results(), strict=True):
             alone = few_losses(fit.nobs) if len(cells) == 1 else []
             parts[cell] = Part(fit, (*alone, *fit.findings))
@@ -71,6 +75,10 @@ class ModelRisk:
 
     def __init__(self, model: "LDA", severities: Mapping[str, SeverityPart]) -> None:
         self._model, self._severities = model, severities
+
+    def prepare(self, n_jobs: int | None) -> None:
+        """Do on some workers each cell's own part of the work, which is most of it."""
+        PooledSeverities.prepare(list(self._models.values()), n_jobs)
 
     @cached_property
     def laws(self) -> dict[str, Law]:

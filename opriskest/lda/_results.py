@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from opriskest._checks import choice, confidence_levels, number, whole
 from opriskest._errors import DataError
-from opriskest._findings import Assessed, Cause, Finding, quietly, saved_findings, warn
+from opriskest._findings import Assessed, Finding, quietly, saved_findings
 from opriskest._later import later
 from opriskest._saveable import State
 from opriskest._typing import FilePath, Seed
@@ -23,17 +23,14 @@ from opriskest.capital import (
     Policies,
     Portfolio,
     checked_policies,
-    level_index,
 )
 from opriskest.copulas import Copula
 from opriskest.lda._backtest import backtest, past_years
 from opriskest.lda._basis import Basis, Caps
-from opriskest.lda._benchmark import with_benchmark
-from opriskest.lda._bootstrap import bootstrap_capital
+from opriskest.lda._capital import Request, model_capital
 from opriskest.lda._cell import CellResults
 from opriskest.lda._decisions import Decisions
 from opriskest.lda._joining import joining
-from opriskest.lda._judgement import capital_findings, inherited
 from opriskest.lda._model_risk import ModelRisk
 from opriskest.lda._part import CopulaPart
 from opriskest.lda._recorded import Record
@@ -47,14 +44,6 @@ from opriskest.numerics import fixed_seed
 
 if TYPE_CHECKING:
     from opriskest.lda._model import LDA
-
-_BASIS = Cause("capital-basis", "note", "Which losses, over what time, the capital covers")
-_NO_INTERVAL = Cause(
-    "no-interval",
-    "note",
-    "The uncertainty of the capital was not measured",
-    "uncertainty='bootstrap' (command line: --bootstrap 500) measures it.",
-)
 
 
 class LDAResults(Decisions, Stored, Summarised, Assessed):
@@ -198,37 +187,9 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
         basis, seed = self.basis_of(horizon, below_threshold, cap, join, insurance), fixed_seed(rng)
         if uncertainty is not None:
             choice(uncertainty, "uncertainty, unless None,", ("bootstrap",))
-            nrep = whole(nrep, "nrep", lower=2)
-        capital = self._portfolio(basis).capital_quietly(levels, nsim, seed, rtol, sampling, n_jobs)
-        losses = self.model.losses
-        prices = {} if losses.price_year is None else {"price_year": losses.price_year}
-        spread, found = None, [_BASIS(basis.describe(losses), prices, threshold=losses.threshold)]
-        if uncertainty is None:
-            text = (
-                "The errors shown leave out the uncertainty of the parameters, which is usually "
-                "far larger."
-            )
-            found.append(_NO_INTERVAL(text))
-        else:
-            grid = level_index(levels).to_numpy()
-            spread, more = bootstrap_capital(self, basis, grid, nrep, seed, n_jobs, model_risk)
-            found += more
-        capital = capital.replaced(uncertainty=spread, basis=basis.options).adding(*found)
-        with quietly():
-            if benchmark:
-                capital = with_benchmark(self, capital, basis, n_jobs)
-            capital = capital.adding(*capital_findings(self, capital, basis))
-            if basis.insurance:
-                options = dataclasses.replace(basis, insurance=()).options
-                gross = self.capital(
-                    levels, nsim, seed, uncertainty=uncertainty, nrep=nrep, rtol=rtol,
-                    sampling=sampling, n_jobs=n_jobs, model_risk=model_risk, benchmark=benchmark,
-                    **options,
-                )  # fmt: skip
-                capital = capital.net_of(gross)
-        # The model's own doubts were issued when it was fitted.
-        warn(capital.findings, name_cells=len(self._cells) > 1)
-        return capital.adding(*inherited(self, capital, basis))
+        nrep = 0 if uncertainty is None else whole(nrep, "nrep", lower=2)
+        asked = Request(levels, nsim, seed, rtol, sampling, n_jobs, nrep, model_risk, benchmark)
+        return model_capital(self, basis, asked)
 
     def review(
         self,
@@ -337,6 +298,7 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
         rng: Seed = 0,
         period: str | None = None,
         out_of_time: bool = False,
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Count the past periods whose total exceeded the model's VaR for one period.
 
@@ -354,6 +316,8 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
             Whether to predict each calendar year, after the first three, from the chosen families
             fitted to the years before it. Otherwise the model has seen the periods that it is
             tested on, which is lenient.
+        n_jobs : int, optional
+            Workers over which the years out of time are spread; -1 is every core.
 
         Returns
         -------
@@ -363,10 +327,15 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
             and the two-sided binomial ``pvalue`` (Kupiec 1995).
         """
         period = choice(period or self.model.period, "period", PERIODS_PER_YEAR)
-        return backtest(self, levels, period, out_of_time, fixed_seed(rng))
+        return backtest(self, levels, period, out_of_time, fixed_seed(rng), n_jobs)
 
     def past_years(
-        self, level: float = 0.999, *, out_of_time: bool = False, rng: Seed = 0
+        self,
+        level: float = 0.999,
+        *,
+        out_of_time: bool = False,
+        rng: Seed = 0,
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Set each whole year's total against the model's law for that year.
 
@@ -378,6 +347,8 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
             Whether to predict each year from a fit to the years before it; see `backtest`.
         rng : int or Generator
             The seed of the simulations.
+        n_jobs : int, optional
+            Workers over which the years out of time are spread; -1 is every core.
 
         Returns
         -------
@@ -387,7 +358,7 @@ class LDAResults(Decisions, Stored, Summarised, Assessed):
             `opriskest.plots.plot_past_years` draws it.
         """
         level = number(confidence_levels(level), "level")
-        return past_years(self, level, out_of_time, fixed_seed(rng))
+        return past_years(self, level, out_of_time, fixed_seed(rng), n_jobs)
 
     def summary(self, *, cap: Caps = None) -> Summary:
         """Return each cell's fit, the copula, the doubts and the reasons for each choice.

@@ -178,7 +178,7 @@ class Review(Stored, Summarised, Assessed):
     def _of_the_past(self, table: "partial[pd.DataFrame]") -> pd.DataFrame | Failure:
         if self.fit.model.losses.window is None:
             return Failure("the losses have no dates")
-        return self._slow(partial(table, rng=self.capital.seed))
+        return self._slow(partial(table, rng=self.capital.seed, n_jobs=self.n_jobs))
 
     @cached_property
     def bounds(self) -> pd.DataFrame | Failure:

@@ -10,6 +10,7 @@ import numpy as np
 from opriskest._checks import whole
 from opriskest._errors import DataError
 from opriskest._findings import quietly
+from opriskest._fork import forked_map, is_forking
 from opriskest._typing import Seed
 
 S = TypeVar("S")
@@ -47,6 +48,10 @@ def parallel_map(
     # Unless joblib has been imported, no parallel_config can be in force.
     if n_jobs == 1 or len(items) < 2 or (n_jobs is None and "joblib" not in sys.modules):
         results = (_quietly(task, item) for item in items)
+    elif n_jobs is not None and is_forking():
+        from joblib import effective_n_jobs
+
+        results = forked_map(partial(_quietly, task), items, effective_n_jobs(n_jobs))
     else:
         from joblib import Parallel, delayed
         from joblib.parallel import get_active_backend
@@ -57,6 +62,8 @@ def parallel_map(
     if label is not None and sys.stderr is not None and sys.stderr.isatty():
         from tqdm import tqdm
 
+        if is_forking():
+            tqdm.monitor_interval = 0  # Its thread could hold a lock at the moment of a fork.
         results = tqdm(results, total=len(items), desc=label, leave=False, delay=1)
     return iter(results)
 

@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
 from opriskest._numbers import as_floats
-from opriskest._typing import Array, Bools, Floats, Ints
+from opriskest._typing import Array, Bools, Floats, Ints, Span
 
 _MISSING = {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null", "none"}
 _DASHES = "-\u2212\u2013\u2014"
@@ -132,7 +132,7 @@ class Shapes:
             starts, ends = bounds[:, where[block]].tolist()
             yield from map(self.joined.__getitem__, map(slice, starts, ends))
 
-    def integers(self, spans: Sequence[tuple[int, int]]) -> NDArray[np.int32]:
+    def integers(self, spans: Sequence[tuple[int, int]]) -> Array:
         """Return the digits in each text's span, nine at most, as a number; none give 0."""
         characters = np.frombuffer(self.joined.encode("ascii", "replace"), dtype=np.uint8)
         values = np.zeros(self.codes.size, dtype=np.int32)
@@ -143,7 +143,7 @@ class Shapes:
                 own[on] = own[on] * 10 + characters[starts[on] + step] - ord("0")
         return values
 
-    def _bounds(self, spans: Sequence[tuple[int, int]]) -> Iterator[tuple[slice, Ints]]:
+    def _bounds(self, spans: Sequence[tuple[int, int]]) -> Iterator[tuple[Span, Ints]]:
         """Yield blocks of the texts, with where their spans start and end in `joined`."""
         from_end = np.array(spans) - [[len(shape) + 1] for shape in self.distinct]
         for first in range(0, self.codes.size, _BLOCK):

@@ -112,7 +112,8 @@ class RecordTable(Table):
         # Two places at least, so that `pick` returns a tuple.
         width, pick = self._width, itemgetter(0, *places)
         numbers, leads = array("q"), {}
-        picked, blocks, short, overlong = [], [], [], []  # type: ignore[var-annotated]
+        picked: list[object] = []
+        blocks, short, overlong = [], [], []
         # Where losses have an identifier first, a subtotal has none and its label is further on.
         keyed = any(fields[0] for _, fields in self._head)
         for number, fields in chain(self._head, self._records):

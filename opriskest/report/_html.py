@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image
 
 from opriskest._errors import Failure, attempt
+from opriskest._later import later
 from opriskest._version import __version__
 from opriskest.numerics import parallel_map
 from opriskest.report._document import Document, Picture
@@ -27,6 +28,8 @@ _PAGE_INCHES = 8.4
 def as_html(document: Document, n_jobs: int | None = None) -> str:
     """Return the page, with every piece of text escaped."""
     pictures = [block for *_, block in document.walk() if isinstance(block, Picture)]
+    if pictures:
+        later("plots")  # Loaded now, so that forked workers need not each load matplotlib.
     images = list(parallel_map(_image_or_reason, pictures, n_jobs, "plots"))
     folder = files("opriskest.report")
     environment = jinja2.Environment(

@@ -109,7 +109,7 @@ def capital_screen(fit: LDAResults, capital: CapitalResults, findings: Sequence[
         covered = f"losses {losses.covered(short)}"
     covered += losses.valuation
     text = f"It covers {horizon_words(basis.get('horizon', 1.0))} of {covered}{terms_words(basis)}."
-    lines += wrapped(text + " For its interval, add --bootstrap 500." * (spread is None))
+    lines += wrapped(text + " It has no interval, which --bootstrap 0 left out." * (spread is None))
     for found in findings:
         lines += wrapped(found.message) if found.code == "basel-standardised" else []
     lines += ["", *_cells(fit, capital, levels[0])]

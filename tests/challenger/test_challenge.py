@@ -224,7 +224,8 @@ def test_a_run_writes_a_model_that_passes_its_own_challenge(tmp_path, monkeypatc
         "--save",
         "model.json",
     ]
-    assert main(["capital", "losses.csv", "--threshold", "1000", *quick, *outputs]) == 0
+    start = ["capital", "losses.csv", "--threshold", "1000", "--bootstrap", "0"]
+    assert main([*start, *quick, *outputs]) == 0
     quick += ["--json", "out.json"]
     assert main(["challenge", "model.toml", "losses.csv", "--bootstrap", "0", *quick]) == 0
     document = json.loads((tmp_path / "out.json").read_text())

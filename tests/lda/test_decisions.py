@@ -193,7 +193,7 @@ def test_the_command_stresses_on_the_basis_of_its_capital(tmp_path, monkeypatch,
     monkeypatch.chdir(tmp_path)
     synthetic.events(cells=CELLS).to_csv("losses.csv", index=False)
     start = "capital losses.csv --threshold 1000 --cell cell --severity lognormal --level 0.999"
-    start += " --frequency poisson --copula gaussian --nsim 5000 --seed 1 --cap 2e6"
+    start += " --frequency poisson --copula gaussian --nsim 5000 --seed 1 --cap 2e6 --bootstrap 0"
     more = " --stress frequency:1.5 --stress fraud=frequency:2,severity:1.2 --reverse-stress 2e6"
     assert main(f"{start}{more} --json out.json --write-config run.toml".split()) == 0
     screen, found = capsys.readouterr().out, json.loads(Path("out.json").read_text("utf-8"))

@@ -107,5 +107,6 @@ def test_undated_losses_reach_the_capital(write, tmp_path):
             40 / 5, rel=1e-8
         )  # A search's tolerance.
     flags = ["--threshold", "0", "--undated", "keep", "--severity", "lognormal", "--nsim", "10000"]
+    flags += ["--bootstrap", "0"]
     assert main(["capital", str(path), *flags, "--json", str(out := tmp_path / "out.json")]) == 0
     assert json.loads(out.read_text())["input"]["options"]["undated"] == "keep"
