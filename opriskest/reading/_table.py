@@ -21,7 +21,7 @@ from opriskest.reading._remarks import HOW_READ
 from opriskest.reading._totals import is_bare_total
 
 SAMPLE_ROWS = 1000
-_BLOCK = 2**17
+_BLOCK = 2**16
 
 
 @dataclass
@@ -127,7 +127,7 @@ class RecordTable(Table):
             numbers.append(number)
             picked.extend(pick(fields))
             if len(picked) > _BLOCK:
-                blocks.append(self._packed(picked))
+                blocks.append(self._packed(picked, len(places) + 1))
                 picked.clear()
         rows = np.frombuffer(numbers, dtype=np.int64)
         grid = np.concatenate([*blocks, as_objects(picked)]).reshape(-1, len(places) + 1)
@@ -137,12 +137,14 @@ class RecordTable(Table):
         self._note_odd_rows(np.array(short), numbers[-1] if numbers else 0)
         return Body(rows, dict(zip(places, grid.T[1:], strict=True)), grid[:, 0], slipped)
 
-    def _packed(self, fields: list[object]) -> Array:
-        """Return fields as an array; in a text file, where all are text, equal ones are shared."""
-        if self._separator is None:
-            return as_objects(fields)
-        codes, distinct = pd.factorize(as_objects(fields))
-        return distinct.take(codes)
+    def _packed(self, fields: list[object], width: int) -> Array:
+        """Return rows end to end; in a text file, a column's recurring texts are held once."""
+        block = as_objects(fields)
+        for column in block.reshape(-1, width).T if self._separator else ():
+            codes, distinct = pd.factorize(column)
+            if 2 * len(distinct) < len(column):
+                column[:] = distinct.take(codes)
+        return block
 
     def _filled(self, records: Iterator[Record]) -> Iterator[Record]:
         for record in records:
