@@ -45,16 +45,18 @@ def _bin_width(scenarios: Scenarios) -> tuple[float, float]:
 
 def _count(scenarios: Scenarios, size: int, rng: np.random.Generator) -> Floats:
     """Return by bin the sums of w, w s, w^2, w^2 s and w^2 s^2, for standardised totals s."""
-    parts = [(losses.sum(axis=0), weights) for losses, weights in scenarios.blocks(size, rng)]
-    totals, weights = map(np.concatenate, zip(*parts, strict=True))
-    scaled = (totals - scenarios.centre) / scenarios.spread
-    start, width = _bin_width(scenarios)
-    # Bin 0 holds only the least possible total, which is an atom when periods can be empty.
-    bins = np.clip(np.ceil((np.arcsinh(scaled) - start) / width), 1, _BINS).astype(np.intp)
-    bins[totals <= scenarios.lowest] = 0
-    first = weights * scaled
-    terms = (weights, first, weights**2, weights * first, first**2)
-    return np.array([np.bincount(bins, term, _BINS + 1) for term in terms])
+    sums, (start, width) = np.zeros((5, _BINS + 1)), _bin_width(scenarios)
+    for losses, weights in scenarios.blocks(size, rng):
+        totals = losses.sum(axis=0)
+        scaled = (totals - scenarios.centre) / scenarios.spread
+        # Bin 0 holds only the least possible total, which is an atom when periods can be empty.
+        bins = np.ceil((np.arcsinh(scaled) - start) / width).clip(1, _BINS).astype(np.intp)
+        bins[totals <= scenarios.lowest] = 0
+        first = weights * scaled
+        terms = (weights, first, weights**2, weights * first, first**2)
+        for row, term in zip(sums, terms, strict=True):
+            np.add.at(row, bins, term)
+    return sums
 
 
 class Tally:

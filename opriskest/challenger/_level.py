@@ -71,7 +71,7 @@ def level_checks(case: Case, capital: CapitalResults) -> tuple[pd.Series, list[F
     found = list(_against_ours(figures, capital))
     # A year's losses say nothing against the capital for less than a year.
     if case.losses.window is not None and case.model.horizon >= 1:
-        years = Basis.of(**capital.basis).yearly_costs(case.losses.frame)
+        years = Basis.of(**capital.basis).yearly_costs(case.losses)
         figures["worst_year"] = years.max()
         found += _against_years(case, years)
     return pd.Series(figures, name="level"), found

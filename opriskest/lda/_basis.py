@@ -83,15 +83,19 @@ class Basis:
         """Return the cap on a cell's losses, if it has one."""
         return dict(self.cap).get(cell or "") if isinstance(self.cap, tuple) else self.cap
 
-    def yearly_costs(self, losses: pd.DataFrame) -> pd.Series:
-        """Return what each year's dated losses would have cost, capped and then insured."""
+    def yearly_costs(self, losses: LossData, least: Mapping[str, float] | None = None) -> pd.Series:
+        """Return what each year's dated losses would have cost, capped and then insured.
+
+        ``least`` holds, by cell, the gross amount from which a loss counts.
+        """
         costs: dict[int, float] = {}
-        groups = losses.groupby([losses["date"].dt.year, "cell"], observed=True)["amount"]
-        for (year, cell), amounts in groups:
-            capped, policy = amounts.clip(upper=self.cap_of(cell)), dict(self.insurance).get(cell)
-            paid = 0.0 if policy is None else policy.pays(capped)
-            costs[int(year)] = costs.get(int(year), 0.0) + capped.sum() - paid
-        return pd.Series(costs, dtype=float)
+        for cell in losses.cells:
+            cap, policy = self.cap_of(cell) or math.inf, dict(self.insurance).get(cell)
+            for year, amounts in losses.by_year(cell, least[cell] if least else 0.0).items():
+                capped = amounts.clip(max=cap)
+                paid = 0.0 if policy is None else policy.pays(capped)
+                costs[year] = costs.get(year, 0.0) + capped.sum() - paid
+        return pd.Series(costs, dtype=float).sort_index()
 
     def total(self, cell: str, counts: CountLaw, amounts: Law, rtol: float) -> Law:
         """Return a cell's total from its laws over the horizon: stressed, capped, then insured."""

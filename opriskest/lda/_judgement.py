@@ -264,10 +264,7 @@ def _worst_year(case: WhatIf) -> Iterator[Finding]:
     # At a low level some year is expected to pass the VaR.
     if basis.years != 1 or losses.years is None or losses.years * (1 - case.level) > 0.2:
         return
-    frame = losses.frame
-    thresholds = frame["cell"].map({name: c.threshold for name, c in case.fit.cells.items()})
-    frame = frame[frame.get("gross", frame["amount"]) >= thresholds]
-    totals = basis.yearly_costs(frame)
+    totals = basis.yearly_costs(losses, {name: c.threshold for name, c in case.fit.cells.items()})
     if not totals.any():
         return
     worst, typical = totals.max(), min(totals[totals > 0].median(), case.value)

@@ -118,6 +118,19 @@ class LossData(Accounted, OnRecord, Saveable):
         codes = {f.code for f in self.findings} | {group.code for group in self._exclusions}
         return self._terms.raised_to is not None or not codes.isdisjoint(_CHANGES)
 
+    def by_year(self, cell: str, least: float = 0.0) -> dict[int, Floats]:
+        """Return the amounts of a cell's dated losses by year, from a ``least`` gross amount up.
+
+        :meta private:
+        """
+        events = self._events
+        if events.days is None:
+            return {}
+        own = events.members(cell)
+        own = own[(events.sizes[own] >= least) & ~np.isnat(events.days[own])]
+        years, amounts = events.days[own].astype("datetime64[Y]").astype(int), events.amounts[own]
+        return {1970 + year: amounts[years == year] for year in np.unique(years).tolist()}
+
     def amounts(self, cell: str | None = None) -> Floats:
         """Return the amounts, in input order and net of any recovery.
 

@@ -186,6 +186,14 @@ class SeverityModel(Model[SeverityResults]):
         with np.errstate(all="ignore"):
             return self.space.objective(free)
 
+    def warm_start(self, estimate: Estimate) -> Floats | None:
+        if estimate.on_edge or not self.admits(estimate.params):
+            return None
+        # The search begins with this sum, which many families then have at hand.
+        with np.errstate(all="ignore"):
+            value = self.space.objective(self.space.to_free(estimate.params))[0]
+        return estimate.params if math.isfinite(value) else None
+
     def _curvature(self) -> Curvature | None:
         return self.space.curvature
 
