@@ -222,6 +222,11 @@ def test_bad_input_is_one_line_and_a_failing_code(file, capsys, options, cause):
     assert cause in error
 
 
+def test_without_a_threshold_the_error_says_what_one_is(file, capsys):
+    assert main(["capital", file]) == 2
+    assert "'--threshold'. Give the amount from which" in capsys.readouterr().err
+
+
 def test_help_loads_no_numerical_library():
     code = "import sys, opriskest.cli as cli; cli.main(['--help']); print('numpy' in sys.modules)"
     output = subprocess.run(

@@ -17,9 +17,24 @@ from opriskest.cli._run import REPLICATES, run
 T = TypeVar("T")
 
 
+class _Threshold(click.types.StringParamType):
+    def get_missing_message(self, param: click.Parameter, ctx: click.Context | None) -> str:
+        return (
+            "Give the amount from which losses were collected, or 0 if all were. "
+            "`opriskest inspect FILE` suggests one."
+        )
+
+
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--threshold", multiple=True, required=True, metavar="AMOUNT", help=THRESHOLD_HELP)
+@click.option(
+    "--threshold",
+    type=_Threshold(),
+    multiple=True,
+    required=True,
+    metavar="AMOUNT",
+    help=THRESHOLD_HELP,
+)
 @click.option(
     "--level",
     type=float,
