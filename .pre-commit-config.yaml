@@ -18,6 +18,12 @@ repos:
         language: system
         files: ^opriskest/
         pass_filenames: false
+      - id: docstrings
+        name: docstrings of the public names
+        entry: .venv/bin/python -m tools.docstrings
+        language: system
+        files: ^opriskest/
+        pass_filenames: false
       - id: boundaries
         name: package boundaries
         entry: .venv/bin/python -m tools.boundaries
