@@ -10,14 +10,18 @@ from pathlib import Path
 import click
 
 from benchmarks import _copula_races, _severity_races, _tables
+from benchmarks._growth import growth
 from benchmarks._jobs import Job, jobs, run_job
 from benchmarks._posteriors import POSTERIORS, Posterior, sample
 from benchmarks._race import Race, run_race
 from benchmarks._release import BUILD, ROOT
 from benchmarks._sampling import compare_sampling
+from benchmarks._workers import compare_workers
 from opriskest._files import write_atomically
 
 PAGE = ROOT / "docs" / "performance.md"
+# Workers may add up a matrix product on another number of threads.
+_SAME = 1e-9
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,15 @@ def _parts(peers: bool, phmsa: Path | None) -> Iterator[_Part]:
     def job_rows(job: Job) -> list[str]:
         return [_tables.job_row(job, *run_job(job, peers))]
 
+    def worker_rows() -> list[str]:
+        outcomes, rows = list(compare_workers()), []
+        for workers, seconds, figures in outcomes:
+            gap = float(abs(figures / outcomes[0].figures - 1).max())
+            rows.append(_tables.worker_row(workers, seconds, figures[:4].tolist(), gap))
+            if not gap <= _SAME:
+                raise click.ClickException(f"the answer depends on the workers: {rows[-1]}")
+        return rows
+
     def posterior_rows(posterior: Posterior) -> list[str]:
         return [_tables.posterior_row(posterior, *sample(posterior, peers))]
 
@@ -54,6 +67,8 @@ def _parts(peers: bool, phmsa: Path | None) -> Iterator[_Part]:
     yield _Part("importance", "sampling", lambda: list(_tables.sampling_rows(compare_sampling())))
     for job in jobs(phmsa):
         yield _Part(job.key, "jobs", partial(job_rows, job), bool(phmsa) or job.needs != "phmsa")
+    yield _Part("tenfold", "growth", lambda: list(_tables.growth_rows(list(growth()))))
+    yield _Part("dask", "workers", worker_rows, bool(find_spec("distributed")))
     for each in POSTERIORS:
         yield _Part(each.key, "bayes", partial(posterior_rows, each), bool(find_spec("pymc")))
 
@@ -86,7 +101,7 @@ def main(names: tuple[str, ...], peers: bool, phmsa: Path | None, resume: bool, 
         if resume and part.kept.exists():
             click.echo(part.kept.read_text(encoding="utf-8"))
         elif not part.can_run:
-            click.echo(f"{part.key} is skipped: it needs --phmsa, or PyMC", err=True)
+            click.echo(f"{part.key} is skipped: it needs --phmsa, Dask or PyMC", err=True)
         else:
             click.echo(rows := "\n".join(part.measure()))
             if peers:

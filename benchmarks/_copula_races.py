@@ -1,6 +1,7 @@
 """Fitting, testing and simulating copulas."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -170,6 +171,6 @@ RACES: list[Race] = [
         "The same with 5 compound cells, building their laws too",
         lambda seed, scale: (seed, 10**6 * scale),
         _compound_var,
-        [_FLOOR],
+        [replace(_FLOOR, target=0.5)],
     ),
 ]

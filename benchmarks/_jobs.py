@@ -77,6 +77,12 @@ def _pipeline_jobs(capital: tuple[str, ...]) -> Iterator[Job]:
             None,
         ),
         (
+            "phmsa-default",
+            "By default: with 200 replicates, where the release has none",
+            capital,
+            None,
+        ),
+        (
             "phmsa-named",
             "With 500 replicates of named families (GPD, negative binomial)",
             (*interval, "--severity", "gpd", "--frequency", "negative-binomial"),

@@ -144,7 +144,7 @@ RACES: list[Race[Floats]] = [
         lambda seed, scale: np.array([100 * scale + seed / 100, 2 + seed / 1e5]),
         _compound,
         [
-            Peer("GEMAct, grid tuned by hand", timed(_gemact), 1e-4, "the accuracy asked for", 5),
+            Peer("GEMAct, grid tuned by hand", timed(_gemact), 1e-4, "the accuracy asked for", 10),
             Peer(
                 "aggregate, default grid", timed(_aggregate), 1e-2, "its default grid is coarse", 5
             ),

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from importlib import metadata
 from pathlib import Path
 
+from benchmarks._growth import Size
 from benchmarks._jobs import Job
 from benchmarks._posteriors import Posterior, Sampled
 from benchmarks._process import Cost
@@ -35,7 +36,15 @@ HEADINGS = {
     ),
     "jobs": (
         *("Job", "Wall time", "CPU time", "Peak memory"),
-        *("Release's wall time", "Its memory", "Ratio", "Target"),
+        *("Release's wall time", "Its CPU time", "Its memory", "Ratio", "Target"),
+    ),
+    "growth": (
+        *("Size", "Cells", "Losses", "Replicates"),
+        *("CPU time", "Over the base", "Memory", "Over the base", "At most 10x"),
+    ),
+    "workers": (
+        *("Workers", "Wall time", "99.9% VaR", "Lower end", "Upper end", "Benchmark"),
+        "Largest difference",
     ),
     "bayes": (
         *("Posterior", "Wall time", "Peak memory", "R-hat", "Bulk ESS", "Divergences"),
@@ -89,13 +98,30 @@ def job_row(job: Job, ours: Cost, before: Cost | None) -> str:
     """Return a whole job's row."""
     own = [job.title, _duration(ours.seconds), _duration(ours.cpu_seconds), _memory(ours.peak)]
     if before is None:
-        return _row([*own, *[""] * 4])
+        return _row([*own, *[""] * 5])
     faster, smaller = before.seconds / ours.seconds, before.peak / ours.peak
     targets = [_verdict(faster, job.target)]
     if job.memory_target:
         targets.append(f"memory {_verdict(smaller, job.memory_target)}")
-    theirs = [_duration(before.seconds), _memory(before.peak)]
+    theirs = [_duration(before.seconds), _duration(before.cpu_seconds), _memory(before.peak)]
     return _row([*own, *theirs, _ratio(faster), "; ".join(targets)])
+
+
+def growth_rows(runs: Sequence[tuple[Size, float, int]]) -> Iterator[str]:
+    """Yield a row for each size; the first is the base."""
+    base, first_seconds, first_peak = runs[0]
+    for size, seconds, peak in runs:
+        longer, larger = seconds / first_seconds, peak / first_peak
+        verdict = "met" if max(longer, larger) <= 10 else "**missed**"
+        counts = (f"{count:,}" for count in (size.cells, size.cells * size.each, size.nrep))
+        costs = [_duration(seconds), _ratio(longer), _memory(peak), _ratio(larger)]
+        yield _row([size.title, *counts, *costs, "" if size is base else verdict])
+
+
+def worker_row(workers: str, seconds: float, figures: Sequence[float], gap: float) -> str:
+    """Return the row of one kind of worker."""
+    shown = (f"{figure:,.4f}" for figure in figures)
+    return _row([workers, _duration(seconds), *shown, f"{gap:.0e}" if gap else "none"])
 
 
 def posterior_row(posterior: Posterior, ours: Sampled, before: Sampled | None) -> str:

@@ -1,5 +1,7 @@
 """The ``opriskest`` command: one module for each subcommand, which loads no numerical library."""
 
+import atexit
+import gc
 import warnings
 from collections.abc import Sequence
 
@@ -25,6 +27,13 @@ def _commands() -> None:
     """Estimate operational-risk models from a file of losses, and turn them into capital."""
 
 
+def _own_the_process() -> None:
+    allow_forking()
+    # Collecting garbage among the libraries' objects, on loading and at exit, takes half a second.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
+
+
 def main(args: Sequence[str] | None = None) -> int:
     """Run the command line.
 
@@ -39,7 +48,7 @@ def main(args: Sequence[str] | None = None) -> int:
         The exit code: 0 on success, 2 for bad input and 130 if interrupted.
     """
     if args is None:
-        allow_forking()
+        _own_the_process()
     try:
         with warnings.catch_warnings():
             return _commands.main(args, "opriskest", standalone_mode=False) or 0
