@@ -168,6 +168,11 @@ class PooledSeverities:
         """The posterior probability that the cells' laws differ only in scale."""
         return self._pool.chance_of_one_shape
 
+    @property
+    def own_weights(self) -> list[float]:
+        """The weight in each cell's law of the law of its losses alone."""
+        return [float(weight) for weight in self._pool.own_weights]
+
     def laws(self) -> list[Law]:
         """Return each cell's law of a recorded loss."""
         means = zip(self._models, self._pool.means, strict=True)

@@ -18,6 +18,7 @@ ODDS = np.r_[-6, -4.5, np.arange(-3.5, 12, 0.5), np.arange(12, 18), 18, 20, 23, 
 INTERVAL_POWER = 0.5
 # Averaging families overstates the spread in extrapolation; the draws keep this share of it.
 KEPT_SPREAD = 0.85
+_EVEN_SHARES = (np.arange(256) + 0.5) / 256
 _NEGLIGIBLE = 1e-9
 # A cell that is unlike the others says by that alone that its tail may be unusual.
 _OUTSIDER_POWER = 0.4
@@ -74,7 +75,7 @@ class Posterior:
         return np.maximum(mixed, 1e-300)
 
     @cached_property
-    def weights(self) -> list[Floats]:
+    def _weights(self) -> list[Floats]:
         """Each cell's posterior weights on its curves."""
         weights = []
         for table, places, own in zip(self._tables, self._places, self._own, strict=True):
@@ -85,14 +86,18 @@ class Posterior:
             weights.append(own * prior.ravel()[places])
         return weights
 
-    @cached_property
-    def means(self) -> list[Floats]:
-        """Each cell's mean log excess at `ODDS`."""
-        means = []
-        for cell, weights in zip(self._cells, self.weights, strict=True):
-            used = np.flatnonzero(weights > _NEGLIGIBLE)
-            means.append(np.average(_tabulated(cell, used), axis=0, weights=weights[used]))
-        return means
+    def mean(self, cell: int) -> Floats:
+        """Return a cell's mean log excess at `ODDS`."""
+        weights = self._weights[cell]
+        used = np.flatnonzero(weights > _NEGLIGIBLE)
+        return np.average(_tabulated(self._cells[cell], used), axis=0, weights=weights[used])
+
+    def by_shape(self, cell: int, families: int) -> Floats:
+        """Return a cell's weights, as families by scales of departure."""
+        curves = self._cells[cell]
+        shapes = curves.family * len(SCALES) + curves.scale
+        totals = np.bincount(shapes, self._weights[cell], families * len(SCALES))
+        return np.asarray(totals, float).reshape(families, -1)
 
     def draws(self, count: int, rng: np.random.Generator) -> list[Floats]:
         """Return each cell's log excesses at `ODDS`, for draws of all the cells together."""
@@ -123,7 +128,8 @@ class Posterior:
     def _narrowed(self, cell: int, draws: Floats) -> Floats:
         """Return draws whose slopes past the largest loss are pulled toward the mean's."""
         beyond = np.clip((ODDS[1:] - self._cells[cell].steps.odds[-1]) / np.diff(ODDS), 0, 1)
-        pulls = (1 - KEPT_SPREAD) * beyond * np.diff(self.means[cell] - draws)
+        typical = _tabulated(self._cells[cell], _pick(self._weights[cell], _EVEN_SHARES))
+        pulls = (1 - KEPT_SPREAD) * beyond * np.diff(typical.mean(axis=0) - draws)
         return draws + np.cumsum(np.pad(pulls, ((0, 0), (1, 0))), axis=1)
 
 

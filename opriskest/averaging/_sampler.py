@@ -43,12 +43,6 @@ class Curves:
     family: Ints
     scale: Ints
 
-    def by_shape(self, weights: Floats, families: int) -> Floats:
-        """Add up the curves' weights, as families by scales of departure."""
-        shapes = self.family * len(SCALES) + self.scale
-        totals = np.bincount(shapes, weights, families * len(SCALES))
-        return np.asarray(totals, float).reshape(families, -1)
-
 
 @cache
 def _normals(count: int, dim: int) -> Floats:

@@ -40,8 +40,8 @@ _THIN_CELL = Cause(
     "thin-cell-decides",
     "high",
     "A cell with few losses decides the capital",
-    "Review that cell first, or let it borrow from the others' tails: pool=True (command line: "
-    "--pool).",
+    "Review that cell first, or average its tail and pool it with any like ones: pool=True "
+    "(command line: --pool).",
 )
 _BEYOND = Cause(
     "beyond-history",

@@ -53,10 +53,14 @@ def fit_pools(
             parts[cell] = Part(fit, (*alone, *fit.findings))
         if len(cells) > 1:
             chance = pool.chance_of_one_shape
+            kept = [cell for cell, own in zip(cells, pool.own_weights, strict=True) if own == 1]
             text = (
                 f"The tails of {listing(cells, 6, quoted=False)} are averaged and pooled. The "
                 f"chance that their laws differ only in scale is {chance:.0%}."
             )
+            if kept:
+                whose = "any cell" if kept == cells else listing(kept, 6, quoted=False)
+                text += f" That is too low to move the law of {whose}."
             found.append(_POOLING(text, chance_of_one_shape=chance))
     if model.pool and not parts:
         raise DataError(

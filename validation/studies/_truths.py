@@ -1,4 +1,4 @@
-"""True severities for the study of the whole path. The method was settled on other laws."""
+"""True severities for the study of the whole path."""
 
 from collections.abc import Callable
 
@@ -61,4 +61,5 @@ OTHERS = {
     "two lognormals": _tabulated(_two_lognormals),
     "Weibull, then a power tail": _tabulated(_weibull_then_power),
     "tempered GPD": _tabulated(lambda x: GPD(0.9, 2e4).logsf(x) - np.sqrt(x / 2e8)),
+    "tapered Burr": _tabulated(lambda x: Burr(1.4, 0.9, 3e4).logsf(x) - x / 1.5e8),
 }

@@ -83,11 +83,18 @@ class _Setting:
 def _settings() -> Iterator[_Setting]:
     for size in (100, 500):
         yield from (_Setting(name, [law], size) for name, law in IN_OUR_FAMILIES.items())
-    for (name, law), size in zip(OTHERS.items(), (30, 2000, 100, 500, 30, 2000), strict=True):
+    sizes = (30, 2000, 100, 500, 30, 2000, 1000)
+    for (name, law), size in zip(OTHERS.items(), sizes, strict=True):
         yield _Setting(name, [law], size)
+    for name, size in (("Lognormal(9, 2)", 30), ("GPD(0.5, 2e4)", 2000)):
+        yield _Setting(name, [IN_OUR_FAMILIES[name]], size)
     yield _Setting("GPD(0.7, 2e4)", [recorded(GPD(0.7, 2e4))] * 20, 30)
+    yield _Setting("Lognormal(9, 2)", [IN_OUR_FAMILIES["Lognormal(9, 2)"]] * 20, 30)
     shapes = np.linspace(0.2, 1.0, 5)
     yield _Setting("GPD(0.2 to 1, 2e4)", [recorded(GPD(xi, 2e4)) for xi in shapes], 100)
+    light, heavy = recorded(GPD(0.35, 2e4)), IN_OUR_FAMILIES["GPD(0.85, 3e4)"]
+    yield _Setting("one heavy GPD among light ones", [heavy, light, light, light], 70)
+    yield _Setting("the first six truths", list(IN_OUR_FAMILIES.values()), 50)
 
 
 _SETTINGS = {setting.name: setting for setting in _settings()}
@@ -95,9 +102,10 @@ _METHOD = f"""\
 Each design draws {_SAMPLES} samples of ten years of losses above {THRESHOLD:,.0f}, in independent
 cells with Poisson counts; "5 x 100" is five cells that each expect 100 losses. Each sample goes
 the way of `LDA(losses).fit().capital(uncertainty="bootstrap")` to the 99.9% VaR. With several
-cells, the counts are named as Poisson and the cells as independent. Five of the truths are in no
-family of this package, and two more in none that is averaged. The
-[priors and method](../model-risk.md) were settled on other laws, but for one constant.
+cells, the counts are named as Poisson and the cells as independent. The heavy cell is
+GPD(0.85, 3e4) and the light ones GPD(0.35, 2e4). Six of the truths are in no family of this
+package, and two more in none that is averaged. [Model risk](../model-risk.md) says what was tuned
+on what.
 
 | column | meaning |
 | --- | --- |
