@@ -96,7 +96,7 @@ def test_pooling_takes_thin_cells_and_survives_saving(tmp_path):
     fit = lda(data, pool=True).fit()
     slopes = [cell.severity.params["tail_slope"] for cell in fit.cells.values()]
     assert_allclose(slopes[1:], slopes[0], rtol=0.2)
-    assert codes(fit)["pooled-tails"].text.endswith("too low to move the law of c0.")
+    assert codes(fit)["pooled-tails"].message.endswith("too low to move the law of c0.")
     fit.save(tmp_path / "fit.json")
     again = ore.load(tmp_path / "fit.json")
     assert again.summary().as_text() == fit.summary().as_text()
