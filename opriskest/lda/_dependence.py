@@ -81,7 +81,7 @@ def fit_copula(
         fit = with_shocks(fit, sizes, counts.to_numpy() * scales, means.to_numpy() * scales)
         notes.append(
             f"The copula is fitted to totals by {period} and applied to annual ones. That it holds "
-            "over a year too is an assumption."
+            "over a year too is an assumption, which join='period' does without."
         )
     if not whole.all():
         notes.append(

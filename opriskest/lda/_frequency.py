@@ -38,6 +38,9 @@ if TYPE_CHECKING:
 FREQUENCIES = ("auto", *FAMILIES, *SHAPES)
 # With many cells, a laxer level would find a trend in some of them by chance.
 _TREND_LEVEL = 0.01
+# A dozen years hardly tell the factors' laws apart, and the inverse Gaussian also stands for
+# heavier ones. These odds leave the VaR as high under gamma factors as it is low under lognormal.
+_PRIOR_ODDS = {"gamma": 2, "inverse-gaussian": 3}
 
 _CHOICE = Cause("frequency-choice", "note", "Why a law for the number of losses was chosen")
 _TREND = Cause(
@@ -226,7 +229,8 @@ def _with_factors(
         support.append(sum(estimate.llf for estimate in estimates))
     # Cells that share their years repeat the same evidence.
     repeats = 1 + max(len(estimated) - 1, 0) * chosen.correlation(laws["gamma"])
-    weights = dict(zip(laws, special.softmax(np.divide(support, repeats)).tolist(), strict=True))
+    logs = np.divide(support, repeats) + np.log([_PRIOR_ODDS[law] for law in laws])
+    weights = dict(zip(laws, special.softmax(logs).tolist(), strict=True))
     factor = max(weights, key=weights.__getitem__)
     taken = zip(models, laws[factor] > 0, strict=True)
     best: list[_Chosen | None] = [

@@ -33,6 +33,10 @@ _SHOCKS = Cause(
 
 _Z = -special.ndtri(0.05)
 _SIMULATIONS, _FEWEST_PERIODS = 100, 30
+# Pure shocks, a pure copula and a mixture of the two are equally likely before the amounts are
+# seen. Without weight on the ends, an interval would seldom reach down to pure shocks.
+_SHARES = np.linspace(0, 1, 101)
+_LOG_PRIOR = np.log(np.pad(np.full(99, 1 / 99), 1, constant_values=1))
 
 
 class Share(NamedTuple):
@@ -143,11 +147,12 @@ class _Drawn(Gaussian):
 
 
 def with_drawn_share(fit: CopulaResults, refit: Estimate, rng: np.random.Generator) -> Estimate:
-    """Return a refit with a share of its own, so that an interval allows for that choice."""
+    """Return a refit with a share from its posterior, so that an interval allows for the choice."""
     if "amount_share" not in fit.estimate.extras or not isinstance(refit.limit, Gaussian):
         return refit
     _, estimate, error = fit.estimate.extras["amount_share"]
-    share = float(np.clip(rng.normal(estimate, error), 0, 1))
+    weights = special.softmax(_LOG_PRIOR - ((_SHARES - estimate) / error) ** 2 / 2)
+    share = float(rng.choice(_SHARES, p=weights))
     return dataclasses.replace(refit, limit=_Drawn(**refit.limit.saved_state(), share=share))
 
 

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import opriskest as ore
 from opriskest import copulas
 from opriskest.distributions import Lognormal, Poisson
+from opriskest.lda._shocks import with_drawn_share
 
 pytestmark = pytest.mark.filterwarnings("ignore::opriskest.FitWarning")
 
@@ -92,6 +94,14 @@ def test_the_interval_allows_for_shocks_that_the_test_misses():
     capital = fit.capital(0.999, 2**13, 1, uncertainty="bootstrap", nrep=40, benchmark=False)
     # The correlation's own error moves this VaR by about a tenth, and the choice by a quarter.
     assert capital.conf_int().iloc[0, 0] < 0.82 * capital.value_at_risk.iloc[0]
+    _, estimate, error = fit.copula.estimate.extras["amount_share"]
+    refits = (with_drawn_share(fit.copula, fit.copula.estimate, rng) for _ in range(1000))
+    shares, seen = np.array([refit.limit.share for refit in refits]), stats.norm(estimate, error)
+    # Bayes' rule for equal weights on 0, on 1 and on a uniform share; the error is under 0.016.
+    odds = np.array([seen.pdf(0), seen.pdf(1), seen.cdf(1) - seen.cdf(0)])
+    assert [np.mean(shares == 0), np.mean(shares == 1)] == pytest.approx(
+        odds[:2] / odds.sum(), abs=0.05
+    )
 
 
 def test_empty_months_in_quiet_years_are_not_counted_again():

@@ -94,6 +94,17 @@ def test_auto_takes_what_the_counts_show(rates, kind, cells):
     assert [cell.year_variance > 0 for cell in fit.cells.values()] == cells
 
 
+def test_the_heavier_law_is_favoured_until_the_years_tell():
+    def law(quantiles):
+        rates = np.repeat(np.random.default_rng(1).permutation(quantiles), 12)[:, None]
+        return fitted(MONTHLY / 4 * rates).year_effects.factor
+
+    few, many = ((np.arange(years) + 0.5) / years for years in (10, 60))
+    # The likelihood alone prefers the gamma here, by 1.04 to 1.
+    assert law(stats.gamma.ppf(few, 4, scale=1 / 4)) == "inverse-gaussian"
+    assert law(stats.gamma.ppf(many, 2, scale=1 / 2)) == "gamma"
+
+
 def test_sparse_cells_borrow_the_common_variance():
     fit = fitted(0.25 * factors(1, 20) * np.ones(8), "auto", "gaussian")
     assert (fit.year_effects.table["pvalue"] > 0.05).any()
