@@ -13,7 +13,7 @@ from opriskest._saveable import Saveable, State
 from opriskest.averaging._curves import MOST_PARAMETERS
 from opriskest.averaging._draws import Draws, curve_law
 from opriskest.averaging._pool import Pool
-from opriskest.averaging._results import AveragedSeverityResults
+from opriskest.averaging._results import FEATURES, AveragedSeverityResults
 from opriskest.averaging._sampler import Curves, sample_curves
 from opriskest.averaging._steps import Ranges, Steps
 from opriskest.distributions import Law
@@ -65,6 +65,8 @@ class AveragedSeverity(Saveable):
 
     name = "average"
     title = "Averaged severity"
+    # The names of a fit's `params`, where statsmodels' tables look for them.
+    exog_names = FEATURES
 
     def __init__(
         self,
@@ -77,6 +79,7 @@ class AveragedSeverity(Saveable):
     ) -> None:
         self.observed = seen = read_observed(endog, threshold, missing, **observation)
         self.endog, self.threshold, self.nobs = seen.amounts, seen.threshold, seen.size
+        self.endog_names = seen.name
         self._ranges = Ranges(seen.low, seen.x, seen.high, seen.thresholds, seen.each)
         self._steps = Steps.of(self._ranges)
         self.families = DEFAULT_FAMILIES if families is None else self._checked(families)

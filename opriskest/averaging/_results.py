@@ -1,7 +1,7 @@
 """A fitted average."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from opriskest.averaging._model import AveragedSeverity
 
 _METHOD = Cause("averaged-severity", "note", "How the averaged severity was made")
-_FEATURES = ["median", "tail_slope"]
+FEATURES = ["median", "tail_slope"]
 # Below this posterior probability that some family is exactly right, the fit says so.
 _NONE_IS_EXACT = 0.01
 
@@ -63,12 +63,22 @@ class AveragedSeverityResults(Stored, Summarised, Assessed):
     @property
     def params(self) -> pd.Series:
         """The ``median`` loss, and the ``tail_slope``, which for a power tail is close to xi."""
-        return pd.Series(self._features(self._curve[None])[0], _FEATURES)
+        return pd.Series(self._features(self._curve[None])[0], FEATURES)
 
     @property
     def bse(self) -> pd.Series:
         """The posterior standard deviations of `params`."""
-        return pd.Series(self._features(self._draws).std(axis=0), _FEATURES)
+        return pd.Series(self._features(self._draws).std(axis=0), FEATURES)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params` over `bse`."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """NaN, since neither of `params` has a meaningful null value."""
+        return pd.Series(np.nan, FEATURES)
 
     @property
     def draws(self) -> Draws:
@@ -91,7 +101,7 @@ class AveragedSeverityResults(Stored, Summarised, Assessed):
         DataFrame
             The lower end in column 0 and the upper in 1.
         """
-        return pd.DataFrame(percentile_interval(self._features(self._draws), alpha).T, _FEATURES)
+        return pd.DataFrame(percentile_interval(self._features(self._draws), alpha).T, FEATURES)
 
     def quantiles(
         self, levels: ArrayLike = (0.99, 0.999, 0.9999), alpha: float = 0.05
@@ -202,4 +212,12 @@ class AveragedSeverityResults(Stored, Summarised, Assessed):
             "draws": self._draws,
             "shapes": self._shapes,
             "cells": self._cells,
+            "endog_names": self.model.endog_names,
         }
+
+    @classmethod
+    def from_saved_state(cls, state: State) -> Self:
+        state = dict(state)
+        # The model is rebuilt from bare arrays, which have no name.
+        state["model"].endog_names = state.pop("endog_names", state["model"].endog_names)
+        return cls(**state)

@@ -72,7 +72,7 @@ class SeverityModel(Model[SeverityResults]):
     def _observe(self, observed: Observed) -> None:
         self.observed, self.endog, self.nobs = observed, observed.amounts, observed.size
         self.threshold, self.data_findings = observed.threshold, observed.findings
-        self.endog_names = observed.source.name if observed.source else "y"
+        self.endog_names = observed.name
         if not observed.is_exact and (observed.high == math.inf).all():
             raise DataError("every loss is censored, so nothing limits their size")
 

@@ -139,6 +139,11 @@ class Observed:
         derived = ("ordered", "is_point", "log_widths")
         return {name: value for name, value in vars(self).items() if name not in derived}
 
+    @property
+    def name(self) -> str:
+        """The name of the user's column, or "y"."""
+        return self.source.name if self.source else "y"
+
     def label(self, position: int) -> Hashable:
         """Return the user's name for a row."""
         row, index = int(self.rows[position]), None if self.source is None else self.source.index

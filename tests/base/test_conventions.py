@@ -19,8 +19,9 @@ def test_fits_stand_side_by_side_in_summary_col():
 
     fits = [ore.Severity(LOSSES, family).fit() for family in ("lognormal", "weibull")]
     fits.append(ore.Frequency(pd.Series([3, 9, 4, 6], name="claims")).fit())
+    fits.append(ore.AveragedSeverity(LOSSES, families=["lognormal"]).fit())
     text = summary_col(fits, stars=True, info_dict={"N": lambda fit: str(fit.nobs)}).as_text()
-    assert [fit.model.endog_names for fit in fits] == ["y", "y", "claims"]
+    assert [fit.model.endog_names for fit in fits] == ["y", "y", "claims", "y"]
     for fit in fits:
         assert all(f"{value:.4f}" in text for value in fit.params)
         assert all(f"({error:.4f})" in text for error in fit.bse)
@@ -30,6 +31,7 @@ def test_fits_stand_side_by_side_in_summary_col():
     "build",
     [
         lambda data: ore.Severity(data["claims"], "weibull"),
+        lambda data: ore.AveragedSeverity(data["claims"], families=["lognormal"]),
         lambda data: ore.GPDTail(data["claims"], 2),
         lambda data: ore.SplicedSeverity(data["claims"], "lognormal", 5),
         lambda data: ore.SeverityRegression.from_formula("claims ~ 1", data),
