@@ -72,6 +72,8 @@ def choose_columns(table: Table, options: Options) -> Columns:
         roles["amount"] = detect.amount()
     if options.date is None:
         roles["date"] = detect.date()
+    if detect.undecided:
+        raise DataError(". Also, ".join(detect.undecided))
     if options.cell is None and not roles["cell"]:
         detect.suggest_cells()
     roles["currency"] = detect.currency(roles["amount"][0])
@@ -110,6 +112,8 @@ class _Detector:
     def __init__(self, table: Table, taken: set[int]) -> None:
         self.table = table
         self.notes: list[str] = []
+        # The roles that several columns could have; one error names them all, to save a run.
+        self.undecided: list[str] = []
         self.free = [n for n in range(len(table.names)) if n not in taken]
         self.kinds = [usual_kind(sample) for sample in table.sample]
         self.words = [words(name) for name in table.names]
@@ -230,7 +234,7 @@ class _Detector:
 
     def _take(self, found: list[int], role: str, possible: Sequence[int] = ()) -> list[int]:
         if len(found) > 1:
-            raise DataError(
+            self.undecided.append(
                 f"{len(found)} columns could be the {role}: {self._names(found)}; "
                 f"name one with {option(role)}"
             )

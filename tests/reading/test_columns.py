@@ -41,6 +41,11 @@ def test_detection(columns, amount, date):
         ({"gross loss": [5], "recovery": [1], "net": [4]}, {}, "3 columns could be the amount"),
         ({"a": [5], "b": [1]}, {}, r"'a', 'b'; name one with amount= \(command line: --amount"),
         ({"loss": [5, 6], "booked": DATES, "found": DATES}, {}, "could be the date.*--date"),
+        (
+            {"gross loss": [5, 6], "net loss": [4, 6], "booked": DATES, "found": DATES},
+            {},
+            "'gross loss', 'net loss'.*--amount.*'booked', 'found'.*--date",
+        ),
         ({"loss": ["12k", "3k"], "staff": [5, 6]}, {}, "not a number in the column 'loss'"),
         ({"severity": [3, 1], "x": [500, 70]}, {}, "2 columns could be the amount"),
         ({"id": [1], "text": ["a"]}, {}, "no column of amounts"),
