@@ -83,7 +83,8 @@ def _by_recursion(frequency: CountLaw, severity: Law, level: float, near: float)
 def _by_simulation(totals: Floats, level: float) -> Route:
     size = len(totals)
     if size * min(level, 1 - level) < 10:
-        return math.nan, math.nan, f"{size:,} periods are too few at this level; raise nsim"
+        reason = f"{size:,} periods are too few at this level; cross_check(nsim=) takes more"
+        return math.nan, math.nan, reason
     margin = 2 * math.sqrt(level * (1 - level) / size)
     low, value, high = np.quantile(totals, [level - margin, level, level + margin])
     return value, (high - low) / 4, f"standard error over {size:,} periods"

@@ -169,9 +169,9 @@ def _ignored_threshold(case: Case, name: str, tests: list[Test]) -> list[Finding
         float(right.observed_dist.isf(1e-3)),
     )
     text = (
-        f"The severity is {'' if is_the_fit else 'close to '}the {family} fit that takes the "
-        f"losses from {short(sample.floors.min())} up for all losses. Allowing for the "
-        f"threshold, the 99.9% quantile of a loss is {short(ours)}, not {short(theirs)}."
+        f"The severity is {'' if is_the_fit else 'close to '}the {family} fit that ignores the "
+        f"threshold of {short(sample.floors.min())}. Allowing for it, the 99.9% quantile of a loss "
+        f"is {short(ours)}, not {short(theirs)}."
     )
     weight = 0.5 + stake(theirs, ours)
     return [_THRESHOLD_IGNORED(text, cell=name, weight=weight, quantile=theirs, corrected=ours)]

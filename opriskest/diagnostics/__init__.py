@@ -18,6 +18,7 @@ from opriskest.diagnostics._ratio_tests import lr_test, symmetry_test, vuong_tes
 from opriskest.diagnostics._replicates import STOPPING as STOPPING
 from opriskest.diagnostics._same_data import kind_of as kind_of
 from opriskest.diagnostics._selection import (
+    HEAD_START as HEAD_START,
     select_severity as select_severity,
     tail_pvalue as tail_pvalue,
 )

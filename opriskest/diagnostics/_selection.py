@@ -40,7 +40,7 @@ DEFAULT_CANDIDATES = (
 )
 # Where a default candidate ends in a Pareto limit, the model that carries on from there.
 _SEQUELS = {"gpd": "shifted-gpd", "lognormal+gpd": "pareto+gpd"}
-_HEAD_START = {"lognormal": 4.0, "gpd": 4.0}
+HEAD_START = {"lognormal": 4.0, "gpd": 4.0}
 _LOSSES_PER_PARAMETER = 20
 _TAIL_LEVEL = 0.05
 # A fitted law's Anderson-Darling statistic rarely passes this when its family is right.
@@ -189,7 +189,7 @@ def _row(name: str, fit: SeverityResults | Failure) -> _Row:
     figures = {
         **_candidates.likelihood_row(fit),
         **_candidates.severity_row(fit),
-        "score": fit.bic - _HEAD_START.get(name, 0.0),
+        "score": fit.bic - HEAD_START.get(name, 0.0),
         "anderson_darling": distance,
         "p_tail": p_tail,
     }

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 from opriskest._errors import Failure, attempt
 from opriskest._findings import Cause, Finding
 from opriskest._words import factor, short
+from opriskest.averaging import AveragedSeverityResults
 from opriskest.capital import CapitalResults, Portfolio
 from opriskest.lda._basis import Basis
+from opriskest.lda._model_risk import chosen_cells
 
 if TYPE_CHECKING:
     from opriskest.lda._results import LDAResults
@@ -18,6 +20,7 @@ _RTOL, _MOST_SCENARIOS = 1e-3, 2**17
 _FAR, _VERY_FAR = 2.5, 5.0
 
 _METHOD = Cause("benchmark", "note", "What the benchmark is, or why there is none")
+_SAME = Cause("benchmark-is-model", "note", "The benchmark is the fitted model itself")
 _APART = Cause(
     "far-from-benchmark",
     "high",
@@ -40,8 +43,20 @@ def with_benchmark(
         if len(fit.cells) > 1
         else "The benchmark keeps the counts, and averages the severity over several families."
     )
-    found = _METHOD(text), *_comparison(capital, benchmark)
+    found = [_METHOD(text), *_comparison(capital, benchmark)]
+    if _is_the_benchmark(fit):
+        found.append(_SAME("The benchmark is this same model, so it is no check on it."))
     return capital.replaced(benchmark=benchmark).adding(*found)
+
+
+def _is_the_benchmark(fit: "LDAResults") -> bool:
+    """Say whether the severities are already the benchmark's: all averaged, and pooled."""
+    chosen, cells = chosen_cells(fit.model), fit.cells
+    averaged = (
+        name in chosen and isinstance(cell.severity, AveragedSeverityResults)
+        for name, cell in cells.items()
+    )
+    return all(averaged) and (fit.model.pool or len(cells) == 1)
 
 
 def _benchmark(

@@ -38,6 +38,8 @@ if TYPE_CHECKING:
 FREQUENCIES = ("auto", *FAMILIES, *SHAPES)
 # With many cells, a laxer level would find a trend in some of them by chance.
 _TREND_LEVEL = 0.01
+# A trend from a few losses can point to nearly zero or infinity, which says little of the capital.
+_MOST_STAKE = 5.0
 # A dozen years hardly tell the factors' laws apart, and the inverse Gaussian also stands for
 # heavier ones. These odds leave the VaR as high under gamma factors as it is low under lognormal.
 _PRIOR_ODDS = {"gamma": 2, "inverse-gaussian": 3}
@@ -47,7 +49,8 @@ _TREND = Cause(
     "rate-trend",
     "medium",
     "The rate of losses is changing",
-    "frequency='log-linear' (command line: --frequency log-linear) follows it.",
+    "frequency='log-linear' (command line: --frequency log-linear) follows it. With good and bad "
+    "years, its rate can differ from this one.",
 )
 
 
@@ -175,7 +178,8 @@ class _Cell:
                 f"The rate of losses has a trend{unsure} ({p_words(pvalue)}), which points to "
                 f"{show(coming, 3)} next year, not the mean of {show(mean, 3)} that is used."
             )
-            yield _TREND(text, pvalue=pvalue, next_year=coming, mean_rate=mean)
+            weight = abs(np.log(np.clip(coming / mean, 1 / _MOST_STAKE, _MOST_STAKE)))
+            yield _TREND(text, weight=weight, pvalue=pvalue, next_year=coming, mean_rate=mean)
 
 
 def _plain_models(cells: list[_Cell], shares: pd.Series) -> list[MixedFrequency]:

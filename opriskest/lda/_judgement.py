@@ -54,8 +54,8 @@ YEAR_REACHES = Cause(
     "year-reaches-var",
     "high",
     "A year on record passes or nears the VaR",
-    "The model makes that year too rare: see past_years(), and look for a heavier tail, bad years "
-    "that it leaves out, or an amount that is wrong.",
+    "The model makes that year too rare: see the report's backtest or past_years(), and look for a "
+    "heavier tail, bad years that it leaves out, or an amount that is wrong.",
 )
 _WIDE = Cause(
     "wide-interval",

@@ -28,7 +28,7 @@ _COPULA = Cause(
     "dependence-matters",
     "medium",
     "How the cells move together matters",
-    "Quote the capital under independence and perfect dependence beside it.",
+    "Quote the capital under independence and perfect dependence beside it; the report gives both.",
 )
 _REJECTED = {
     "severity": Cause(
@@ -47,14 +47,14 @@ _REJECTED = {
         "copula-rejected",
         "medium",
         "The model of dependence fails its test",
-        "Compare the capital under the other copulas, with sensitivity().",
+        "Compare the capital under the other copulas, in the report or with sensitivity().",
     ),
 }
 _BACKTEST = Cause(
     "backtest-fails",
     "medium",
     "Past totals disagree with the model",
-    "See in backtest() which cells fail, and change their frequency or severity.",
+    "See in the report or backtest() which cells fail, and change their frequency or severity.",
 )
 
 # Factors on the capital that deserve a note, and a look.
@@ -127,7 +127,7 @@ def _threshold_ratios(review: "Review") -> pd.Series:
 
 def _assumptions(review: "Review") -> Iterator[Finding]:
     higher = "Fitted from a higher threshold, with the smaller losses at their mean total"
-    joined = "From independence to perfect dependence"
+    joined = "Under other copulas, from independence to perfect dependence"
     for cause, ratios, opening in (
         (_THRESHOLD, _threshold_ratios(review), higher),
         (_COPULA, _ratios(review, "copula", "copula df"), joined),

@@ -7,7 +7,7 @@ from opriskest._findings import as_texts, doubts
 from opriskest._words import count
 from opriskest.averaging import AveragedSeverityResults
 from opriskest.base import percent
-from opriskest.diagnostics import STOPPING
+from opriskest.diagnostics import HEAD_START, STOPPING
 from opriskest.distributions import Parametrised
 from opriskest.lda import HARDSHIPS, HARDSHIPS_NOTE, CellResults, Review, hardships
 from opriskest.report import _parts
@@ -22,7 +22,7 @@ from opriskest.report._document import (
     remarks,
 )
 from opriskest.report._format import money, money_range, rounded
-from opriskest.report._words import family, law_words, part_words
+from opriskest.report._words import family, law_words, names, part_words
 
 # With more cells than this, their pages go to an appendix so as not to bury the capital.
 _INLINE = 10
@@ -84,10 +84,12 @@ def _method(review: Review) -> list[Block]:
             "for the family having been chosen on the same data."
         )
     if any(cell.candidates is not None for cell in review.fit.cells.values()):
+        starts = names(f"{points:g} for {name}" for name, points in HEAD_START.items())
         notes.append(
-            "Among the candidates for a severity, a lower BIC is better. The tail p-value tests a "
-            "law against the largest losses, the share recorded is the share of all losses that "
-            "it puts above the threshold, and the quantile is that of one recorded loss."
+            "Among the candidates for a severity, a lower BIC is better, after a head start of "
+            f"{starts}. The tail p-value tests a law against the largest losses, the share "
+            "recorded is the share of all losses that it puts above the threshold, and the "
+            "quantile is that of one recorded loss."
         )
     return remarks(notes)
 

@@ -89,7 +89,9 @@ def _headline(review: Review, unit: str) -> Headline:
     ]
     if capital.benchmark is not None:
         value = money(capital.benchmark.value_at_risk[level], unit)
-        figures.insert(2, ("Benchmark", value, "rests on no one family"))
+        is_same = any(found.code == "benchmark-is-model" for found in capital.findings)
+        remark = "this same model, so no check on it" if is_same else "rests on no one family"
+        figures.insert(2, ("Benchmark", value, remark))
     return Headline(figures)
 
 

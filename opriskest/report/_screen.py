@@ -1,5 +1,6 @@
 """One screen of plain text: the answer first, then the doubts that fit."""
 
+import dataclasses
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -18,6 +19,8 @@ WIDTH = 100
 # Of 40 lines, the others are for what was read and the blank line after each block.
 LINES = 34
 _MOST_CELLS, _LONGEST_NAME = 8, 30
+# The notes that stand under the capital.
+_BESIDE_CAPITAL = ("benchmark-is-model", "basel-standardised")
 
 
 def wrapped(text: str, indent: str = "") -> list[str]:
@@ -111,8 +114,10 @@ def capital_screen(fit: LDAResults, capital: CapitalResults, findings: Sequence[
     text = f"It covers {horizon_words(basis.get('horizon', 1.0))} of {covered}{terms_words(basis)}."
     lines += wrapped(text + " It has no interval, which --bootstrap 0 left out." * (spread is None))
     for found in findings:
-        lines += wrapped(found.message) if found.code == "basel-standardised" else []
+        lines += wrapped(found.message) if found.code in _BESIDE_CAPITAL else []
     lines += ["", *_cells(fit, capital, levels[0])]
+    for found in fit.findings:
+        lines += wrapped(found.message) if "merged" in found.figures else []
     shown = [found for found in findings if found.code != "no-interval"]
     closing = "More: --full prints everything. The report (--report FILE) adds tests and plots."
     return with_findings(lines, shown, len(capital.standalone) > 1, closing)
@@ -155,10 +160,18 @@ def comparison_screen(comparisons: Mapping[str, Comparison | str], losses: LossD
             lines += [*_candidates(found), ""]
         lines += wrapped(lead + found.conclusion, "  " * bool(lead))
     for name, found in comparisons.items():
-        if not isinstance(found, str) and found.best is not None:
-            findings += [finding.about(name) for finding in found.best.findings]
+        if not isinstance(found, str):
+            findings += [finding.about(name) for finding in _bearing_on_choice(found)]
     closing = "More: --full prints every table. The report (--report FILE) adds plots."
     return with_findings(lines, findings, len(comparisons) > 1, closing)
+
+
+def _bearing_on_choice(comparison: Comparison) -> Sequence[Finding]:
+    if comparison.best is not None:
+        return comparison.best.findings
+    # The conclusion is on the screen already, so the title stands for it.
+    none_fits = (found for found in comparison.findings if found.code == "none-fits")
+    return [dataclasses.replace(found, message=f"{found.title}.") for found in none_fits]
 
 
 def _candidates(comparison: Comparison) -> list[str]:

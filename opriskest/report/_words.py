@@ -10,6 +10,7 @@ from opriskest._saveable import Saveable
 from opriskest._words import listing, short
 from opriskest.dependence import CopulaResults
 from opriskest.distributions import Parametrised
+from opriskest.frequency import MixedFrequencyResults
 from opriskest.lda import Caps, FittedPart, cap_words, part_name
 from opriskest.severity import catalogue
 
@@ -34,6 +35,8 @@ def part_words(part: FittedPart) -> str:
     """Return the family of a fitted or given frequency, severity or copula."""
     if isinstance(part, CopulaResults):
         return part.model.words
+    if isinstance(part, MixedFrequencyResults) and part.model.year_variance != 0:
+        return f"{family(part_name(part))} with a year factor"
     if not isinstance(part, Parametrised):
         return family(part_name(part))
     return f"{_law_name(part)} (given)"

@@ -76,3 +76,11 @@ def test_a_law_that_the_small_losses_distort_is_one():
     (found,) = threshold_findings(losses, "gpd")[1]
     assert found.level == "medium"
     assert re.search(r"the capital is [\d.]+ to [\d.]+ times as large\.$", found.message)
+
+
+def test_the_table_of_laws_names_a_year_factor_and_the_head_start(tmp_path):
+    events = synthetic.events({"fraud": (30, Lognormal(8.5, 1.0))})
+    kept = events["date"].dt.year.isin([2011, 2014, 2015, 2018]) | (events.index % 5 == 0)
+    page = written(fitted(ore.read_losses(events[kept], THRESHOLD)), tmp_path)
+    assert page.rows("The chosen laws")[0][2] == "Poisson with a year factor"
+    assert "after a head start of 4 for lognormal and 4 for gpd." in page.prose
