@@ -182,9 +182,12 @@ def _family(case: WhatIf) -> Iterator[Finding]:
             f"The {part_name(fit)} law also suits the largest losses (BIC {abs(lag):.1f} "
             f"{'worse' if lag > 0 else 'better'} than {part_name(own)})"
         )
+    has_interval = case.capital.uncertainty is not None
+    is_beyond = has_interval and ratio * case.value > case.capital.conf_int().loc[case.level].max()
     yield _FAMILY(
         f"{change}, and with {'them' if others else 'it'} the capital is {factor(ratio)}: "
-        f"{short(ratio * case.value)}, not {short(case.value)}.",
+        f"{short(ratio * case.value)}, not {short(case.value)}"
+        + (". That is above the 95% interval." if is_beyond else "."),
         level=level,
         cell=None if others else cell,
         weight=stake(ratio),
@@ -219,11 +222,12 @@ def _thin_cell(case: WhatIf) -> Iterator[Finding]:
     is_thin = not isinstance(cell.severity, Law) and cell.severity.nobs < _THIN_LOSSES
     if len(cells) > 1 and is_thin and case.alone.iloc[0] >= case.value / 2:
         every = len(case.fit.model.losses)
+        averaged = "Review that cell first, or add external losses to it."
         yield _THIN_CELL(
             f"This cell's VaR is {share:.0%} of the sum over all cells, and rests on "
             f"{cell.nobs:,} of the {every:,} losses.",
             level="high" if share >= 0.5 else "medium",
-            advice="Review that cell first." if case.fit.model.pool else None,
+            advice=None if isinstance(cell.severity, SeverityResults) else averaged,
             cell=name,
             weight=1.5 * share,
             capital_share=share,

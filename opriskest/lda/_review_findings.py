@@ -64,7 +64,10 @@ _NOTED, _MATERIAL = 1.15, 1.5
 def review_findings(review: "Review") -> list[Finding]:
     """Return the capital's findings and those that the slow evidence adds."""
     checks = _of_capital, _two_losses, _assumptions, _rejections, _backtest
-    return [found for check in checks for found in check(review)]
+    findings = [found for check in checks for found in check(review)]
+    # A failed test says what a poor fit to the body only suggests.
+    rejected = {found.cell for found in findings if found.code == _REJECTED["severity"].code}
+    return [f for f in findings if f.code != "poor-body-fit" or f.cell not in rejected]
 
 
 def _of_capital(review: "Review") -> Iterator[Finding]:

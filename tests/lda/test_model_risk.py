@@ -53,6 +53,29 @@ def test_the_interval_holds_the_truth_that_the_chosen_family_misses(mistaken):
     assert codes(named)["interval-method"].figures["cells_without"] == 1
 
 
+def test_a_rival_beyond_the_interval_is_said_to_be(mistaken):
+    for model_risk in (True, False):
+        found = codes(mistaken.capital(**INTERVAL, model_risk=model_risk))["family-decides"]
+        assert ("above the 95% interval" in found.message) is not model_risk
+
+
+def test_a_thin_cell_that_is_averaged_is_not_told_to_average():
+    data = losses([40, 200])
+    for severity, advised in (("gpd", True), ("average", False)):
+        capital = lda(data, {"c0": severity, "c1": Lognormal(9, 0.5)}).fit().capital(**QUICK)
+        assert ("pool=True" in codes(capital)["thin-cell-decides"].advice) is advised
+
+
+def test_a_review_states_a_poor_fit_once():
+    frame = losses([400]).frame[["date", "cell", "amount"]].copy()
+    frame.loc[::4, "amount"] = np.linspace(3e4, 3.3e4, 100)
+    fit = lda(ore.read_losses(frame, U)).fit()
+    capital = fit.capital(**QUICK)
+    assert "poor-body-fit" in codes(capital)
+    found = codes(fit.review(capital, gof_nrep=39))
+    assert {"poor-body-fit", "severity-rejected"} & set(found) == {"severity-rejected"}
+
+
 def test_the_benchmark_is_the_capital_of_the_averaged_pooled_model(tmp_path):
     data = losses([60, 40, 80])
     capital = lda(data, {"c0": "gpd", "c1": Lognormal(9, 1)}).fit().capital(**QUICK)
