@@ -275,5 +275,22 @@ class GaussianCopula(Elliptical):
             groups=groups,
         )
 
+    def _ranked_interval(self, estimate: Estimate, errors: Floats, z: float) -> Floats | None:
+        """Centre Fisher's interval on the correlation of the normal scores.
+
+        Their variance is below 1, which the likelihood reads as stronger dependence. Their plain
+        correlation has no such bias, and the same variance in large samples.
+        """
+        if self._is_pairwise or self.nobs <= 3:
+            return None
+        own = np.arctanh(estimate.params)
+        errors = errors / (1 - estimate.params**2)
+        if self.structure == "full":
+            # The sandwich is noisy in few rows, and no estimator beats Fisher's variance.
+            errors = np.maximum(errors, (self.nobs - 3) ** -0.5)
+        centre = np.arctanh(self._pattern.summarise(self._score_correlation(floor=0.0)))
+        ends = np.minimum(centre - z * errors, own), np.maximum(centre + z * errors, own)
+        return np.tanh(np.column_stack(ends))
+
     def saved_state(self) -> State:
         return {name: value for name, value in super().saved_state().items() if name != "df"}

@@ -122,6 +122,10 @@ class CopulaModel(Model[R]):
         """Move a parameter by steps, on the scale on which its estimate is nearest to normal."""
         return value + steps
 
+    def _ranked_interval(self, estimate: Estimate, errors: Floats, z: float) -> Floats | None:
+        """Return intervals that allow for the bias of maximum likelihood on ranks, if it can."""
+        return None
+
     def _facts(self) -> dict[str, object]:
         """Return the settings that the summary shows."""
         margins = self.margins if isinstance(self.margins, str) else "given laws"

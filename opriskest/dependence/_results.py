@@ -151,10 +151,11 @@ class CopulaResults(Results["CopulaModel"]):
         method : {"transformed", "ridge", "wald", "profile", "bootstrap"}, optional
             The default, ``"transformed"``, is the Wald interval of atanh(corr), 1 / df, alpha
             and a logarithm of theta, mapped back, and Fieller's interval for gamma. The
-            intervals for df and gamma may end at ``inf``.
+            intervals for df and gamma may end at ``inf``. A Gaussian copula's, on ranks, are
+            centred on the correlation of the normal scores, which is less biased.
             ``"ridge"`` widens those to every point of high likelihood met on a grid of
-            skewness values. With up to three skewness parameters, it is the default for the
-            Azzalini copula, and for a GH copula on an edge.
+            skewness values. It is the default for the Azzalini copula with up to ten skewness
+            parameters, and for a GH copula on an edge with up to three.
             For the others see `Results.conf_int`.
         nrep : int
             The number of resamples, for the bootstrap alone.
@@ -172,9 +173,12 @@ class CopulaResults(Results["CopulaModel"]):
             return super().conf_int(alpha, method, nrep=nrep, rng=rng, n_jobs=n_jobs)
         z, space = critical_value(alpha), self.model.space
         with np.errstate(all="ignore"):
-            ends = np.array(
-                [self._transformed(i, np.array([-z, z])) for i in range(len(space.names))]
-            )
+            ends = None
+            if (self.method, self.cov_type) == ("mle", "rank-corrected"):
+                ends = self.model._ranked_interval(self.estimate, self._errors, z)
+            if ends is None:
+                reach = np.array([-z, z])
+                ends = np.array([self._transformed(i, reach) for i in range(len(space.names))])
             ends = self._along_ridges(ends, z) if method == "ridge" else ends
         return pd.DataFrame(np.clip(ends, space.lower[:, None], space.upper[:, None]), self._index)
 

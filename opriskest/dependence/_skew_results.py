@@ -1,9 +1,11 @@
 """A fitted skew-t copula, and the intervals that its likelihood needs."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from opriskest._errors import DataError
 from opriskest._typing import Floats
@@ -13,8 +15,8 @@ from opriskest.dependence._ridges import ridge_extent
 if TYPE_CHECKING:
     from opriskest.dependence._skewed import SkewedModel
 
-# On ranks, the likelihood ratio along a ridge runs about this far above its chi-squared law.
-_LEAST_STRETCH = 1.6
+# A larger ratio of variances comes from a nearly singular curvature, and not from the ranks.
+_MOST_STRETCH = 3.0
 
 
 class SkewCopulaResults(CopulaResults):
@@ -48,9 +50,14 @@ class SkewCopulaResults(CopulaResults):
         if self.method != "mle":
             raise DataError(f"method {self.method!r} follows no likelihood; use 'transformed'")
         # Ranks stretch the likelihood-ratio test by the ratio of the variances.
-        stretch = np.nan_to_num(np.diag(self.cov_matrix) / np.diag(self._plain_cov), nan=2.0)
         weight = self.likelihood_weight
-        drops = z**2 / 2 * np.clip(stretch * weight, _LEAST_STRETCH, 3.0) / weight
+        stretch = np.diag(self.cov_matrix) / np.diag(self._plain_cov) * weight
+        # A correlation also moves with the place on the ridge, which is a second degree of freedom.
+        # So does any parameter that has no error, as on an edge.
+        twice = np.isnan(stretch)
+        twice[self.model.space.corr] = True
+        least = np.where(twice, -special.log_ndtr(-z) - math.log(2), z**2 / 2)
+        drops = np.fmax(z**2 / 2 * np.minimum(stretch, _MOST_STRETCH), least) / weight
         extent = self.model._remembered(
             "ridges",
             (self._free.tobytes(), drops.tobytes()),

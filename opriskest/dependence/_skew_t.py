@@ -89,7 +89,7 @@ class SkewTCopula(SkewedModel):
     _skew = ("alpha", 50.0)
     _skew_prior = T4(0.0, 2.0)
     _margin_law, _space_class = SkewT, _SkewSpace
-    _vague, _ridged = 1.0, True
+    _vague, _ridged, _most_walked = 1.0, True, 10
 
     @staticmethod
     def from_moments(mean: ArrayLike, cov: TableLike, df: float) -> SkewTMoments:

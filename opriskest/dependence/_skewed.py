@@ -30,8 +30,6 @@ MarginReader: TypeAlias = Callable[[Floats, float], Floats]
 _STARTS, _FIRST_STEPS, _FINALISTS = 8, 8, 3
 # Half the 95% point of chi-squared with one degree of freedom.
 _RIVAL_GAP = 1.92
-# Beyond this many skewness parameters, following the ridges takes too long for a summary.
-_MOST_WALKED = 3
 
 _VAGUE = Cause(
     "vague-skewness",
@@ -59,6 +57,8 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
     _vague: ClassVar[float]
     # Whether the likelihood's curvature misleads even at an interior maximum.
     _ridged: ClassVar[bool] = False
+    # Beyond this many skewness parameters, following the ridges takes too long for a summary.
+    _most_walked: ClassVar[int] = 3
     _tie_bias = (
         "reads empty periods as negative skewness and a low df, so that this copula can beat the "
         "t copula by a wide margin when the truth is symmetric, or even independent"
@@ -130,7 +130,7 @@ class SkewedModel(CorrelatedModel[SkewCopulaResults]):
     def _walks(self, estimate: Estimate) -> bool:
         """Return whether the default intervals follow the ridges."""
         skew = self.space.skew
-        return skew.stop - skew.start <= _MOST_WALKED and (self._ridged or estimate.on_edge)
+        return skew.stop - skew.start <= self._most_walked and (self._ridged or estimate.on_edge)
 
     def _margins(self, shapes: Floats, eta: float) -> Margin:
         """Return every pseudo-observation's quantile, under its column's shape."""

@@ -388,6 +388,10 @@ class Family:
         """Return a smooth point near the estimate to trace intervals from, and the top's height."""
         return np.clip(free, *fit.inner_bounds), fit.objective(free)[0]
 
+    def _stretch(self, fit: "Likelihood", alpha: float, top: float) -> float:
+        """Return how many times chi-squared's limit the likelihood ratio, from ``top``, needs."""
+        return 1.0
+
     def _doubts(self, params: Floats) -> tuple[Finding, ...]:
         """Return what is doubtful about an interior maximum."""
         return ()

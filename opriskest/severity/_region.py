@@ -38,8 +38,9 @@ class EdgeRegion(Region):
         """
         working = measured(quantity, log)
         with np.errstate(all="ignore"):
-            drop = self.drop(working, alpha)
-            level = self._contour.top - drop
+            top = self._contour.top
+            drop = self.drop(working, alpha) * self.space.family._stretch(self.space, alpha, top)
+            level = top - drop
             known = [working(free) for free, value in self._edges if value >= level]
             for limit in self.space.rivals:
                 if at_limit and limit.llf >= level:

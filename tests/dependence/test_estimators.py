@@ -299,3 +299,31 @@ def test_catalogue_spellings():
     assert [catalogue.copula_name(n) for n in ("SkewT", "gh_skew_t")] == ["skew-t", "gh-skew-t"]
     with pytest.raises(ore.DataError, match="plackett"):
         catalogue.build("plackett", T)
+
+
+def test_the_gaussian_interval_on_ranks_is_fishers_for_the_normal_scores():
+    rows = copulas.Gaussian(0.5).rvs(30, rng=2)
+    fit = ore.GaussianCopula(rows).fit()
+    scores = stats.norm.ppf(stats.rankdata(rows, axis=0) / 31)
+    fisher = stats.pearsonr(*scores.T).confidence_interval()
+    assert fit.bse.iloc[0] / (1 - fit.params.iloc[0] ** 2) < 27**-0.5
+    assert_allclose(fit.conf_int().iloc[0], fisher, 1e-8)
+    known = ore.GaussianCopula(rows, margins="uniform").fit()
+    assert np.arctanh(known.conf_int()).mean(axis=None) == pytest.approx(
+        np.arctanh(known.params.iloc[0])
+    )
+
+
+def test_the_recursion_of_mashal_and_naldi_ends_on_its_fixed_point():
+    model = ore.StudentTCopula(copulas.StudentT(CORR, 3).rvs(200, rng=1), df=3)
+    corr, x = model.fit(method="mashal-naldi").corr.to_numpy(), stats.t.ppf(model.uniforms, 3)
+    scatter = x.T / (3 + np.sum(x @ np.linalg.inv(corr) * x, axis=1)) @ x
+    scale = np.sqrt(np.diag(scatter))
+    assert_allclose(scatter / np.outer(scale, scale), corr, 1e-7)  # its stopping rule
+
+
+def test_the_searchs_curvature_is_the_hessian_at_the_maximum():
+    fit = ore.StudentTCopula(copulas.StudentT(CORR, 4).rvs(300, rng=1)).fit()
+    jacobian = fit.model.space.jacobian(fit._free)
+    exact = -jacobian.T @ fit.model.hessian(fit.params) @ jacobian
+    assert_allclose(fit.model._curvature()(fit._free), exact, 1e-3)  # a one-sided difference

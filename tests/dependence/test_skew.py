@@ -11,6 +11,7 @@ from scipy import optimize, stats
 
 import opriskest as ore
 from opriskest import copulas
+from opriskest.dependence import _ridges, _skew_results
 from opriskest.distributions import GHSkewT
 from tests.dependence.cases import CORR, latent
 from tests.dependence.test_estimators import light_tails
@@ -39,16 +40,21 @@ def test_known_parameters_are_recovered(model, family, skew, dim):
     copula = family(corr, skew[:dim], 4)
     fit = model(copula.rvs(2500 if dim == 2 else 1000, rng=dim)).fit()
     truth = np.concatenate([corr[np.triu_indices(dim, 1)], skew[:dim], [4]])
-    assert fit.llf > fit.model.loglike(truth)
+    at_truth = copula.logpdf(fit.model.uniforms).sum()
+    assert fit.llf > at_truth == pytest.approx(fit.model.loglike(truth), rel=1e-7)  # two tables
+    assert np.abs(fit.model.score(fit.params) * fit.bse).max() < 1e-4  # the search's tolerance
     # Draws of this size determine a coefficient at 95% to about 0.03.
-    assert_allclose(
-        fit.dist.tail_dependence(0.95).upper, copula.tail_dependence(0.95).upper, atol=0.1
+    true, own, symmetric = (
+        np.array([each.tail_dependence(0.95).upper, each.tail_dependence(0.95).lower])
+        for each in (copula, fit.dist, ore.StudentTCopula(fit.model.endog).fit().dist)
     )
+    assert np.abs(own - true).max() < 0.1
     if (family, dim) == (copulas.SkewT, 2):
         # This maximum lies far along a curved ridge: the copula is recovered, but not alpha.
-        assert fit.llf - fit.model.loglike(truth) < stats.chi2.isf(0.01, 4) / 2
+        assert fit.llf - at_truth < stats.chi2.isf(0.01, 4) / 2
         assert "curved ridges" in fit.notes[0]
     else:
+        assert np.abs(own - true).max() < np.abs(symmetric - true).max()
         assert (np.abs(fit.params - truth) < 3.5 * fit.bse).all()  # once in 2,000 for each
         assert (fit.bse < 0.5 * np.maximum(np.abs(truth), 0.5)).all()
 
@@ -94,10 +100,14 @@ def test_infinite_and_vague_skewness_are_reported():
     with pytest.warns(ore.FitConvergenceWarning) as caught:
         fit = ore.SkewTCopula(np.random.default_rng(1).random((12, 5))).fit()
     assert any(re.search("runs to (minus )?infinity", str(w.message)) for w in caught)
-    assert fit.bse.isna().any()
+    at_edge = fit.params.filter(like="alpha").abs() > 49.9
+    assert at_edge.any()
+    assert fit.bse.filter(like="alpha")[at_edge].isna().all()
     with pytest.warns(ore.FitWarning) as caught:
         ore.SkewTCopula(copulas.StudentT(0.3, 15).rvs(100, rng=1)).fit()
     assert any("barely identified" in str(w.message) for w in caught)
+    clear = ore.SkewTCopula(copulas.SkewT(0.5, [-2, 1], 3).rvs(1000, rng=2), df=3).fit_quietly()
+    assert not clear.warnings
 
 
 def test_moments_of_the_five_risks():
@@ -174,7 +184,71 @@ def test_default_intervals_reach_the_other_fork_of_the_likelihood():
     assert np.isfinite(interval).all(axis=None)
 
 
+def test_ridge_intervals_end_where_the_profile_falls_to_its_limit():
+    shapes = [2, -1.5, 1, -2]
+    fit = ore.SkewTCopula(copulas.SkewT(0.6 * np.eye(4) + 0.4, shapes, 4).rvs(500, 1)).fit_quietly()
+    model, ridge, wald = fit.model, fit.conf_int(), fit.conf_int(method="transformed")
+    stretch = (fit.bse / model.fit_quietly(fit.params, cov_type="nonrobust").bse) ** 2
+    limits = stats.chi2.isf(0.05, 1) * stretch.clip(1, 3)
+    limits["corr[0,1]"] = max(limits["corr[0,1]"], stats.chi2.isf(0.05, 2))
+    checked = 0
+    for name in ("corr[0,1]", "alpha[0]", "alpha[3]"):
+        for end in ridge.loc[name][ridge.loc[name] != wald.loc[name]]:
+            position, box = model.param_names.index(name), model.space.bounds.copy()
+            box[:, position] = np.arcsinh(end) if "alpha" in name else np.arctanh(end)
+            ratio = 2 * (fit.llf - model._climb(fit._free, 100, box).value)
+            # The ends are interpolated on a coarse grid.
+            assert ratio == pytest.approx(limits[name], rel=0.25)
+            checked += 1
+    assert checked >= 3
+
+
 def test_twelve_rows_leave_the_skewness_unbounded():
     fit = ore.SkewTCopula(copulas.Gaussian(0.4).rvs(12, rng=1)).fit_quietly()
     interval = fit.conf_int().filter(like="alpha", axis=0)
     assert (np.isinf(interval).any(axis=1) & (interval[0] < 0) & (interval[1] > 0)).all()
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_ridges_of_a_quadratic_likelihood_span_its_ellipse(dim):
+    model = ore.SkewTCopula(np.random.default_rng(1).random((5000, dim)), df=5)
+    size = len(model.param_names)
+    peak, cov = np.linspace(0.2, 0.7, size), 0.02 * (np.eye(size) + 1)
+    information, drops = np.linalg.inv(cov), np.linspace(1.5, 2.5, size)
+
+    def objective(free):
+        slope = information @ (peak - free)
+        return slope @ (free - peak) / 2, slope
+
+    model.objective, model._outer_product = objective, lambda free: information
+    extent = _ridges.ridge_extent(model, peak, drops)
+    found = np.vstack(
+        [np.arctanh(extent[:1]) - peak[0], np.arcsinh(extent[-dim:]) - peak[-dim:, None]]
+    )
+    reach = np.sqrt(2 * drops * np.diag(cov))[[0, *range(-dim, 0)]]
+    assert_allclose(found, np.outer(reach, [-1, 1]), 0.05)  # chords of a coarse grid
+
+
+def test_each_parameters_limit_on_the_ridges(monkeypatch):
+    fit, asked = ore.SkewTCopula(copulas.SkewT(0.5, [2, -1], 5).rvs(500, 86)).fit_quietly(), []
+    monkeypatch.setattr(
+        _skew_results, "ridge_extent", lambda *given: asked.append(given[2]) or np.ones((4, 2))
+    )
+    one, two = stats.chi2.isf(0.1, [1, 2])
+    for stretch, limits in [
+        ([1, 0.5, 2, 9], [two, one, 2 * one, 3 * one]),
+        ([2.5, np.nan, 1.2, 1], [2.5 * one, two, 1.2 * one, one]),
+    ]:
+        fit.cov_matrix = np.diag(np.diag(fit._plain_cov) * stretch)
+        fit.conf_int(0.1)
+        assert_allclose(2 * asked[-1], limits, 1e-12)
+    # A pairwise likelihood counts each row several times.
+    fit.likelihood_weight, fit.cov_matrix = 0.25, 4 * fit._plain_cov
+    fit.conf_int(0.1)
+    assert_allclose(2 * asked[-1], 4 * np.array([two, one, one, one]), 1e-12)
+
+
+def test_a_resample_whose_moments_have_no_solution_is_kept_on_the_edge():
+    data = latent(copulas.SkewT(0.4, [1, 0.5], 6), 60) + 5
+    estimate = ore.SkewTCopula(data, df=6).estimate("moments")
+    assert (estimate.converged, estimate.at_edge) == (False, (1, 2))

@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import special
 
 from opriskest._typing import Floats
-from opriskest.base import Optimum, positive
+from opriskest.base import Optimum, critical_value, positive
 from opriskest.distributions import (
     Burr,
     Pareto,
@@ -118,6 +119,21 @@ class BurrFamily(OnLogs):
             return Limit(name, above(weibull, lowest), params, ground_up=weibull)
         index = math.exp(math.exp(free[2]) * self._to_y(self.losses.levels)[0] - free[1])
         return Limit(name, WeibullTail(shape, index / self._unit, lowest), params)
+
+    def _stretch(self, fit: Likelihood, alpha: float, top: float) -> float:
+        """Take the limit from the F law, since three parameters leave small samples little room.
+
+        At the Pareto limit the smallest loss estimates an end of the support, which adds twice an
+        exponential variable to the likelihood ratio: that is, it has two degrees of freedom.
+        """
+        n = float(self.losses.counts.sum())
+        rest = max(n - len(self.parameters), 1.0)
+
+        def drop(df: int) -> float:
+            return n / 2 * math.log1p(df * special.fdtri(df, rest, 1 - alpha) / rest)
+
+        gains = [r.llf - top for r in fit.rivals if r.params[1] == math.inf and r.llf >= top]
+        return 2 * max([drop(1), *(drop(2) - gain for gain in gains)]) / critical_value(alpha) ** 2
 
     def _rivals(self, fit: Likelihood) -> list[Limit]:
         """As gamma grows, the law tends to a Pareto law that starts at the smallest loss."""
