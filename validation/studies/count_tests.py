@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 
 import opriskest as ore
-from validation._markdown import Section, paragraphs, table
-from validation.studies._study import Design, Figures, Samples, Study, share
+from validation._markdown import Section
+from validation.studies._rejections import LEVEL, size_report
+from validation.studies._study import Design, Figures, Samples, Study
 
-_LEVEL, _RATE = 0.05, 40
+_RATE = 40
 
 
 def _constant_rate(
@@ -23,34 +24,22 @@ def _constant_rate(
     process = ore.NonHomogeneousPoisson(
         (months + rng.random(len(months))) / 12, (0, years), intensity
     )
-    return {"constant rate": process.fit().constant_rate_test().pvalue <= _LEVEL}
+    return {"constant rate": process.fit().constant_rate_test().pvalue <= LEVEL}
 
 
 def _goodness(rng: np.random.Generator) -> Figures:
     times = 10 * np.log1p(rng.random(rng.poisson(150)) * np.expm1(1))
     tests = ore.NonHomogeneousPoisson(times, (0, 10)).fit().gof(19, rng=rng)
-    return {name: pvalue <= _LEVEL for name, pvalue in tests.pvalues.items()}
+    return {name: pvalue <= LEVEL for name, pvalue in tests.pvalues.items()}
 
 
 def _report(samples: Samples) -> Section:
-    tests = [(name, test, hits) for name, found in samples.items() for test, hits in found.items()]
-    rows = [(name, test, len(hits), share(hits)) for name, test, hits in tests]
-    misses = tuple(
-        f"{name}: the {test} test rejects {share(hits)}"
-        for name, test, hits in tests
-        if hits.mean() > _LEVEL + 3 * np.sqrt(_LEVEL * (1 - _LEVEL) / len(hits))
-    )
-    sizes = [hits.mean() for *_, hits in tests]
-    headline = (
-        f"At the 5% level the tests reject {min(sizes):.1%} to {max(sizes):.1%} of true nulls."
-    )
     method = (
         f"`constant_rate_test` is applied to synthetic events at {_RATE} a year. Bad years are a "
         "gamma factor of variance 0.25 on each year's rate, and clusters one of variance 1 on each "
-        "month's. `gof` has 19 replicates. A size three standard errors above 5% is a miss."
+        "month's. `gof` has 19 replicates."
     )
-    body = paragraphs(method, table(["design", "test", "samples", "rejected"], rows))
-    return Section("Tests on the rate of losses", headline, body, misses)
+    return size_report("Tests on the rate of losses", method, samples)
 
 
 _NULLS = {
