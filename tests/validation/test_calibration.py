@@ -7,13 +7,36 @@ import pytest
 import opriskest as ore
 from validation.calibration import report, settings, study
 
+STORED = report.stored()
 POISSON = next(d for d in settings.designs() if d.estimator == "Frequency poisson")
 
 
 def test_the_short_study_covers():
-    section = report.short_section({}, samples=100)
-    assert section.misses == ()
-    assert "TruncatedLognormalEM; heavy truncation" in section.body
+    quick = [design for design in settings.designs() if design.quick]
+    rows = [row for design in quick for row in study.run(design, settings.LARGE, 100)]
+    assert report.failures(rows) == ()
+    # One row of 100 would let 88% pass. Together they are known to about 0.7 points.
+    assert np.mean([row.coverage for row in rows]) == pytest.approx(0.95, abs=0.02)
+    # A spread is known to a tenth, and a median to an eighth of the spread.
+    assert np.mean([row.error / row.spread for row in rows]) == pytest.approx(1, abs=0.1)
+    assert max(abs(row.bias) / row.spread for row in rows) < 0.5
+
+
+def test_the_short_study_names_the_setting_whose_truth_is_wrong():
+    (miss,) = report.short_section({"dispersion": 1.5}, samples=10).misses
+    assert miss.startswith("Frequency negative-binomial")
+
+
+@pytest.mark.filterwarnings("ignore::opriskest.FitWarning")
+@pytest.mark.parametrize("design", settings.designs(), ids=lambda design: design.name)
+def test_the_code_still_gives_the_first_stored_sample(design):
+    n = design.sizes[-1]
+    key = design.estimator, design.model, n
+    kept = [row.first for row in STORED if (row.estimator, row.model, row.n) == key]
+    fresh = [row.first for row in study.run(design, n, 1)]
+    found, expected = (np.array(" ".join(each).split(), float) for each in (fresh, kept))
+    # Five digits are stored, and another processor can end a search a little apart.
+    np.testing.assert_allclose(found, expected, rtol=5e-3, atol=1e-6)
 
 
 def test_the_stored_study_is_complete_and_is_the_manual_s():
@@ -21,6 +44,7 @@ def test_the_stored_study_is_complete_and_is_the_manual_s():
     assert [miss for miss in section.misses if "not stored" in miss] == []
     page = Path(__file__).parents[2] / "docs" / "coverage.md"
     assert section.body in page.read_text(encoding="utf-8")
+    assert section.headline in page.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("estimator", sorted({row.estimator for row in report.stored()}))
@@ -85,9 +109,24 @@ def test_storing_replaces_a_setting_and_reports_those_it_lacks(tmp_path):
     assert not any("Frequency poisson" in miss for miss in misses)
 
 
+def test_a_short_setting_is_not_counted_and_resumes_as_an_unbroken_run(tmp_path):
+    design, path = dataclasses.replace(POISSON, samples=8, sizes=(500,)), tmp_path / "results.json"
+    report.run_full([design], 3, None, lambda line: None, path)
+    section = report.full_section(path)
+    assert "0 of 0 intervals" in section.headline
+    assert "| 3, too few |" in section.body
+    fitted = []
+    counted = dataclasses.replace(design, fit=lambda *args: fitted.append(1) or POISSON.fit(*args))
+    report.run_full([counted], None, None, lambda line: None, path)
+    (resumed,), (whole,) = report.stored(path), study.run(design, 500, 8)
+    assert (len(fitted), resumed.covered, resumed.first) == (5, whole.covered, whole.first)
+    assert resumed.spread == pytest.approx(whole.spread, rel=1e-4)  # six digits are kept
+    assert not any((tmp_path / "unfinished").iterdir())
+
+
 @pytest.mark.parametrize("name", report.KNOWN_MISSES)
 def test_a_known_miss_is_still_a_miss_and_its_fit_warns(name):
     assert any(row.missed for row in report.stored() if f"{row.estimator}; {row.model}" == name)
     design = next(design for design in settings.designs() if design.name == name)
-    with pytest.warns(ore.FitWarning):
+    with pytest.warns(ore.FitWarning, match="mle"):
         design.fit(settings.LARGE, np.random.default_rng(1))

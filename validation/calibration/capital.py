@@ -9,7 +9,7 @@ import pandas as pd
 import opriskest as ore
 from opriskest.copulas import Independence
 from opriskest.distributions import Lognormal, Poisson, Truncated
-from validation.calibration.settings import LARGE, Design
+from validation.calibration.settings import ENOUGH, LARGE, Design
 
 _YEARS, _THRESHOLD, _REFITS = 10, 1e4, 99
 _LEVELS = {"VaR 99.5%": 0.995, "VaR 99.9%": 0.999}
@@ -71,6 +71,6 @@ def design() -> Design:
         f"two lognormal cells, Gaussian copula, {_REFITS} refits",
         dict(zip(_LEVELS, truth.value_at_risk, strict=True)),
         partial(_fit, rate),
-        samples=50,
+        samples=ENOUGH,
         sizes=(LARGE,),
     )

@@ -3,17 +3,22 @@
 import dataclasses
 import json
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from opriskest._files import write_atomically
+from opriskest._typing import Floats
 from validation._markdown import Section, figure, paragraphs, table
 from validation.calibration import capital, settings
-from validation.calibration.settings import LARGE, SAMPLES, Design
-from validation.calibration.study import NOISE, TARGET, Row, run
+from validation.calibration.settings import ENOUGH, LARGE, Design
+from validation.calibration.study import FIGURES, NOISE, TARGET, Row, draw, rows_of, run
 
 STORE = Path(__file__).with_name("results.json")
 SHORT_SAMPLES = 200
+_BATCH = 50
 
 # Misses that no interval can mend. They are reported as misses, but do not fail the run.
 KNOWN_MISSES = {
@@ -39,7 +44,8 @@ counts those recorded. Copulas are fitted to ranks, or by moments and stepwise t
 
 The target at n = {LARGE} is {TARGET[0]:.0%} to {TARGET[1]:.0%}. A setting is *low* or *high* when
 a binomial test puts it outside that range at the {NOISE:.1%} level, and at n = {LARGE} that is a
-**MISS**. Few samples make that test weak, so read the coverage with its error."""
+**MISS**. With fewer than {ENOUGH} samples that test is too weak to show that a setting is on
+target, and the setting is marked *too few*."""
 
 
 def all_designs() -> list[Design]:
@@ -62,14 +68,42 @@ def run_full(
     progress: Callable[[str], None],
     path: Path = STORE,
 ) -> None:
-    """Run designs, and replace their stored rows as each setting ends."""
+    """Run designs, and replace their stored rows as the samples come.
+
+    The samples of a setting that has fewer than its design asks for are kept, and it resumes there.
+    """
     for design in designs:
         for n in design.sizes:
-            rows = run(design, n, samples or design.samples, n_jobs=n_jobs)
-            kept = [row for row in stored(path) if _key(row) != _key(rows[0])]
-            lines = map(_as_json, sorted([*kept, *rows], key=_key))
-            write_atomically(path, "[\n" + ",\n".join(lines) + "\n]\n")
-            progress(f"{design.name}, n = {n}: " + ", ".join(map(_coverage, rows)))
+            label = re.sub(r"\W+", "-", f"{design.name} {n}")
+            unfinished, wanted = (
+                path.with_name("unfinished") / f"{label}.txt",
+                samples or design.samples,
+            )
+            draws = np.loadtxt(unfinished) if unfinished.exists() else np.empty(0)
+            draws = draws.reshape(-1, len(design.truth), FIGURES)
+            while len(draws) < wanted:
+                more = draw(design, n, len(draws), min(wanted - len(draws), _BATCH), n_jobs)
+                draws = np.concatenate([draws, more])
+                _store(rows_of(design, n, draws), path)
+                _keep(draws if len(draws) < design.samples else None, unfinished)
+            progress(
+                f"{design.name}, n = {n}: " + ", ".join(map(_coverage, rows_of(design, n, draws)))
+            )
+
+
+def _store(rows: Sequence[Row], path: Path) -> None:
+    kept = [row for row in stored(path) if _key(row) != _key(rows[0])]
+    lines = map(_as_json, sorted([*kept, *rows], key=_key))
+    write_atomically(path, "[\n" + ",\n".join(lines) + "\n]\n")
+
+
+def _keep(draws: Floats | None, path: Path) -> None:
+    if draws is None:
+        path.unlink(missing_ok=True)
+        return
+    path.parent.mkdir(exist_ok=True)
+    lines = (" ".join(f"{value:.6g}" for value in sample.ravel()) + "\n" for sample in draws)
+    write_atomically(path, "".join(lines))
 
 
 def _key(row: Row) -> tuple[str, str, int]:
@@ -97,18 +131,18 @@ def full_section(path: Path = STORE) -> Section:
             ):
                 misses.append(f"{design.name}, n = {n}: not stored; run --full-calibration")
             rows += found
-    counts = {_key(row): row.samples for row in rows}
-    fewer = sum(samples < SAMPLES for samples in counts.values())
+    enough = [row for row in rows if row.samples >= ENOUGH]
+    counted, every = (len(set(map(_key, some))) for some in (enough, rows))
     headline = (
-        f"{_tally(rows)} Of {len(counts)} settings, {len(counts) - fewer} have at least "
-        f"{SAMPLES:,} samples and {fewer} costly ones have fewer. The study took "
+        f"{_tally(enough)} That counts the {counted} settings with {ENOUGH} samples or more, and "
+        f"leaves out {every - counted} with fewer. The study took "
         f"{sum(row.seconds for row in rows) / 60:.0f} minutes of one core, and is stored."
     )
     groups = {
         "Severities": [r for r in rows if not any(w in r.estimator for w in _OTHERS.values())],
         **{title: [r for r in rows if word in r.estimator] for title, word in _OTHERS.items()},
     }
-    tables = (f"## {title}\n\n{_table(group)}" for title, group in groups.items())
+    tables = (f"## {title}\n\n{_table(group, ENOUGH)}" for title, group in groups.items())
     known = "\n".join(f"- **{name}.** {why}" for name, why in KNOWN_MISSES.items())
     body = paragraphs(_METHOD, "These known misses do not fail the run:", known, *tables)
     return Section("Coverage", headline, body, (*misses, *failures(rows)))
@@ -152,10 +186,11 @@ def _coverage(row: Row) -> str:
     return f"{100 * row.coverage:.1f} ± {100 * error:.1f}{mark}".rstrip()
 
 
-def _table(rows: Sequence[Row]) -> str:
+def _table(rows: Sequence[Row], least: int = 0) -> str:
     lines, last = [], None
     for row in rows:
-        setting = [f"{row.estimator}; {row.model}", row.n, f"{row.samples:,}", row.on_edge]
+        count = f"{row.samples:,}" + ", too few" * (row.samples < least)
+        setting = [f"{row.estimator}; {row.model}", row.n, count, row.on_edge]
         lines.append(
             [
                 *([""] * 4 if _key(row) == last else setting),

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import combinations
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -15,18 +16,10 @@ from opriskest._typing import Floats, Variadic
 SMALL, LARGE = 50, 500
 SAMPLES = 1000
 TRUNCATIONS = {"light truncation": 0.1, "heavy truncation": 0.8}
-# Fewer samples for the estimators whose fit and interval take up to 3 seconds.
-_COSTLY = {
-    "VineCopula": 400,
-    "SeverityRegression lognormal": 400,
-    **{f"MixedFrequency, {method}": 400 for method in ("reml", "mle")},
-    **{f"{name}Copula, {way}": 400 for name in ("Clayton", "Frank") for way in ("mle", "itau")},
-    "Severity g-and-h": 60,
-    "SkewTCopula, mle": 300,
-    "SkewTCopula, moments": 10,
-    "GHSkewTCopula, mle": 250,
-    "GHSkewTCopula, stepwise": 10,
-}
+# With fewer samples than this, a coverage of 90% could pass for one on target.
+ENOUGH = 400
+# The estimators whose fit and interval take up to 3 seconds get just enough.
+_COSTLY = ("Vine", "Regression", "MixedFrequency", "Clayton", "Frank", "g-and-h", "SkewT")
 
 
 class Fit(Protocol):
@@ -266,6 +259,14 @@ def _copulas() -> Iterator[Design]:
         )
 
 
+def _five_skewed() -> Iterator[Design]:
+    corr, shapes = 0.5 ** np.abs(np.subtract.outer(range(5), range(5))), [2, -1.5, 1, 0, -2]
+    truth = {f"corr[{i},{j}]": corr[i, j] for i, j in combinations(range(5), 2)}
+    truth |= {f"alpha[{i}]": shape for i, shape in enumerate(shapes)} | {"df": 5}
+    fit = _fitter(copulas.SkewT(corr, np.array(shapes), 5), ore.SkewTCopula)
+    yield Design("SkewTCopula, mle", "d = 5", truth, fit, sizes=(LARGE,))
+
+
 @cache
 def _gumbel_vine() -> copulas.Vine:
     return ore.VineCopula(copulas.Gumbel(1.7).rvs(LARGE, 1), families=["gumbel"]).fit().dist
@@ -278,9 +279,11 @@ def _vines() -> Iterator[Design]:
 
 def designs() -> list[Design]:
     """Return every design."""
-    groups = (_severities, _tails, _splices, _regressions, _frequencies, _copulas, _vines)
+    margins = (_severities, _tails, _splices, _regressions, _frequencies)
     return [
-        replace(design, samples=_COSTLY.get(design.estimator, SAMPLES))
-        for group in groups
+        replace(design, samples=ENOUGH)
+        if any(word in design.estimator for word in _COSTLY)
+        else design
+        for group in (*margins, _copulas, _five_skewed, _vines)
         for design in group()
     ]

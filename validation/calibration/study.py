@@ -19,6 +19,8 @@ from validation.calibration.settings import LARGE, Design
 TARGET = (0.93, 0.97)
 # The chance that noise alone marks an interval on the very end of the target as a miss.
 NOISE = 0.025
+# What a sample records of each parameter: see `_draw`.
+FIGURES = 6
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class Row:
     """How one parameter was estimated in one setting.
 
     ``covered`` counts over all samples: one with no interval does not cover. Bias and spread
-    are medians and ranges between quantiles, so that infinite estimates count too.
+    are medians and ranges between quantiles, so that infinite estimates count too. ``first`` is
+    the first sample's estimate and interval, by which a test can tell that the code has changed.
     """
 
     estimator: str
@@ -42,6 +45,7 @@ class Row:
     spread: float
     error: float
     seconds: float
+    first: str = ""
 
     @property
     def coverage(self) -> float:
@@ -74,7 +78,7 @@ class _Statistics(TypedDict):
 def _draw(design: Design, n: int, rng: np.random.Generator) -> Floats:
     """Return one sample's estimate, error, two ends, edge flag and cost, for each parameter."""
     names, started = list(design.truth), time.process_time()
-    found = np.full((len(names), 6), np.nan)
+    found = np.full((len(names), FIGURES), np.nan)
     try:
         fit = design.fit(n, rng)
         ends = fit.conf_int(rng=rng).loc[names].to_numpy()
@@ -86,21 +90,30 @@ def _draw(design: Design, n: int, rng: np.random.Generator) -> Floats:
     return found
 
 
+def draw(design: Design, n: int, first: int, count: int, n_jobs: int | None = None) -> Floats:
+    """Return ``count`` of a setting's samples from number ``first``; its name is the seed."""
+    seed = zlib.crc32(f"{design.name} {n}".encode())
+    return np.array(list(seeded_map(partial(_draw, design, n), count, seed, n_jobs, first=first)))
+
+
 def run(
-    design: Design,
-    n: int,
-    samples: int,
-    perturb: Mapping[str, float] | None = None,
-    n_jobs: int | None = None,
+    design: Design, n: int, samples: int, perturb: Mapping[str, float] | None = None
 ) -> list[Row]:
     """Simulate a design at one size; ``perturb`` multiplies the named true values."""
-    seed = zlib.crc32(f"{design.name} {n}".encode())
-    draws = np.array(list(seeded_map(partial(_draw, design, n), samples, seed, n_jobs)))
+    return rows_of(design, n, draw(design, n, 0, samples), perturb)
+
+
+def rows_of(
+    design: Design, n: int, draws: Floats, perturb: Mapping[str, float] | None = None
+) -> list[Row]:
+    """Return a row for each parameter, from what `draw` returned."""
     rows = []
     for (name, value), columns in zip(design.truth.items(), draws.transpose(1, 2, 0), strict=True):
         truth = value * (perturb or {}).get(name, 1)
         summary, seconds = summarise(truth, *columns[:5]), float(columns[5].sum())
-        rows.append(Row(design.estimator, design.model, n, name, truth, seconds=seconds, **summary))
+        first = " ".join(f"{value:.5g}" for value in columns[[0, 2, 3], 0])
+        setting = design.estimator, design.model, n, name
+        rows.append(Row(*setting, truth, seconds=seconds, first=first, **summary))
     return rows
 
 
