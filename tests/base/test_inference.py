@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import opriskest as ore
+from opriskest.base._intervals import credible_interval, percentile_interval
 
 COUNTS = np.array([0, 1, 0, 7, 2, 0, 0, 1, 5, 0])
 
@@ -55,3 +56,19 @@ def test_a_pair_can_be_named_in_either_order():
     assert float(fit.t_test("corr[1, 0] = 0").pvalue) == pytest.approx(
         fit.pvalues.iloc[0], rel=1e-12
     )
+
+
+def test_a_sandwich_stretches_the_likelihood_ratio_by_the_ratio_of_variances(fit):
+    ends = fit.model.fit(cov_type="sandwich").conf_int(0.1, "profile").loc["rate"]
+    ratios = 2 * (16 * np.log(1.6 / ends) - 10 * (1.6 - ends))
+    assert_allclose(ratios, stats.chi2.ppf(0.9, 1) * COUNTS.var() / 1.6, rtol=1e-4)  # the root's
+
+
+@pytest.mark.parametrize(("count", "ends"), [(999, [25, 975]), (199, [5, 195]), (10, [1, 10])])
+def test_a_percentile_interval_is_a_pair_of_order_statistics(count, ends):
+    draws = np.random.default_rng(1).permutation(count) + 1.0
+    assert percentile_interval(draws, 0.05).tolist() == ends
+
+
+def test_a_credible_interval_has_equal_tails():
+    assert_allclose(credible_interval(np.arange(11.0), 0.1), [0.5, 9.5])

@@ -205,3 +205,8 @@ def test_four_routes_agree(xi):
 def test_bad_input_is_named(frequency, severity, cause):
     with pytest.raises(ore.DataError, match=cause):
         ore.Compound(frequency, severity).value_at_risk(0.999)
+
+
+def test_below_the_smallest_loss_the_excess_is_that_of_any_year_with_a_loss():
+    total = ore.Compound(Poisson(0.5), GPD(0, 1, 10))
+    assert total._mean_excess(4.0) == pytest.approx(0.5 * 11 / -np.expm1(-0.5) - 4, rel=1e-9)

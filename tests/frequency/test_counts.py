@@ -149,3 +149,16 @@ def test_agrees_with_r():
     assert_allclose([*fit.params, fit.bse.dispersion, fit.llf], plain, rtol=FITTED)
     regression = [1.75966286843, -0.09418282378, 0.07298548682, 0.07834700501, 0.11200208272]
     assert_allclose([*glm.params, glm.family.alpha, *glm.bse], regression, rtol=FITTED)
+
+
+def test_simulated_counts_have_the_fitted_moments_at_each_exposure():
+    exposure, rng = np.tile([0.5, 3.0], 20_000), np.random.default_rng(1)
+    model = ore.Frequency(
+        rng.poisson(4 * exposure * rng.gamma(2, 0.5, 40_000)), "negative-binomial", exposure
+    )
+    estimate = model.estimate("mle")
+    means = estimate.params[0] * exposure[:2]
+    counts = model.simulated(estimate, rng).endog.reshape(-1, 2)
+    # 20,000 counts know a mean to 0.7% and a variance to 1.6%.
+    np.testing.assert_allclose(counts.mean(axis=0), means, 0.025)
+    np.testing.assert_allclose(counts.var(axis=0), means + estimate.params[1] * means**2, 0.06)

@@ -36,12 +36,14 @@ def test_a_right_model_of_tame_data_raises_nothing_but_the_missing_interval():
     assert list(doubts(fit.review(rng=1, gof_nrep=39))) == ["no-interval"]
 
 
-@pytest.mark.parametrize("merged", [False, True])
-def test_the_danish_fires_raise_no_alarm(merged):
+@pytest.mark.parametrize(
+    ("merged", "expected"), [(False, {"close-call", "few-losses"}), (True, {"rate-trend"})]
+)
+def test_the_danish_fires_raise_no_alarm(merged, expected):
     losses = ore.datasets.load_danish_cells()
     fit = ore.LDA(losses.merge_cells({"all": losses.cells}) if merged else losses).fit()
     capital = capital_of(fit)
-    assert set(doubts(capital)) == set(doubts(fit))
+    assert set(doubts(capital)) == set(doubts(fit)) == expected
     assert "high" not in {found.level for found in capital.findings}
 
 
@@ -53,6 +55,7 @@ def test_a_plausible_family_with_many_times_the_capital_is_named(severity, other
     found = doubts(capital_of(fit))["family-decides"]
     assert (found.level, found.cell) == ("high", "wide")
     rival = fitted(events, severity={"wide": found.figures["family"]}, copula="gaussian")
+    assert abs(np.log(value(rival) / value(fit))) > np.log(2)
     # The finding's simulation is small, and its lattice coarse.
     assert found.figures["ratio"] == pytest.approx(value(rival) / value(fit), rel=0.1)
 
@@ -100,17 +103,20 @@ def test_a_var_far_beyond_history_is_a_high_finding_that_a_cap_ends(dated):
 
 
 def test_a_doubt_of_the_model_is_in_the_capital_but_is_issued_once():
-    fit = fitted(synthetic.events({"few": (2, Lognormal(8, 0.5))}), severity="lognormal")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        fit = fitted(synthetic.events({"few": (2, Lognormal(8, 0.5))}), severity="lognormal")
         found = doubts(capital_of(fit))["few-losses"]
-    assert not any(found.message in str(warning.message) for warning in caught)
+    assert sum(found.message in str(warning.message) for warning in caught) == 1
 
 
 def test_a_wrong_family_fails_its_test_and_the_backtest(tmp_path):
     fit = fitted(synthetic.events({"heavy": (60, GPD(0.9, 1000))}), severity="exponential")
     review = fit.review(capital_of(fit), gof_nrep=39)
     assert {"severity-rejected", "backtest-fails", "family-decides"} <= set(doubts(review))
+    right = fitted(synthetic.events({"heavy": (60, GPD(0.9, 1000))}), severity="gpd")
+    cleared = doubts(right.review(capital_of(right), gof_nrep=39))
+    assert not {"severity-rejected", "backtest-fails"} & set(cleared)
     review.save(tmp_path / "review.json")
     copy = ore.load(tmp_path / "review.json")
     assert copy.findings == review.findings
@@ -119,6 +125,8 @@ def test_a_wrong_family_fails_its_test_and_the_backtest(tmp_path):
 
 def test_a_trend_and_a_short_history_are_found():
     events = synthetic.events({"tame": (200, Lognormal(8.5, 0.5))}, years=3)
+    steady = doubts(capital_of(fitted(events, severity="lognormal", frequency="poisson")))
+    assert "rate-trend" not in steady
     days = 1095 * np.sqrt(np.random.default_rng(1).random(len(events)))
     events["date"] = pd.Timestamp("2010-01-01") + pd.to_timedelta(days.astype(int), "D")
     found = doubts(capital_of(fitted(events, severity="lognormal", frequency="poisson")))

@@ -61,3 +61,13 @@ def test_many_points_at_once_equal_one_at_a_time_on_the_faces_too(family):
 def test_a_point_that_excludes_a_loss_has_no_likelihood():
     space = ore.Severity(sample("gpd"), "gpd", THRESHOLD).space
     assert space.loglikes(np.array([[-0.5, 0.6], [-0.5, 0.01]])).tolist() == [-np.inf] * 2
+
+
+@pytest.mark.parametrize("unit", [10, 1e-6])
+def test_many_log_likelihoods_at_once_are_those_of_rounded_losses(unit):
+    amounts = np.array([20.0, 30, 30, 50, 90, 400])
+    space = ore.Severity(amounts, "exponential", 10, rounded=unit).space
+    free = space.to_free(np.array([0.01]))
+    chances = np.exp(-0.01 * (amounts - 10)) * 2 * np.sinh(0.01 * unit / 2)
+    assert space.loglikes(free[None])[0] == pytest.approx(space.objective(free)[0], rel=1e-12)
+    assert space.objective(free)[0] == pytest.approx(np.log(chances).sum(), rel=1e-8)
