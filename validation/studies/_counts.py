@@ -17,7 +17,7 @@ LEVEL = 0.999
 _POOL = 2**15
 # Half of each cell's losses come from shocks, each of which strikes a cell with this chance.
 _STRIKE = 0.5
-_CORRELATION, _DF = 0.3, 4
+_CORRELATION, _DFS = 0.3, {"t": 4, "gaussian": np.inf}
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,9 @@ class History:
 
     The first ``struck`` cells have a year factor of the given law and variance: one for all if it
     is ``common``. ``clusters`` is the variance of a gamma factor on each month of each cell, and
-    the rate grows by ``trend`` a year up to the year after the window. A ``link`` of "t" joins the
-    monthly totals by a t copula, and one of "shocks" has events that strike several cells.
+    the rate grows by ``trend`` a year up to the year after the window. A ``link`` of "t" or
+    "gaussian" joins the monthly totals by that copula, and one of "shocks" has events that strike
+    several cells.
     """
 
     cells: int
@@ -50,7 +51,7 @@ class History:
     def losses(self, rng: np.random.Generator) -> ore.LossData:
         """Draw the history."""
         months = pd.period_range("2005-01", periods=12 * self.years, freq="M")
-        counts, amounts = self._joined(rng) if self.link == "t" else (self._counts(rng), None)
+        counts, amounts = self._joined(rng) if self.link in _DFS else (self._counts(rng), None)
         cell, month = np.divmod(np.repeat(np.arange(counts.size), counts.T.ravel()), len(months))
         days = pd.to_timedelta(rng.integers(28, size=len(month)), "D")
         frame = {
@@ -78,8 +79,8 @@ class History:
         amounts, ends = self.severity.rvs(counts.sum(), rng), np.cumsum(counts)
         order = np.argsort(np.bincount(np.repeat(np.arange(_POOL), counts), amounts, _POOL))
         scale = _CORRELATION + (1 - _CORRELATION) * np.eye(self.cells)
-        latent = stats.multivariate_t(shape=scale, df=_DF).rvs(12 * self.years, rng)
-        months = order[(_POOL * stats.t.cdf(latent, _DF)).astype(int)]
+        latent = stats.multivariate_t(shape=scale, df=_DFS[self.link]).rvs(12 * self.years, rng)
+        months = order[(_POOL * stats.t.cdf(latent, _DFS[self.link])).astype(int)]
         taken = [amounts[ends[month] - counts[month] : ends[month]] for month in months.T.ravel()]
         return counts[months], np.concatenate(taken)
 
@@ -122,9 +123,11 @@ class History:
 @cache
 def true_value_at_risk(history: History) -> float:
     """Return the VaR of the year after the window."""
-    if history.link == "t":
+    if history.link in _DFS:
         scale = _CORRELATION + (1 - _CORRELATION) * np.eye(history.cells)
-        months = copulas.Repeated(copulas.StudentT(scale, _DF), 12)
+        df = _DFS[history.link]
+        joined = copulas.StudentT(scale, df) if df < np.inf else copulas.Gaussian(scale)
+        months = copulas.Repeated(joined, 12)
         month = ore.Compound(laws.Poisson(history.rate / 12), history.severity)
         portfolio = ore.Portfolio(dict.fromkeys(range(months.dim), month), months)
         return float(portfolio.capital(LEVEL, 2**19, rng=0).value_at_risk.iloc[0])

@@ -15,11 +15,12 @@ _SCENARIOS, _COVERAGE = 2**14, 0.9
 
 
 class Case(NamedTuple):
-    """A history, and how far the median VaR may be from the truth; None sets no target."""
+    """A history, and how far the median VaR may be from the truth."""
 
     history: History
-    tolerance: float | None
+    tolerance: float
     samples: int = 100
+    join: str = "year"
 
 
 _BAD, _SPARSE = partial(History, variance=0.25), partial(History, years=10, sigma=1.2)
@@ -38,19 +39,23 @@ _CASES = {
     "other: five years": Case(_BAD(1, 100, 5), 0.15, 200),
     "other: trend, named": Case(_BAD(1, 100, 15, trend=0.08), 0.15, 200),
     "other: clustered months": Case(_BAD(1, 100, 15, clusters=0.5), 0.15, 200),
-    "other: lognormal factor": Case(_BAD(1, 100, 15, factor="lognormal"), None, 200),
+    "other: lognormal factor": Case(_BAD(1, 100, 15, factor="lognormal"), 0.15, 200),
     "other: factor in two of four cells": Case(_BAD(4, 100, 15, struck=2, common=True), 0.15),
-    "other: common factor, sparse cells": Case(_SPARSE(6, 3, variance=0.25, common=True), 0.15),
+    "other: common factor, sparse cells": Case(_BAD(6, 3, 10, 1.2, common=True), 0.15, 300),
+    "other: sparse, Gaussian copula": Case(_SPARSE(6, 3, link="gaussian"), 0.1),
+    "other: the same, joined by period": Case(_SPARSE(6, 3, link="gaussian"), 0.1, join="period"),
+    "other: shocks in four busier cells": Case(History(4, 6, 12, sigma=1.0, link="shocks"), 0.1),
 }
 
 
-def _measure(history: History, rng: np.random.Generator) -> Figures:
+def _measure(case: Case, rng: np.random.Generator) -> Figures:
+    history = case.history
     # At these numbers the ends of a 95% interval are exact order statistics.
     nrep = 79 if history.cells == 1 else 39
     frequency = "log-linear" if history.trend else "auto"
     fit = ore.LDA(history.losses(rng), history.severity, frequency).fit()
     capital = fit.capital(
-        LEVEL, _SCENARIOS, rng, uncertainty="bootstrap", nrep=nrep, benchmark=False
+        LEVEL, _SCENARIOS, rng, uncertainty="bootstrap", nrep=nrep, join=case.join, benchmark=False
     )
     truth, (low, high) = true_value_at_risk(history), capital.conf_int().iloc[0]
     figures = {
@@ -59,7 +64,7 @@ def _measure(history: History, rng: np.random.Generator) -> Figures:
         "high": high / truth,
         "factor": any(cell.year_variance for cell in fit.cells.values()),
     }
-    if history.link:
+    if history.link and case.join == "year":
         by_period = fit.portfolio(join="period").capital(LEVEL, _SCENARIOS, rng)
         figures["by_period"] = by_period.value_at_risk.iloc[0] / truth
     return figures
@@ -70,7 +75,7 @@ def _report(samples: Samples) -> Section:
     for name, found in samples.items():
         median, tolerance = found["ratio"].median(), _CASES[name].tolerance
         covers = (found["low"] <= 1) & (found["high"] >= 1)
-        if tolerance is not None and len(found) >= _CASES[name].samples:
+        if len(found) >= _CASES[name].samples:
             medians.append(median)
             covered.append(covers.mean())
             if abs(median - 1) > tolerance:
@@ -83,7 +88,7 @@ def _report(samples: Samples) -> Section:
                 len(found),
                 f"{found['factor'].mean():.0%}",
                 f"{median:.3f}",
-                "none" if tolerance is None else f"± {tolerance:.0%}",
+                f"± {tolerance:.0%}",
                 _range(*found["ratio"].quantile([0.1, 0.9])),
                 share(covers),
                 _range(*found[["low", "high"]].median()),
@@ -91,7 +96,7 @@ def _report(samples: Samples) -> Section:
         )
     header = ["design", "samples", "factor taken", "median", "target", "10% to 90%"]
     headline = (
-        f"In the {len(medians)} finished designs with a target, the median 99.9% VaR is "
+        f"In {len(medians)} designs, the median 99.9% VaR is "
         f"{_range(min(medians), max(medians))} of the truth, and its 95% interval covers "
         f"{min(covered):.0%} to {max(covered):.0%}."
     )
@@ -121,15 +126,21 @@ interval rests on 79 replicates for one cell and 39 for several, and should cove
 - A cell has 100 Lognormal(10, 0.5) losses a year for 15 years, and a year factor is gamma with
   variance 0.25, unless the name says otherwise. A sparse cell has 3 Lognormal(10, 1.2) losses a
   year for 10 years.
-- The t copula, with correlation 0.3 and 4 degrees of freedom, joins the monthly totals. Shocks
-  bring half of the losses, and each strikes a cell with probability 0.5.
+- The t copula, with correlation 0.3 and 4 degrees of freedom, joins the monthly totals, as does
+  the Gaussian one. Shocks bring half of the losses, and each strikes a cell with probability 0.5.
+  The busier cells have 6 Lognormal(10, 1) losses a year for 12 years.
 - The weak factor has variance 0.01 over ten years, the trend is 8% a year and is named by
   `frequency="log-linear"`, and clustered months have a gamma factor of variance 0.5 each.
-- The truth is an FFT of the count's exact generating function; for the t copula it is a simulation
-  of twelve months."""
+- The truth is an FFT of the count's exact generating function; for a copula it is a simulation
+  of twelve months.
+
+Two biases are of the method's own making. The prior odds between the factors' laws put the VaR high
+under gamma factors so that it is less low under lognormal ones. And where a copula joins the
+months, the default `join="year"` applies it to whole years, whose sums are less dependent. That
+shows under the Gaussian copula, and hardly under the t copula."""
 
 STUDY = Study(
     "years",
-    [Design(name, partial(_measure, case.history), case.samples) for name, case in _CASES.items()],
+    [Design(name, partial(_measure, case), case.samples) for name, case in _CASES.items()],
     _report,
 )
