@@ -125,8 +125,13 @@ def test_a_short_setting_is_not_counted_and_resumes_as_an_unbroken_run(tmp_path)
 
 
 @pytest.mark.parametrize("name", report.KNOWN_MISSES)
-def test_a_known_miss_is_still_a_miss_and_its_fit_warns(name):
-    assert any(row.missed for row in report.stored() if f"{row.estimator}; {row.model}" == name)
+def test_a_known_miss_is_still_a_miss_and_errs_on_the_wide_side(name):
+    rows = [row for row in STORED if f"{row.estimator}; {row.model}" == name]
+    assert {row.off_target for row in rows if row.missed} == {"high"}
+
+
+def test_a_heavy_lognormal_by_moments_points_to_the_default():
+    name = "Severity lognormal, moments; no truncation"
     design = next(design for design in settings.designs() if design.name == name)
     with pytest.warns(ore.FitWarning, match="mle"):
         design.fit(settings.LARGE, np.random.default_rng(1))
