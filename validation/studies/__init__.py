@@ -21,12 +21,9 @@ __all__ = [
 ]
 
 # These stand as misses on their pages and in the report, but do not fail a run. Any other does.
-UNFINISHED = ("challenge", "path")
 KNOWN_MISSES = (
     "other: common factor, sparse cells: the interval covers",
     "other: sparse, Gaussian copula: the",
-    "tempered GPD, 1 x 2000: the interval covers",
-    "GPD(0.2 to 1, 2e4), 5 x 100: pooling adds to the error",
 )
 
 
@@ -43,9 +40,8 @@ def load(name: str) -> Study:
 
 def reported(name: str) -> Section:
     """Return a study's section of the report, with its known misses moved into the text."""
-    study = load(name)
-    section, short = study.section(), study.shortfalls() if name in UNFINISHED else ()
-    known = [miss for miss in section.misses if miss in short or miss.startswith(KNOWN_MISSES)]
+    section = load(name).section()
+    known = [miss for miss in section.misses if miss.startswith(KNOWN_MISSES)]
     return Section(
         section.title,
         section.headline + f" It has {len(known)} known miss(es)." * bool(known),
