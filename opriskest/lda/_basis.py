@@ -47,9 +47,9 @@ class Basis:
     @classmethod
     def of(
         cls,
-        horizon: float | str,
-        below_threshold: str,
-        cap: Caps,
+        horizon: float | str = 1.0,
+        below_threshold: str = "exclude",
+        cap: Caps = None,
         join: str = "year",
         insurance: Mapping[str, Insurance] | None = None,
     ) -> Self:

@@ -117,7 +117,11 @@ def test_fixing_a_parameter_gives_its_profile(build, tmp_path):
     assert (fit.params[name], fit.bse[name]) == (value, 0)
     assert fit.conf_int().loc[name].tolist() == [value, value]
     assert (fit.bse.drop(name) > 0).all()
-    assert ore.lr_test(fit, whole).pvalue == pytest.approx(0.05, rel=1e-3)
+    limit = stats.chi2.isf(0.05, 1)
+    if build is ESTIMATORS["family"]:  # A Burr interval takes its limit from the F law.
+        n = whole.nobs
+        limit = n * np.log1p(stats.f.isf(0.05, 1, n - 3) / (n - 3))
+    assert ore.lr_test(fit, whole).pvalue == pytest.approx(stats.chi2.sf(limit, 1), rel=1e-3)
     assert fit.aic == pytest.approx(2 * (len(fit.params) - 1 - fit.llf))
     assert (fit.bootstrap(3, rng=0).draws[name] == value).all()
     assert "nan" not in fit.summary().as_text().split()
